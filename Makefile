@@ -1,0 +1,45 @@
+# Everything that these targets build stays in .build/.
+BUILD := $(CURDIR)/.build
+LIBRARY := $(BUILD)/library
+CARGO := cd src/rust && cargo
+
+export PATH := $(PATH):$(HOME)/.cargo/bin
+export R_LIBS := $(LIBRARY):$(R_LIBS)
+export CARGO_TARGET_DIR := $(BUILD)/cargo
+export ADMITR_BUILD_CACHE := $(BUILD)/cargo
+
+.NOTPARALLEL:
+.PHONY: demo test bench install document lint test-rust test-r clean
+
+demo: setup-run install
+	Rscript tools/demo.R
+
+test: setup-test install lint test-rust test-r
+
+bench: setup-bench install
+	Rscript bench/run.R $(ONLY)
+
+setup-%:
+	tools/setup.sh $*
+
+install:
+	mkdir -p "$(LIBRARY)"
+	R CMD INSTALL --clean --library="$(LIBRARY)" .
+
+document:
+	Rscript -e 'roxygen2::roxygenise(load_code = "source")'
+
+lint:
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
+	$$(R CMD config CC) $$(R CMD config --cppflags) -Wall -Wextra -Wpedantic -Werror -fsyntax-only src/entrypoint.c
+	Rscript tools/lint.R
+
+test-rust:
+	$(CARGO) test --release --locked --package admitr-engine
+
+test-r:
+	cd tests && NOT_CRAN=true Rscript testthat.R
+
+clean:
+	rm -rf "$(BUILD)"

@@ -1,0 +1,165 @@
+#' Build and check a mixture
+#'
+#' A mixture of Gaussian and Student-t components is a plain list that you may
+#' also write or edit by hand. `Mit()` brings its parts into shape and checks them.
+#'
+#' With `lower` or `upper`, the components live on an unconstrained scale:
+#' `log(x - lower)`, `log(upper - x)`, or the logit of the position between both
+#' bounds. `mu` and `Sigma` refer to that scale. [rMit()] returns points inside
+#' the bounds and [dMit()] includes the Jacobian, so every sampler respects them.
+#'
+#' @param p Numeric vector of length H: the mixing probabilities, which are
+#'   scaled to sum to one.
+#' @param mu Numeric H x d matrix: a location per row. A vector will do when H
+#'   or d is 1, and so will a list of H vectors. Column names name the parameters.
+#' @param Sigma The scale matrices: a numeric H x d^2 matrix with one in each
+#'   row, one d x d matrix for all components, a list of H matrices, or a
+#'   d x d x H array.
+#' @param df Numeric vector of length 1 or H: the degrees of freedom. `Inf` or 0
+#'   makes a component Gaussian.
+#' @param lower,upper `NULL`, or numeric vectors of length 1 or d: bounds of the
+#'   support, infinite where there is none.
+#' @return A list with `p`, `mu` (H x d), `Sigma` (H x d^2) and `df`, and with
+#'   `lower` and `upper` if any bound is finite.
+#' @examples
+#' Mit(p = c(0.7, 0.3), mu = rbind(c(0, 0), c(4, 1)), Sigma = list(diag(2), 0.5 * diag(2)), df = 5)
+#'
+#' # A log-normal distribution
+#' rMit(3, Mit(1, mu = 0, Sigma = 1, lower = 0))
+#' @export
+Mit <- function(p, mu, Sigma, df = Inf, lower = NULL, upper = NULL) {
+  checkSupplied(p = missing(p), mu = missing(mu), Sigma = missing(Sigma))
+  mit <- shapeMit(list(p = p, mu = mu, Sigma = Sigma, df = df, lower = lower, upper = upper), prefix = "")
+  unwrap(.Call(wrap__check_mixture, engineOptions(), mit))
+  labelMit(mit, colnames(mit$mu))
+}
+
+# A mixture, or the one in a fit, in the form that the engine reads.
+checkMit <- function(mit) {
+  if (is.list(mit) && is.list(mit[["mit"]])) mit <- mit[["mit"]]
+  lacking <- setdiff(c("p", "mu", "Sigma", "df"), if (is.list(mit)) names(mit))
+  if (length(lacking)) {
+    stopArgument(
+      "mit", "must be a list with `p`, `mu`, `Sigma` and `df`, but lacks ", formatNames(lacking),
+      ". Build it with Mit(), or take `$mit` from a fit."
+    )
+  }
+  shapeMit(mit, prefix = "mit$")
+}
+
+# AdMit's functions fall back on a standard Cauchy distribution.
+checkMitOrDefault <- function(mit, d = 1) {
+  if (!is.null(mit) && !identical(mit, list())) {
+    return(checkMit(mit))
+  }
+  warn("default_mixture", "`mit` is empty, so a standard Cauchy distribution stands in. Build one with Mit().")
+  checkDimension(d, "theta")
+  Mit(1, numeric(d), diag(d), df = 1)
+}
+
+shapeMit <- function(mit, prefix) {
+  name <- function(part) paste0(prefix, part)
+  p <- checkNumbers(mit[["p"]], name("p"), "a vector of finite probabilities, none negative", function(p) {
+    p >= 0 & p < Inf
+  })
+  H <- length(p)
+  if (max(p) == 0) stopArgument(name("p"), "is all zero. Give one component at least a positive probability.")
+  if (H > limits$H) stopArgument(name("p"), "has ", H, " components, and the limit is ", limits$H, ". Use fewer.")
+  mu <- shapeLocations(mit[["mu"]], H, name("mu"))
+  if (H * ncol(mu)^2 > limits$scaleEntries) {
+    stopArgument(name("mu"), "is too large: H d^2 may be ", formatCount(limits$scaleEntries), " at most. Use fewer.")
+  }
+  if (length(attr(mit, "parameters")) == ncol(mu) && is.null(ownNames(mu))) colnames(mu) <- attr(mit, "parameters")
+  wanted <- paste0("one number, or one per component (", H, "): positive, or Inf or 0 for a Gaussian")
+  shaped <- list(
+    p = p / max(p) / sum(p / max(p)), mu = mu, Sigma = shapeScales(mit[["Sigma"]], H, ncol(mu), name("Sigma")),
+    df = checkNumbers(mit[["df"]], name("df"), wanted, function(df) df == 0 | df >= 1e-8, c(1, H))
+  )
+  if (is.null(mit[["lower"]]) && is.null(mit[["upper"]])) {
+    return(shaped)
+  }
+  c(shaped, checkBounds(mit[["lower"]], mit[["upper"]], ncol(mu), prefix))
+}
+
+isListOfNumbers <- function(x, size) {
+  is.list(x) && length(x) > 0 && all(vapply(x, is.numeric, NA)) && all(lengths(x) == size)
+}
+
+shapeLocations <- function(mu, H, name) {
+  if (is.data.frame(mu)) mu <- as.matrix(mu)
+  if (isListOfNumbers(mu, lengths(mu)[1])) mu <- do.call(rbind, lapply(mu, c))
+  values <- checkNumbers(mu, name, "a matrix of finite numbers with a row per component")
+  if (length(dim(mu)) < 2) mu <- if (H == 1) t(mu) else as.matrix(mu)
+  if (!is.matrix(mu) || nrow(mu) != H) {
+    stopArgument(name, "must have a row for each of the ", H, " component(s) in `p`; it is ", describeValue(mu), ".")
+  }
+  checkDimension(ncol(mu), name)
+  matrix(values, H, dimnames = list(NULL, colnames(mu)))
+}
+
+# The scale matrices with one in each row, or NULL if `Sigma` has none of the allowed forms.
+scalesAsRows <- function(Sigma, H, d) {
+  hasShape <- function(...) identical(as.double(dim(Sigma)), as.double(c(...)))
+  if (isListOfNumbers(Sigma, d^2) && length(Sigma) == H) {
+    matrix(unlist(Sigma), H, byrow = TRUE)
+  } else if (!is.numeric(Sigma)) {
+    NULL
+  } else if (hasShape(H, d^2)) {
+    Sigma
+  } else if (length(Sigma) == d^2 || hasShape(d, d, H)) {
+    matrix(Sigma, H, d^2, byrow = TRUE)
+  } else if (d == 1 && length(Sigma) == H) {
+    matrix(Sigma)
+  }
+}
+
+shapeScales <- function(Sigma, H, d, name) {
+  rows <- scalesAsRows(if (is.data.frame(Sigma)) as.matrix(Sigma) else Sigma, H, d)
+  if (is.null(rows)) {
+    stopArgument(
+      name, "must hold ", H, " scale matrix(es) of ", d, " x ", d, ", as a list or as the rows of a ", H, " x ", d^2,
+      " matrix; it is ", describeValue(Sigma), "."
+    )
+  }
+  rows <- matrix(checkNumbers(rows, name, "finite"), H)
+  j <- rep(seq_len(d), d)
+  k <- rep(seq_len(d), each = d)
+  sd <- sqrt(abs(rows[, j == k, drop = FALSE]))
+  lopsided <- abs(rows - rows[, k + d * (j - 1)]) > 1e-6 * sd[, j] * sd[, k]
+  if (any(lopsided)) {
+    stopArgument(name, "of component ", row(rows)[lopsided][1], " is not symmetric. Make it equal to its transpose.")
+  }
+  rows
+}
+
+defaultNames <- function(d) {
+  paste0("k", seq_len(d))
+}
+
+# The column names of a matrix, unless they are absent or the defaults.
+ownNames <- function(x) {
+  if (!identical(colnames(x), defaultNames(ncol(x)))) colnames(x)
+}
+
+# Given names, with the default for each that is absent.
+completeNames <- function(names, d) {
+  if (is.null(names)) defaultNames(d) else make.unique(ifelse(is.na(names) | names == "", defaultNames(d), names))
+}
+
+labelMit <- function(mit, parameters = NULL) {
+  parameters <- completeNames(parameters, ncol(mit$mu))
+  names(mit$p) <- paste0("cmp", seq_along(mit$p))
+  dimnames(mit$mu) <- list(names(mit$p), parameters)
+  dimnames(mit$Sigma) <- list(names(mit$p), paste0(rep(parameters, each = length(parameters)), parameters))
+  mit
+}
+
+# The engine's flat vectors as a labelled mixture. `bounds` is any list with `lower` and `upper`.
+mitFromEngine <- function(flat, parameters = NULL, bounds = list()) {
+  H <- length(flat$p)
+  mit <- list(
+    p = flat$p, mu = matrix(flat$mu, H, byrow = TRUE), Sigma = matrix(flat$Sigma, H, byrow = TRUE),
+    df = if (all(flat$df == flat$df[1])) flat$df[1] else flat$df
+  )
+  c(labelMit(mit, parameters), bounds[intersect(c("lower", "upper"), names(bounds))])
+}

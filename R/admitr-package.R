@@ -1,0 +1,95 @@
+#' admitr: adaptive importance sampling with mixture proposals
+#'
+#' Given only a log-kernel, admitr builds a proposal that fits it, samples from
+#' it, and says how far the answer can be trusted.
+#'
+#' Three things pass between the functions, so that any fitter works with any
+#' sampler: a [kernel][admitr-kernel] is an R function, a [mixture][Mit] is a plain
+#' list, and a [weighted sample][weightedSample] is draws with log weights.
+#'
+#' @section Options:
+#' * `admitr.threads`: the number of threads; all cores by default.
+#'   `OMP_THREAD_LIMIT` and `_R_CHECK_LIMIT_CORES_` cap it. An R kernel runs on R's
+#'   own thread.
+#' * `admitr.progress`: `TRUE` or `FALSE` to show or hide progress bars. By default
+#'   they appear in interactive runs that last over two seconds.
+#' * `admitr.simd`: a slower instruction set than the best one of this machine:
+#'   `"avx2"`, `"sse4.2"` or `"portable"`.
+#'
+#' @section Reproducibility:
+#' [set.seed()] governs every function, and results are the same to the last bit
+#' for any number of threads. Processors with other instruction sets round
+#' differently, and random streams may change between releases; results then agree
+#' within their Monte Carlo error. Results are plain R data, which [saveRDS()]
+#' keeps whole and later releases read.
+#'
+#' @section Limits:
+#' A call past a limit, or one whose draws cannot fit in memory, is refused at once.
+#'
+#' | Quantity | Limit |
+#' |---|---|
+#' | Draws, N | 2,147,483,647; a sample takes 8 N (d + 1) bytes |
+#' | Parameters of a mixture, d | 500 |
+#' | Parameters in a search from `mu0` | 200 |
+#' | Components, H | 1,000, and H d^2 at most 25 million |
+#' | Iterations or EM steps | 100,000 |
+#'
+#' @section Conditions:
+#' Every error has the class `admitr_error`, every warning `admitr_warning`, and
+#' each has one of these too.
+#'
+#' | Class | Meaning |
+#' |---|---|
+#' | `admitr_bad_argument` | Error: an argument has the wrong type, shape or value. |
+#' | `admitr_too_large` | Error: the call does not fit in memory. |
+#' | `admitr_bad_kernel` | Error: the kernel broke its [contract][admitr-kernel]. |
+#' | `admitr_no_support` | Error: the kernel is not finite at the start, or at any draw. |
+#' | `admitr_improper` | Error or warning: the target seems to have no finite integral. |
+#' | `admitr_internal` | Error: a fault of admitr's own. |
+#' | `admitr_unreliable_weights` | Warning: see [diagnoseIS()]. |
+#' | `admitr_kernel_nan` | Warning: the kernel returned `NA` or `NaN`. |
+#' | `admitr_not_finite` | Warning: `G` is not finite at a draw that has weight. |
+#' | `admitr_default_mixture` | Warning: `mit` was empty. |
+#' | `admitr_no_mode`, `admitr_unknown_control`, `admitr_many_components` | Warnings of [AdMit()]. |
+#'
+#' @useDynLib admitr, .registration = TRUE
+#' @keywords internal
+"_PACKAGE"
+
+#' The kernel contract
+#'
+#' A kernel is a function `KERNEL(theta, ..., log = TRUE)` that returns the log
+#' of the target density, up to a constant, for each row of `theta`.
+#'
+#' @section What it is given:
+#' `theta` is always a fresh N x d double matrix, also when N or d is 1, and
+#' holds only finite values. Its columns carry the parameter names; [AdMit()],
+#' [AdMitIS()] and [AdMitMH()] set them only if you gave any. `log = TRUE` comes by
+#' its exact name. Large samples arrive in blocks of at most 8,192 rows, so a
+#' row's value must not depend on the other rows. Heavy-tailed proposals visit
+#' points far from the mass, and outside the support.
+#'
+#' @section What it returns:
+#' N numbers, as a vector or a one-column matrix.
+#'
+#' * `-Inf` is weight zero. The draw still counts in N.
+#' * `NA` and `NaN` are weight zero too, with one warning per call.
+#' * `+Inf` is an error, and so is a sample with no finite value.
+#'
+#' A constant added to the log-kernel moves the log evidence and nothing else.
+#' Parameters may have any scale.
+#'
+#' @section What it may do:
+#' It may change its argument, draw random numbers and call admitr. Its errors,
+#' warnings and interrupts reach your handlers unchanged.
+#'
+#' @examples
+#' # The posterior of a normal mean and log standard deviation, under a flat prior
+#' normalModel <- function(theta, y, log = TRUE) {
+#'   squares <- sum((y - mean(y))^2) + length(y) * (theta[, 1] - mean(y))^2
+#'   value <- -length(y) * theta[, 2] - 0.5 * squares * exp(-2 * theta[, 2])
+#'   if (log) value else exp(value)
+#' }
+#' normalModel(rbind(c(70, 2.6), c(71, 2.6)), y = faithful$waiting)
+#' @name admitr-kernel
+NULL

@@ -1,0 +1,61 @@
+# The bridge to the Rust engine: its options, its seeds and its failures.
+
+machineFacts <- new.env(parent = emptyenv())
+
+.onLoad <- function(libname, pkgname) {
+  list2env(.Call(wrap__machine), machineFacts)
+}
+
+threadCount <- function() {
+  wanted <- getOption("admitr.threads")
+  threads <- if (is.null(wanted)) machineFacts$cores else checkCount(wanted, "options(admitr.threads)", max = 1024)
+  limits <- Sys.getenv(c("OMP_THREAD_LIMIT", "_R_CHECK_LIMIT_CORES_"))
+  if (grepl("^ *[1-9][0-9]* *$", limits[[1]])) threads <- min(threads, as.numeric(limits[[1]]))
+  if (nzchar(limits[[2]]) && tolower(limits[[2]]) != "false") threads <- min(threads, 2)
+  threads
+}
+
+engineOptions <- function(progress = NULL) {
+  simd <- getOption("admitr.simd")
+  list(
+    threads = threadCount(),
+    simd = if (is.null(simd)) "" else checkChoice(simd, "options(admitr.simd)", machineFacts$simd),
+    progress = progress,
+    trace = writeLines
+  )
+}
+
+# Two 32-bit halves from R's generator, so that set.seed() governs the engine.
+newSeed <- function() {
+  floor(stats::runif(2) * 2^32)
+}
+
+# Returns the engine's value, or signals its failure now that no Rust frame is left.
+unwrap <- function(result) {
+  if (!inherits(result, "admitr_failure")) {
+    return(result)
+  }
+  switch(result$kind,
+    jump = .Call(wrap__resume, result$token),
+    memory = abort("too_large", "There is no room for another ", formatBytes(result$bytes), ". Use fewer draws."),
+    infinite = abort(
+      "bad_kernel", "`KERNEL` returned +Inf at ", formatPoint(result$point), ". A log-kernel must be finite or -Inf: ",
+      "look for an overflow there, or transform the parameters so that the density has no pole."
+    ),
+    noWeight = abort(
+      "no_support", "`KERNEL` has no finite value at any draw, so every weight is zero. ",
+      "Check that it returns a log density, and move the proposal into its support."
+    ),
+    start = abort("no_support", "`KERNEL` is not finite at `mu0`. Choose a start where the density is positive."),
+    flat = abort(
+      "improper", "`KERNEL` never falls along some direction from `mu0`, so the target seems improper. ",
+      "Check that it uses every parameter, and give each a proper prior."
+    ),
+    singular = abort(
+      "bad_argument", "`Sigma` of component ", result$component, " is singular or not positive definite. ",
+      "Give it positive variances and correlations strictly between -1 and 1, or drop the component."
+    ),
+    budget = stopArgument("maxEvaluations", "ran out before any fit existed. Raise it."),
+    abort("internal", "admitr met a fault of its own (", result$detail, "). Please report the call that led here.")
+  )
+}

@@ -1,0 +1,114 @@
+# The R side of the kernel contract: what a kernel is given and what it must return.
+
+checkKernel <- function(KERNEL, caller) {
+  KERNEL <- checkFunction(KERNEL, "KERNEL", caller)
+  if (!"log" %in% names(formals(KERNEL))[-1]) {
+    abort(
+      "bad_kernel", "`KERNEL` needs an argument named `log`, as in function(theta, log = TRUE). ",
+      "Add one, or wrap a plain log density in asKernel()."
+    )
+  }
+  KERNEL
+}
+
+# The names of a function's arguments after its first. A wrapper lists those of what it wraps.
+dataArguments <- function(f) {
+  declared <- attr(f, "arguments", exact = TRUE)
+  if (!is.null(declared)) {
+    return(declared)
+  }
+  names <- names(formals(args(f)))
+  if (identical(names[1], "...")) names else as.character(names[-1])
+}
+
+# Shares the extra arguments among named functions, each getting those that it can take.
+routeArguments <- function(extras, functions) {
+  given <- if (is.null(names(extras))) character(length(extras)) else names(extras)
+  if ("log" %in% given && "KERNEL" %in% names(functions)) {
+    stopArgument("log", "is set by admitr, which always asks for the log-kernel. Leave it out.")
+  }
+  offered <- lapply(functions, dataArguments)
+  exact <- given %in% unlist(offered)
+  taken <- lapply(offered, function(names) {
+    abbreviated <- !exact & !is.na(pmatch(given, setdiff(names, "log"), duplicates.ok = TRUE))
+    nzchar(given) & (given %in% names | abbreviated | "..." %in% names)
+  })
+  taken[[1]] <- taken[[1]] | !nzchar(given)
+  unused <- given[!Reduce(`|`, taken)]
+  if (length(unused)) {
+    stopArgument(
+      unused[1], "is not an argument of this function or of ", paste0("`", names(functions), "`", collapse = " or "),
+      ". Check its spelling, or leave it out."
+    )
+  }
+  if (sum(!nzchar(given)) > length(setdiff(offered[[1]], c("log", given))) && !"..." %in% offered[[1]]) {
+    stopArgument("...", "holds an unnamed argument that `", names(functions)[1], "` cannot take. Give it its name.")
+  }
+  lapply(taken, function(mine) extras[mine])
+}
+
+# The two callers below have no named argument with which data could collide.
+kernelCaller <- function(...) function(KERNEL, theta) KERNEL(theta, ..., log = TRUE)
+
+functionCaller <- function(...) function(G, theta) G(theta, ...)
+
+checkKernelValue <- function(value, n) {
+  numeric <- is.numeric(value) || (is.logical(value) && all(is.na(value)))
+  if (!numeric || length(value) != n || sum(dim(value) > 1) > 1) {
+    abort(
+      "bad_kernel", "`KERNEL` must return one number per row of its matrix. For ", formatCount(n), " row(s) its ",
+      "result was ", describeValue(value), ". If it takes one point at a time, wrap it in asKernel()."
+    )
+  }
+  if (is.double(value)) value else as.double(value)
+}
+
+# A function of the matrix alone, with the extra arguments bound once.
+bindKernel <- function(KERNEL, extras) {
+  call <- do.call(kernelCaller, routeArguments(extras, list(KERNEL = KERNEL))$KERNEL, quote = TRUE)
+  function(theta) {
+    n <- nrow(theta)
+    checkKernelValue(call(KERNEL, theta), n)
+  }
+}
+
+warnMissing <- function(tally) {
+  warn(
+    "kernel_nan", "`KERNEL` returned NA or NaN at ", formatCount(tally$count), " of ", formatCount(tally$evaluations),
+    " points, for example at ", formatPoint(tally$point), ". They have weight zero. ",
+    "Return -Inf outside the support to say that this is meant.",
+    data = tally[c("count", "point")]
+  )
+}
+
+# All that the engine needs to know of a kernel. `bounds` is any list with `lower` and `upper`.
+kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), onMissing = warnMissing) {
+  list(
+    evaluate = evaluate, dimnames = if (!is.null(parameters)) list(NULL, parameters),
+    lower = bounds[["lower"]], upper = bounds[["upper"]], onMissing = onMissing
+  )
+}
+
+# A function of the draws that returns a double matrix, with a row for each draw.
+bindFunction <- function(G, extras = list()) {
+  call <- do.call(functionCaller, routeArguments(extras, list(G = G))$G, quote = TRUE)
+  function(theta) {
+    values <- call(G, theta)
+    if (is.data.frame(values)) values <- as.matrix(values)
+    if (!(is.numeric(values) || is.logical(values)) || NROW(values) != nrow(theta) || length(values) == 0) {
+      stopArgument(
+        "G", "must return a number, or a row of numbers, for each row of its matrix. For ", formatCount(nrow(theta)),
+        " rows its result was ", describeValue(values), "."
+      )
+    }
+    if (!is.matrix(values)) values <- matrix(values, nrow(theta))
+    if (!is.double(values)) storage.mode(values) <- "double"
+    values
+  }
+}
+
+# The user's names, or else those that the kernel carries, or else k1, k2, ...
+parameterNames <- function(names, KERNEL, d) {
+  carried <- attr(KERNEL, "parameters", exact = TRUE)
+  completeNames(if (is.null(names) && length(carried) == d) carried else names, d)
+}

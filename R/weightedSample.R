@@ -1,0 +1,86 @@
+#' Weighted samples
+#'
+#' A weighted sample is a matrix of draws with their log weights. `sampleIS()`
+#' draws one from a mixture, and warns when its weights are unreliable.
+#' `weightedSample()` makes one from draws that you have.
+#'
+#' @inheritParams AdMit
+#' @param draws Numeric N x d matrix or data frame with a draw in each row, or a
+#'   vector of N draws. Only draws of weight zero may hold values that are not finite.
+#' @param logWeights Numeric vector of length N: the log of the target over the
+#'   proposal, or `-Inf` for weight zero. A constant added to all changes only
+#'   the evidence.
+#' @param N One whole number: how many draws to make.
+#' @param mit A mixture: the list that [Mit()] describes, or a fit that holds one
+#'   in `$mit`.
+#' @return A list of class `admitr_sample` with `draws`, an N x d matrix, and
+#'   `logWeights`.
+#' @seealso [estimateIS()], [diagnoseIS()], [logEvidence()], [resampleIS()], and
+#'   the [methods][summary.admitr_sample] that print, summarise and plot a sample.
+#' @examples
+#' logGamma <- function(x, log = TRUE) dgamma(x[, 1], 3, log = log)
+#' set.seed(1)
+#' sampleIS(1e4, logGamma, Mit(1, mu = 1, Sigma = 0.4, df = 5, lower = 0))
+#'
+#' x <- rt(1e4, df = 4)
+#' summary(weightedSample(x, dnorm(x, mean = 1, log = TRUE) - dt(x, df = 4, log = TRUE)))
+#' @export
+weightedSample <- function(draws, logWeights) {
+  checkSupplied(draws = missing(draws), logWeights = missing(logWeights))
+  draws <- checkPoints(draws, "draws")
+  if (nrow(draws) == 0) stopArgument("draws", "has no rows. Give it one per draw.")
+  wanted <- paste0("one finite number or -Inf for each of the ", formatCount(nrow(draws)), " draws")
+  logWeights <- checkNumbers(logWeights, "logWeights", wanted, function(x) x < Inf, nrow(draws))
+  if (max(logWeights) == -Inf) stopArgument("logWeights", "is -Inf throughout. One weight at least must be positive.")
+  broken <- which(!is.finite(draws) & logWeights > -Inf, arr.ind = TRUE)
+  if (length(broken)) {
+    stopArgument("draws", "is not finite in row ", broken[1, 1], ". Drop that row, or give it a log weight of -Inf.")
+  }
+  dimnames(draws) <- list(NULL, completeNames(colnames(draws), ncol(draws)))
+  newSample(draws, logWeights)
+}
+
+#' @rdname weightedSample
+#' @export
+sampleIS <- function(N = 1e5, KERNEL, mit, ...) {
+  checkSupplied(KERNEL = missing(KERNEL), mit = missing(mit))
+  KERNEL <- checkKernel(KERNEL, parent.frame())
+  mit <- checkMit(mit)
+  parameters <- parameterNames(ownNames(mit$mu), KERNEL, ncol(mit$mu))
+  sample <- drawWeighted(N, bindKernel(KERNEL, list(...)), mit, parameters)
+  warnIfUnreliable(diagnose(sample))
+  sample
+}
+
+newSample <- function(draws, logWeights) {
+  structure(list(draws = draws, logWeights = logWeights), class = "admitr_sample")
+}
+
+drawWeighted <- function(N, evaluate, mit, parameters, onMissing = warnMissing) {
+  N <- checkCount(N, "N")
+  checkMemory(N * (ncol(mit$mu) + 1), "N")
+  spec <- kernelSpec(evaluate, parameters, mit, onMissing)
+  sample <- unwrap(.Call(wrap__importance_sample, engineOptions(), newSeed(), spec, mit, N))
+  newSample(sample$draws, sample$logWeights)
+}
+
+sampleOf <- function(x) {
+  if (is.list(x) && inherits(x[["sample"]], "admitr_sample")) x <- x[["sample"]]
+  if (is.list(x) && inherits(x, "admitr_sample")) x
+}
+
+# A weighted sample, or the one in a fit. Users may have edited it, so it is checked again.
+checkSample <- function(x, name = "x") {
+  sample <- sampleOf(x)
+  if (is.null(sample)) {
+    stopArgument(
+      name, "must be a weighted sample, or a fit that holds one in `$sample`; it is ", describeValue(x),
+      ". Make one with sampleIS() or weightedSample()."
+    )
+  }
+  draws <- sample[["draws"]]
+  logWeights <- sample[["logWeights"]]
+  intact <- is.double(draws) && !is.null(colnames(draws)) && is.double(logWeights) &&
+    nrow(draws) == length(logWeights) && is.finite(max(logWeights, -Inf))
+  if (intact) sample else weightedSample(draws, logWeights)
+}

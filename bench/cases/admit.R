@@ -1,0 +1,24 @@
+# AdMit's own work on Gelman-Meng, with the same plain R kernel on both sides.
+
+mit <- AdMit(gelmanMeng, c(0, 0.1))$mit
+works <- list(
+  "Default `AdMit()`, Gelman-Meng" = function(package, kernel) package$AdMit(kernel, c(0, 0.1)),
+  "`AdMitIS()`, N = 1e5" = function(package, kernel) package$AdMitIS(1e5, kernel, mit = mit),
+  "`AdMitMH()`, N = 1e5" = function(package, kernel) package$AdMitMH(1e5, kernel, mit = mit)
+)
+ours <- asNamespace("admitr")
+if (hasPeer("AdMit")) {
+  for (i in seq_along(works)) {
+    work <- works[[i]]
+    seconds <- race(ours = function() work(ours, gelmanMeng), theirs = function() work(asNamespace("AdMit"), gelmanMeng))
+    share <- kernelShare(function(kernel) work(ours, kernel), gelmanMeng, calls = 30)
+    recordRatio(names(works)[i], "AdMit", seconds, c(15, 12, 12)[i], c(30, 25, 25)[i], share)
+  }
+}
+
+evaluations <- replicate(20, {
+  counted <- countingKernel(gelmanMeng)
+  AdMit(counted$KERNEL, c(0, 0.1))
+  sum(counted$rows())
+})
+recordCeiling("Kernel evaluations of that fit, worst of 20", max(evaluations), 520000)

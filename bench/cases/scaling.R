@@ -1,0 +1,25 @@
+# Growth of time from N = 1e6 to 1e7, and peak memory at 1e7, on Gelman-Meng.
+
+calls <- c(
+  AdMitIS = "AdMitIS(N, gelmanMeng, mit = paperMit)", AdMitMH = "AdMitMH(N, gelmanMeng, paperMit)",
+  rMit = "rMit(N, paperMit)", dMit = "dMit(x, paperMit)"
+)
+for (name in names(calls)) {
+  at <- function(N) {
+    inputs <- list(N = N, x = if (name == "dMit") rMit(N, paperMit))
+    function() eval(str2lang(calls[[name]]), inputs)
+  }
+  seconds <- race(small = at(1e6), large = at(1e7))
+  recordCeiling(paste0("`", name, "()`: time at N = 1e7 over 1e6"), seconds[["large"]] / seconds[["small"]], 12, "x")
+}
+
+if (file.exists("/proc/self/status")) {
+  for (name in c("AdMitIS", "AdMitMH")) {
+    script <- paste(
+      "library(admitr); source('tests/testthat/helper-models.R'); N <- 1e7; result <-", calls[[name]],
+      "; cat(gsub('[^0-9]', '', grep('VmHWM', readLines('/proc/self/status'), value = TRUE)))"
+    )
+    megabytes <- as.numeric(system2("Rscript", c("-e", shQuote(script)), stdout = TRUE)) * 1024 / 1e6
+    recordCeiling(paste0("`", name, "()`: peak memory of R at N = 1e7"), megabytes, 2 * 160 + 100, " MB")
+  }
+}

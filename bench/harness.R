@@ -1,0 +1,73 @@
+# Timing and reporting that the cases share.
+
+report <- new.env()
+report$rows <- list()
+
+now <- function() as.numeric(Sys.time())
+
+# Seconds of one call. The heap is collected first, so that no side pays for the other's garbage.
+secondsOf <- function(work, calls = 1) {
+  gc()
+  start <- now()
+  for (i in seq_len(calls)) work()
+  (now() - start) / calls
+}
+
+# Median seconds per call of each function. They take turns, and a fast one repeats within its turn
+# so that its own collections are counted.
+race <- function(..., rounds = 7) {
+  sides <- list(...)
+  calls <- pmax(1, floor(0.3 / vapply(sides, secondsOf, 0)))
+  times <- replicate(rounds, mapply(secondsOf, sides, calls))
+  stats::setNames(apply(matrix(times, length(sides)), 1, stats::median), names(sides))
+}
+
+# The share of the time of `work(KERNEL)` that passes inside the kernel.
+kernelShare <- function(work, KERNEL, calls = 5) {
+  inside <- 0
+  timed <- function(theta, ..., log = TRUE) {
+    start <- now()
+    on.exit(inside <<- inside + now() - start)
+    KERNEL(theta, ..., log = log)
+  }
+  total <- secondsOf(function() work(timed), calls) * calls
+  inside / total
+}
+
+hasPeer <- function(package) {
+  found <- suppressMessages(requireNamespace(package, quietly = TRUE))
+  if (!found) message("Skipping the comparison with ", package, ", which is not installed.")
+  found
+}
+
+formatSeconds <- function(seconds) {
+  if (seconds < 1) paste(signif(1000 * seconds, 3), "ms") else paste(signif(seconds, 3), "s")
+}
+
+record <- function(work, peer, ours, theirs, result, floor, goal, holds, share = NA) {
+  report$rows[[length(report$rows) + 1]] <- data.frame(
+    Work = work, Against = peer, Ours = ours, Theirs = theirs, Result = result, Floor = floor, Goal = goal,
+    `In kernel` = if (is.na(share)) "" else sprintf("%.0f%%", 100 * share), Holds = if (holds) "yes" else "NO",
+    check.names = FALSE
+  )
+}
+
+# `seconds` holds `ours` and `theirs`. A row without a floor is only reported.
+recordRatio <- function(work, peer, seconds, floor = NA, goal = NA, share = NA) {
+  ratio <- seconds[["theirs"]] / seconds[["ours"]]
+  times <- function(x) if (is.na(x)) "" else paste0(signif(x, 3), "x")
+  record(
+    work, peer, formatSeconds(seconds[["ours"]]), formatSeconds(seconds[["theirs"]]), times(ratio), times(floor),
+    times(goal), is.na(floor) || ratio >= floor, share
+  )
+}
+
+recordCeiling <- function(work, value, ceiling, unit = "", peer = "", theirs = "") {
+  show <- function(x) paste0(format(signif(x, 3), big.mark = ",", scientific = FALSE), unit)
+  record(work, peer, "", theirs, show(value), paste("at most", show(ceiling)), "", value <= ceiling)
+}
+
+printTable <- function(table) {
+  lines <- c(paste(names(table), collapse = " | "), paste(rep("---", ncol(table)), collapse = " | "))
+  writeLines(c("", paste("|", c(lines, do.call(paste, c(table, sep = " | "))), "|")))
+}

@@ -1,0 +1,24 @@
+//! The R face of the engine: conversions, the kernel adapter and one error boundary.
+//!
+//! R has checked every argument before it gets here.
+#![deny(unsafe_code)]
+
+mod admit;
+mod convert;
+mod kernel;
+mod mixture;
+mod session;
+#[allow(unsafe_code)]
+mod shim;
+mod weights;
+
+use extendr_api::prelude::*;
+
+extendr_module! {
+    mod admitr;
+    use admit;
+    use mixture;
+    use session;
+    use shim;
+    use weights;
+}

@@ -1,0 +1,26 @@
+//! Every way in which an engine call can fail. The host words them for its users.
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Error {
+    /// The host stopped the call, by an interrupt or from inside a callback, and knows why.
+    Stopped,
+    OutOfMemory {
+        bytes: f64,
+    },
+    InfiniteKernel {
+        point: Vec<f64>,
+    },
+    /// No point had a positive weight.
+    NoFiniteWeight,
+    StartOutsideSupport,
+    /// The kernel neither falls nor curves along some direction.
+    FlatKernel,
+    /// The scale matrix of this component, counted from zero, is not positive definite.
+    SingularScale {
+        component: usize,
+    },
+    /// The next batch would pass the limit on kernel evaluations.
+    BudgetExhausted,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;

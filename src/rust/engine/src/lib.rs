@@ -1,0 +1,26 @@
+//! Adaptive importance sampling with mixtures of Gaussian and Student-t components.
+//!
+//! The modules stand in layers, and each uses only its own layer and those above it.
+#![forbid(unsafe_code)]
+
+pub mod error;
+pub mod memory;
+pub mod points;
+pub mod random;
+pub mod simd;
+pub mod threads;
+
+pub mod mixture;
+pub mod target;
+pub mod weights;
+
+pub mod importance;
+pub mod optimize;
+
+pub mod admit;
+pub mod metropolis;
+
+/// A point or a direction.
+pub type Vector = nalgebra::DVector<f64>;
+/// A column-major matrix. Where it holds points, each row is one.
+pub type Matrix = nalgebra::DMatrix<f64>;

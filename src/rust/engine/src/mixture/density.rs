@@ -1,0 +1,116 @@
+//! The one implementation of mixture densities and responsibilities.
+
+use super::Mixture;
+use crate::error::Result;
+use crate::memory;
+use crate::points::{Points, blocks, split_rows};
+use crate::simd::{LANES, Lanes, Simd, vectorized};
+use crate::threads::Runtime;
+
+/// Scratch space that takes a run of points from whitening to log-sum-exp in one pass.
+pub(crate) struct Workspace<'a, S: Simd> {
+    simd: S,
+    mixture: &'a Mixture,
+    log_probabilities: Vec<f64>,
+    white: Vec<Lanes<S>>,
+    /// The coordinates of the points in hand.
+    pub points: Vec<Lanes<S>>,
+    /// Per component, the squared Mahalanobis distances.
+    pub distances: Vec<Lanes<S>>,
+    /// Per component, its responsibility times `total`.
+    pub terms: Vec<Lanes<S>>,
+    pub total: Lanes<S>,
+}
+
+impl<'a, S: Simd> Workspace<'a, S> {
+    #[inline(always)]
+    pub fn new(simd: S, mixture: &'a Mixture) -> Self {
+        let zero = Lanes::splat(simd, 0.0);
+        Self {
+            simd,
+            mixture,
+            log_probabilities: mixture.probabilities.iter().map(|p| p.ln()).collect(),
+            white: vec![zero; mixture.dim()],
+            points: vec![zero; mixture.dim()],
+            distances: vec![zero; mixture.size()],
+            terms: vec![zero; mixture.size()],
+            total: zero,
+        }
+    }
+
+    /// The log density of the points from row `start` on. Fills the public fields.
+    #[inline(always)]
+    pub fn evaluate(&mut self, points: Points, start: usize) -> Lanes<S> {
+        for (j, x) in self.points.iter_mut().enumerate() {
+            let column = points.column(j);
+            *x = Lanes::load(self.simd, &column[start..], column[start]);
+        }
+        let mut top = Lanes::splat(self.simd, f64::NEG_INFINITY);
+        for (h, component) in self.mixture.components.iter().enumerate() {
+            let (log_density, distance) =
+                component.log_density_lanes(self.simd, &self.points, &mut self.white);
+            (self.terms[h], self.distances[h]) = (log_density + self.log_probabilities[h], distance);
+            top = top.max(self.terms[h]);
+        }
+        if let [only] = &mut self.terms[..] {
+            (*only, self.total) = (top.constant(1.0), top.constant(1.0));
+            return top;
+        }
+        let mut total = top.constant(0.0);
+        for term in &mut self.terms {
+            *term = (*term - top).exp_weight();
+            total += *term;
+        }
+        self.total = total.max(1.0);
+        top + self.total.ln()
+    }
+}
+
+#[inline(always)]
+fn fill_log_density<S: Simd>(simd: S, mixture: &Mixture, points: Points, out: &mut [f64]) {
+    let mut workspace = Workspace::new(simd, mixture);
+    for start in (0..points.len()).step_by(LANES) {
+        workspace.evaluate(points, start).store(&mut out[start..]);
+    }
+}
+
+#[inline(always)]
+fn fill_responsibilities<S: Simd>(simd: S, mixture: &Mixture, points: Points, out: &mut [&mut [f64]]) {
+    let mut workspace = Workspace::new(simd, mixture);
+    for start in (0..points.len()).step_by(LANES) {
+        workspace.evaluate(points, start);
+        for (column, &term) in out.iter_mut().zip(&workspace.terms) {
+            (term / workspace.total).store(&mut column[start..]);
+        }
+    }
+}
+
+impl Mixture {
+    /// Writes the log density of each point. One that is not finite gets minus infinity.
+    pub fn log_density_into(&self, runtime: &Runtime, points: Points, out: &mut [f64]) -> Result<()> {
+        let size = self.block_rows();
+        runtime.map(blocks(points.len(), size).zip(out.chunks_mut(size)), |(rows, out)| {
+            self.log_density_serial(points.rows(rows), out)
+        })?;
+        Ok(())
+    }
+
+    pub(crate) fn log_density_serial(&self, points: Points, out: &mut [f64]) {
+        vectorized!(simd => fill_log_density(simd, self, points, out))
+    }
+
+    pub fn log_density(&self, runtime: &Runtime, points: Points) -> Result<Vec<f64>> {
+        let mut out = memory::filled(points.len(), 0.0)?;
+        self.log_density_into(runtime, points, &mut out)?;
+        Ok(out)
+    }
+
+    /// Writes the probability of each component given each point, a column per component.
+    pub fn responsibilities_into(&self, runtime: &Runtime, points: Points, out: &mut [f64]) -> Result<()> {
+        let size = self.block_rows();
+        runtime.map(blocks(points.len(), size).zip(split_rows(out, self.size(), size)), |(rows, mut out)| {
+            vectorized!(simd => fill_responsibilities(simd, self, points.rows(rows), &mut out))
+        })?;
+        Ok(())
+    }
+}

@@ -1,0 +1,101 @@
+//! Vector `exp`, `ln` and `ln_1p`, good to a few units in the last place.
+
+use super::{Lanes, Simd};
+use std::f64::consts::{LN_2, LOG2_E};
+
+/// ln 2 in two parts. The first has 32 significant bits, so its multiples are exact.
+const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0x1f_ffff);
+const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
+/// Adding this rounds to an integer, which then stands in the low bits.
+const ROUNDER: f64 = (3_u64 << 51) as f64;
+/// Weights below this are zero, so that their squares stay clear of slow subnormal numbers.
+const LOG_SMALLEST_WEIGHT: f64 = -300.0;
+
+/// Taylor coefficients of exp, enough for |r| < ln(2) / 2.
+const EXP_SERIES: [f64; 13] = {
+    let mut series = [1.0; 13];
+    let mut k = 1;
+    while k < series.len() {
+        series[k] = series[k - 1] / k as f64;
+        k += 1;
+    }
+    series
+};
+
+/// Coefficients of 2 atanh(s) / s in powers of s^2, enough for |s| < 0.172.
+const ATANH_SERIES: [f64; 10] = {
+    let mut series = [2.0; 10];
+    let mut k = 1;
+    while k < series.len() {
+        series[k] = 2.0 / (2 * k + 1) as f64;
+        k += 1;
+    }
+    series
+};
+
+impl<S: Simd> Lanes<S> {
+    /// The polynomial with these coefficients, constant term first.
+    #[inline(always)]
+    pub fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
+        let mut sum = self.constant(coefficients[N - 1]);
+        for &coefficient in coefficients[..N - 1].iter().rev() {
+            sum = sum.mul_add(self, coefficient);
+        }
+        sum
+    }
+
+    /// exp for arguments whose result is a normal number.
+    #[inline(always)]
+    fn exp_in_range(self) -> Self {
+        let rounded = self.mul_add(LOG2_E, ROUNDER);
+        let power = rounded - ROUNDER;
+        let rest = power.mul_add(-LN_2_LOW, power.mul_add(-LN_2_HIGH, self));
+        rest.polynomial(&EXP_SERIES).scale_by_low_bits(rounded)
+    }
+
+    /// exp, with results below 1e-307 flushed to zero.
+    #[inline(always)]
+    pub fn exp(self) -> Self {
+        let in_range = self.less(709.78);
+        let value = self.max(-707.0).exp_in_range().keep(self.greater(-707.0), 0.0);
+        if in_range.all() { value } else { value.keep(in_range, self + f64::INFINITY) }
+    }
+
+    /// exp of a log weight below 709, with negligible weights and NaN flushed to zero.
+    #[inline(always)]
+    pub fn exp_weight(self) -> Self {
+        self.max(LOG_SMALLEST_WEIGHT).exp_in_range().keep(self.greater(LOG_SMALLEST_WEIGHT), 0.0)
+    }
+
+    #[inline(always)]
+    fn is_positive_normal(self) -> bool {
+        self.greater(f64::MIN_POSITIVE).all() && self.less(f64::INFINITY).all()
+    }
+
+    /// ln((1 + f) 2^exponent), for 1 + f between 1/sqrt(2) and sqrt(2).
+    #[inline(always)]
+    fn ln_reduced(f: Self, exponent: Self) -> Self {
+        let s = f / (f + 2.0);
+        exponent.mul_add(LN_2, s * (s * s).polynomial(&ATANH_SERIES))
+    }
+
+    #[inline(always)]
+    pub fn ln(self) -> Self {
+        if !self.is_positive_normal() {
+            return self.map(f64::ln);
+        }
+        let (mantissa, exponent) = self.split_exponent();
+        Self::ln_reduced(mantissa - 1.0, exponent)
+    }
+
+    #[inline(always)]
+    pub fn ln_1p(self) -> Self {
+        let sum = self + 1.0;
+        if !sum.is_positive_normal() {
+            return self.map(f64::ln_1p);
+        }
+        let (mantissa, exponent) = sum.split_exponent();
+        // Near zero the argument itself is the reduced one, with none of its digits lost.
+        Self::ln_reduced(self.keep(exponent.abs().less(0.5), mantissa - 1.0), exponent)
+    }
+}

@@ -1,0 +1,49 @@
+//! Vector arithmetic across points, on the best instruction set that the processor has.
+//!
+//! Write a loop as an `#[inline(always)]` function generic over [`Simd`] and call it through
+//! `vectorized!`. Whatever is not inlined, closures included, runs without the instruction set.
+
+mod lanes;
+mod math;
+
+pub use fearless_simd::{Level, Simd, dispatch};
+pub use lanes::{LANES, Lanes};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+static CHOSEN: AtomicUsize = AtomicUsize::new(0);
+
+/// The instruction sets that this machine can run, by name, best first.
+pub fn levels() -> &'static [(&'static str, Level)] {
+    static LEVELS: OnceLock<Vec<(&'static str, Level)>> = OnceLock::new();
+    LEVELS.get_or_init(|| {
+        let best = Level::new();
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        let found = [
+            best.as_avx512().map(|token| ("avx512", token.level())),
+            best.as_avx2().map(|token| ("avx2", token.level())),
+            best.as_sse4_2().map(|token| ("sse4.2", token.level())),
+            Some(("portable", Level::baseline())),
+        ];
+        #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+        let found = [Some(("portable", best))];
+        found.into_iter().flatten().collect()
+    })
+}
+
+/// Makes the process use the named one of [`levels`], or the best if there is no such name.
+pub fn choose_level(name: &str) {
+    CHOSEN.store(levels().iter().position(|(known, _)| *known == name).unwrap_or(0), Ordering::Relaxed);
+}
+
+pub fn level() -> Level {
+    levels()[CHOSEN.load(Ordering::Relaxed)].1
+}
+
+/// Evaluates an expression with `simd` bound to the instruction set in use.
+macro_rules! vectorized {
+    ($simd:pat => $body:expr) => {
+        $crate::simd::dispatch!($crate::simd::level(), $simd => $body)
+    };
+}
+pub(crate) use vectorized;

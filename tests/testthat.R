@@ -1,0 +1,4 @@
+library(testthat)
+library(admitr)
+
+test_check("admitr")

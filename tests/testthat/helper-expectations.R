@@ -1,0 +1,38 @@
+# Tolerances are stated in Monte Carlo errors. Four of them are passed once in 16,000 comparisons.
+expectWithin <- function(estimate, truth, error, times = 4) {
+  testthat::expect_lt(max(abs(c(estimate) - c(truth)) / c(error)), times)
+}
+
+# A count of successes must lie in the central 99.9% of its binomial distribution.
+expectRate <- function(successes, rate) {
+  range <- qbinom(c(0.0005, 0.9995), length(successes), rate)
+  testthat::expect_gte(sum(successes), range[1])
+  testthat::expect_lte(sum(successes), range[2])
+}
+
+expectRefusal <- function(code, pattern) {
+  testthat::expect_error(code, pattern, class = "admitr_error")
+}
+
+# The value of `code`, with the first class of each warning that it raised.
+withWarnings <- function(code) {
+  classes <- character()
+  value <- withCallingHandlers(code, warning = function(w) {
+    classes <<- c(classes, class(w)[1])
+    invokeRestart("muffleWarning")
+  })
+  list(value = value, warnings = classes)
+}
+
+seeded <- function(seed, code) {
+  set.seed(seed)
+  code
+}
+
+# Runs R code in a new process that has admitr attached, and returns what it printed.
+runInNewProcess <- function(lines, prefix = "") {
+  script <- withr::local_tempfile(fileext = ".R")
+  writeLines(c(paste0(".libPaths(", deparse1(.libPaths()), ")"), "library(admitr)", lines), script)
+  command <- paste(prefix, shQuote(file.path(R.home("bin"), "Rscript")), "--vanilla", shQuote(script), "2>&1")
+  withr::with_envvar(c(R_TESTS = ""), system(command, intern = TRUE, timeout = 300))
+}

@@ -1,0 +1,31 @@
+#!/bin/sh
+# Installs the Debian packages that are missing for a task: run, test or bench.
+set -eu
+
+packages="r-base-core r-base-dev r-cran-cluster xz-utils"
+case "$1" in
+  run) ;;
+  test | bench)
+    packages="$packages r-recommended r-cran-testthat r-cran-withr r-cran-lintr r-cran-roxygen2 r-cran-knitr
+      r-cran-rmarkdown r-cran-mvtnorm r-cran-fgarch r-cran-loo r-cran-mclust r-cran-posterior r-cran-coda
+      r-cran-tibble r-cran-future r-cran-progressr r-cran-rjags r-cran-remotes pandoc qpdf tidy git"
+    ;;
+  *) echo "usage: $0 run|test|bench" >&2; exit 2 ;;
+esac
+if [ "$1" = bench ]; then packages="$packages r-cran-mvnfast r-cran-mcmcpack"; fi
+
+if ! command -v dpkg-query >/dev/null; then
+  echo "This is not Debian, so nothing is installed. The equivalents of these are needed:" $packages
+  exit 0
+fi
+
+missing=""
+for package in $packages; do
+  dpkg-query --show --showformat='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing="$missing $package"
+done
+if [ -n "$missing" ]; then
+  sudo=""
+  if [ "$(id -u)" -ne 0 ]; then sudo=sudo; fi
+  $sudo apt-get update -qq
+  $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+fi
