@@ -24,7 +24,7 @@ dMit <- function(theta, mit = list(), log = TRUE) {
   d <- ncol(mit$mu)
   if (bare && d > 1) theta <- t(theta)
   if (ncol(theta) != d) {
-    stopArgument("theta", "must have a column for each of the mixture's ", d, " parameter(s); it has ", ncol(theta), ".")
+    stopArgument("theta", "needs a column for each of the ", d, " parameter(s) of `mit`; it has ", ncol(theta), ".")
   }
   density <- unwrap(.Call(wrap__mixture_density, engineOptions(), mit, theta))
   if (log) density else exp(density)
@@ -37,6 +37,7 @@ rMit <- function(N = 1, mit = list()) {
   mit <- checkMitOrDefault(mit)
   checkMemory(N * ncol(mit$mu), "N")
   names <- ownNames(mit$mu)
-  draws <- unwrap(.Call(wrap__mixture_draws, engineOptions(), newSeed(), mit, N, if (!is.null(names)) list(NULL, names)))
+  dimnames <- if (!is.null(names)) list(NULL, names)
+  draws <- unwrap(.Call(wrap__mixture_draws, engineOptions(), newSeed(), mit, N, dimnames))
   if (N == 1) drop(draws) else draws
 }

@@ -10,7 +10,8 @@ ours <- asNamespace("admitr")
 if (hasPeer("AdMit")) {
   for (i in seq_along(works)) {
     work <- works[[i]]
-    seconds <- race(ours = function() work(ours, gelmanMeng), theirs = function() work(asNamespace("AdMit"), gelmanMeng))
+    theirs <- asNamespace("AdMit")
+    seconds <- race(ours = function() work(ours, gelmanMeng), theirs = function() work(theirs, gelmanMeng))
     share <- kernelShare(function(kernel) work(ours, kernel), gelmanMeng, calls = 30)
     recordRatio(names(works)[i], "AdMit", seconds, c(15, 12, 12)[i], c(30, 25, 25)[i], share)
   }

@@ -29,6 +29,11 @@ seeded <- function(seed, code) {
   code
 }
 
+expectSameForThreads <- function(run) {
+  results <- lapply(1:2, function(n) withr::with_options(list(admitr.threads = n), seeded(1, run())))
+  testthat::expect_identical(results[[1]], results[[2]])
+}
+
 # Runs R code in a new process that has admitr attached, and returns what it printed.
 runInNewProcess <- function(lines, prefix = "") {
   script <- withr::local_tempfile(fileext = ".R")

@@ -49,8 +49,7 @@ for (name in names(samplers)) {
   })
 
   test_that(paste(name, "is identical for one and two threads"), {
-    results <- lapply(1:2, function(n) withr::with_options(list(admitr.threads = n), seeded(1, run(gelmanMeng))) |> withWarnings())
-    expect_identical(results[[1]], results[[2]])
+    expectSameForThreads(function() withWarnings(run(gelmanMeng)))
   })
 }
 

@@ -1,7 +1,6 @@
 test_that("draws and densities are identical for one and two threads", {
   mit <- seeded(1, randomMit(3, 5, 4))
-  run <- function(n) withr::with_options(list(admitr.threads = n), dMit(seeded(1, rMit(1e5, mit)), mit))
-  expect_identical(run(1), run(2))
+  expectSameForThreads(function() dMit(rMit(1e5, mit), mit))
 })
 
 test_that("the thread count respects the option and both limits", {
@@ -42,9 +41,10 @@ test_that("an interrupt stops the engine and the kernel, and the next call works
 
 test_that("results survive gctorture()", {
   skip_on_cran()
+  control <- list(Ns = 100, Np = 100, Hmax = 2, IS = TRUE, ISpercent = 0.3, ISscale = 1)
   run <- function() {
     list(
-      AdMit(gelmanMeng, c(0.4, 2.6), diag(2), list(Ns = 100, Np = 100, Hmax = 2, IS = TRUE, ISpercent = 0.3, ISscale = 1))$mit,
+      AdMit(gelmanMeng, c(0.4, 2.6), diag(2), control)$mit,
       AdMitMH(30, gelmanMeng, paperMit),
       tryCatch(AdMitIS(30, function(x, log) stop("no"), mit = paperMit), error = conditionMessage)
     )

@@ -29,7 +29,7 @@ fn mixture_draws(options: Robj, seed: Robj, mit: Robj, len: Robj, dimnames: Robj
         let mixture = mit.to_mixture(runtime)?;
         let (len, dim) = (len.count(), mixture.dim());
         let mut draws = if dim == 1 { session.vector(len)? } else { session.matrix(len, dim, &dimnames)? };
-        mixture.draw_into(runtime, &mut seed.to_stream(), draws.reals_mut(), None)?;
+        mixture.draw_into(runtime, &mut seed.to_stream(), draws.reals_mut())?;
         mit.to_bounds().constrain(runtime, draws.reals_mut(), dim)?;
         Ok(draws)
     })

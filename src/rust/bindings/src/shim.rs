@@ -5,6 +5,7 @@ use extendr_api::metadata::{Arg, Func, Metadata};
 use extendr_api::prelude::*;
 use std::ffi::c_int;
 
+#[allow(improper_ctypes, reason = "SEXP points to an opaque type, which is never read here")]
 unsafe extern "C" {
     fn admitr_call(function: SEXP, argument: SEXP, jumped: *mut c_int) -> SEXP;
     fn admitr_allocate(length: isize, jumped: *mut c_int) -> SEXP;

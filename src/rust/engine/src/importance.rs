@@ -2,10 +2,12 @@
 
 use crate::error::Result;
 use crate::mixture::Mixture;
-use crate::points::Points;
-use crate::random::Stream;
-use crate::target::Kernel;
+use crate::points::{Points, blocks, even_size, split_rows};
+use crate::random::{self, Stream};
+use crate::target::{BATCH_ROWS, Kernel};
+use crate::threads::Runtime;
 use crate::{Matrix, memory};
+use std::ops::Range;
 
 /// Draws on the unconstrained scale, with their log weights.
 #[derive(Clone, Debug)]
@@ -16,13 +18,11 @@ pub struct Sample {
 
 impl Sample {
     pub fn draw(kernel: &mut Kernel, mixture: &Mixture, stream: &mut Stream, len: usize) -> Result<Self> {
-        Self::weigh(kernel, mixture, mixture.draw(kernel.runtime, stream, len)?)
-    }
-
-    /// Weighs draws that `mixture` made.
-    pub fn weigh(kernel: &mut Kernel, mixture: &Mixture, draws: Matrix) -> Result<Self> {
-        let mut log_weights = memory::filled(draws.nrows(), 0.0)?;
-        weigh_into(kernel, mixture, (&draws).into(), &mut log_weights)?;
+        let mut draws = memory::zero_matrix(len, mixture.dim())?;
+        let mut log_weights = memory::with_capacity(len)?;
+        draw_batches(kernel, mixture, stream, len, draws.as_mut_slice(), |batch| {
+            log_weights.extend(batch.log_weights())
+        })?;
         Ok(Self { draws, log_weights })
     }
 
@@ -38,14 +38,62 @@ pub fn log_weight(log_kernel: f64, log_proposal: f64) -> f64 {
     if log_ratio < f64::INFINITY { log_ratio } else { f64::NEG_INFINITY }
 }
 
-/// Writes the log of the kernel over the mixture's density at each point.
-pub fn weigh_into(kernel: &mut Kernel, mixture: &Mixture, points: Points, out: &mut [f64]) -> Result<()> {
-    mixture.log_density_into(kernel.runtime, points, out)?;
-    kernel.evaluate_batches(points, |start, log_kernel| {
-        out[start..]
-            .iter_mut()
-            .zip(log_kernel)
-            .for_each(|(value, &log_kernel)| *value = log_weight(log_kernel, *value));
+/// The log of the kernel over the mixture's density at each point.
+pub fn weigh(runtime: &Runtime, mixture: &Mixture, points: Points, log_kernel: &[f64]) -> Result<Vec<f64>> {
+    let mut values = mixture.log_density(runtime, points)?;
+    values
+        .iter_mut()
+        .zip(log_kernel)
+        .for_each(|(value, &log_kernel)| *value = log_weight(log_kernel, *value));
+    Ok(values)
+}
+
+/// Consecutive draws from a mixture, with all that is known of them.
+pub struct Batch {
+    /// The number of the first draw.
+    pub start: usize,
+    pub draws: Matrix,
+    /// The rows that each component drew.
+    pub members: Vec<Vec<u32>>,
+    pub log_proposal: Vec<f64>,
+    pub log_kernel: Vec<f64>,
+}
+
+impl Batch {
+    pub fn log_weights(&self) -> impl Iterator<Item = f64> {
+        self.log_kernel
+            .iter()
+            .zip(&self.log_proposal)
+            .map(|(&kernel, &proposal)| log_weight(kernel, proposal))
+    }
+}
+
+/// Draws `len` points, and copies them to `out` unless that is empty. While the kernel evaluates one
+/// batch on the calling thread, the other threads draw the next ones.
+pub fn draw_batches(
+    kernel: &mut Kernel,
+    mixture: &Mixture,
+    stream: &mut Stream,
+    len: usize,
+    out: &mut [f64],
+    mut consume: impl FnMut(Batch),
+) -> Result<()> {
+    kernel.check_budget(len)?;
+    let (dim, size) = (mixture.dim(), even_size(len, BATCH_ROWS.min(4 * mixture.block_rows())));
+    let mut copies = split_rows(out, dim, size).into_iter();
+    let tasks = blocks(len, size).map(|rows| (rows, copies.next().unwrap_or_default(), random::fork(stream)));
+    let draw = |(rows, copy, mut stream): (Range<usize>, Vec<&mut [f64]>, Stream)| {
+        let (mut draws, mut log_proposal) = (memory::zero_matrix(rows.len(), dim)?, vec![0.0; rows.len()]);
+        let mut columns: Vec<&mut [f64]> = draws.as_mut_slice().chunks_mut(rows.len()).collect();
+        let members = mixture.draw_serial(&mut stream, &mut columns);
+        copy.into_iter().zip(columns).for_each(|(copy, column)| copy.copy_from_slice(column));
+        mixture.log_density_serial((&draws).into(), &mut log_proposal);
+        Ok(Batch { start: rows.start, draws, members, log_proposal, log_kernel: Vec::new() })
+    };
+    kernel.runtime.pipeline(tasks, draw, |batch: Result<Batch>| {
+        let batch = batch?;
+        consume(Batch { log_kernel: kernel.evaluate((&batch.draws).into())?, ..batch });
+        Ok(())
     })
 }
 
@@ -57,7 +105,8 @@ pub fn sample_into(
     draws: &mut [f64],
     log_weights: &mut [f64],
 ) -> Result<()> {
-    mixture.draw_into(kernel.runtime, stream, draws, None)?;
-    weigh_into(kernel, mixture, Points::new(draws, mixture.dim()), log_weights)?;
+    draw_batches(kernel, mixture, stream, log_weights.len(), draws, |batch| {
+        log_weights[batch.start..].iter_mut().zip(batch.log_weights()).for_each(|(out, value)| *out = value)
+    })?;
     kernel.bounds.constrain(kernel.runtime, draws, mixture.dim())
 }

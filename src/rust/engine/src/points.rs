@@ -89,6 +89,11 @@ pub fn blocks(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
     (0..len).step_by(size).map(move |start| start..len.min(start + size))
 }
 
+/// The size of equal blocks of at most `limit` rows: a short last one would waste a call.
+pub fn even_size(len: usize, limit: usize) -> usize {
+    len.div_ceil(len.div_ceil(limit).max(1)).max(1)
+}
+
 /// Cuts a matrix into blocks of `size` rows, each a list of columns that one thread can fill.
 pub fn split_rows(values: &mut [f64], dim: usize, size: usize) -> Vec<Vec<&mut [f64]>> {
     let len = values.len() / dim;

@@ -1,5 +1,6 @@
 //! Reproducible random streams: one seed per call, and one stream per block of work.
 
+use crate::simd::{LANES, Lanes, Simd};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, RngExt, SeedableRng};
 
@@ -26,6 +27,24 @@ pub fn normal(stream: &mut Stream) -> f64 {
     stream.sample(rand_distr::StandardNormal)
 }
 
+/// Draws from (0, 1]. Out of line, so that the generator stays in registers.
+#[inline(never)]
+fn fill_uniform(stream: &mut Stream, out: &mut [[f64; LANES]; 2]) {
+    let mut local = stream.clone();
+    out.as_flattened_mut().iter_mut().for_each(|u| *u = local.sample(rand_distr::OpenClosed01));
+    *stream = local;
+}
+
+/// Two runs of normal draws, by Box and Muller's method, which has no branch to mispredict.
+#[inline(always)]
+pub fn normal_lanes<S: Simd>(simd: S, stream: &mut Stream) -> [Lanes<S>; 2] {
+    let mut uniforms = [[0.0; LANES]; 2];
+    fill_uniform(stream, &mut uniforms);
+    let radius = (Lanes::from_array(simd, &uniforms[0]).ln() * -2.0).sqrt();
+    let (sin, cos) = (Lanes::from_array(simd, &uniforms[1]) - 0.5).sin_cos_of_turn();
+    [radius * sin, radius * cos]
+}
+
 /// Draws indices with given probabilities, by inverting their distribution function.
 pub struct Categorical {
     /// Where each category but the last ends.
@@ -49,6 +68,10 @@ impl Categorical {
             return 0;
         }
         let u = uniform(stream);
-        self.edges.partition_point(|&edge| edge <= u)
+        if self.edges.len() < 8 {
+            self.edges.iter().map(|&edge| usize::from(edge <= u)).sum()
+        } else {
+            self.edges.partition_point(|&edge| edge <= u)
+        }
     }
 }

@@ -3,11 +3,11 @@
 use crate::error::{Error, Result};
 use crate::memory;
 use crate::mixture::Bounds;
-use crate::points::{Points, blocks};
+use crate::points::{Points, blocks, even_size};
 use crate::threads::Runtime;
 
 /// Rows per call of the target, which bounds the memory that it needs.
-const BATCH_ROWS: usize = 8192;
+pub const BATCH_ROWS: usize = 8192;
 
 /// An unnormalised log density, evaluated in batches of finite points.
 pub trait Target {
@@ -56,28 +56,21 @@ impl<'a> Kernel<'a> {
     }
 
     pub fn evaluate_into(&mut self, points: Points, out: &mut [f64]) -> Result<()> {
-        self.evaluate_batches(points, |start, values| out[start..][..values.len()].copy_from_slice(values))
-    }
-
-    /// Hands each batch's first row number and log-kernel values to `consume`.
-    pub fn evaluate_batches(&mut self, points: Points, mut consume: impl FnMut(usize, &[f64])) -> Result<()> {
-        if points.len() > self.remaining() {
-            return Err(Error::BudgetExhausted);
-        }
-        // Equal batches: a short last one would waste a call, or a trip to the workers.
-        let size = points.len().div_ceil(points.len().div_ceil(BATCH_ROWS).max(1)).max(1);
-        let mut values = vec![0.0; size];
-        for rows in blocks(points.len(), size) {
+        self.check_budget(points.len())?;
+        for rows in blocks(points.len(), even_size(points.len(), BATCH_ROWS)) {
             self.runtime.poll()?;
-            let (batch, values) = (points.rows(rows.clone()), &mut values[..rows.len()]);
+            let (batch, values) = (points.rows(rows.clone()), &mut out[rows]);
             if self.bounds.is_unbounded() && batch.all_finite() {
                 self.call(batch, values)?;
             } else {
                 self.call_transformed(batch, values)?;
             }
-            consume(rows.start, values);
         }
         Ok(())
+    }
+
+    pub fn check_budget(&self, evaluations: usize) -> Result<()> {
+        if evaluations > self.remaining() { Err(Error::BudgetExhausted) } else { Ok(()) }
     }
 
     /// Maps points into the bounds. Those that overflow get weight zero without being evaluated.

@@ -1,16 +1,18 @@
 //! Runs blocks of work on a pool that survives `fork()`, while the host can still interrupt.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::points::blocks;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::cell::Cell;
+use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::mpsc::{SyncSender, TryRecvError, sync_channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(40);
-/// Blocks whose partial sums are held at once.
-const BLOCKS_PER_WAVE: usize = 128;
+/// Per thread, the tasks whose results may be held at once.
+const TASKS_AHEAD: usize = 8;
 
 /// The program that called the engine. It is only ever called on its own thread.
 pub trait Host {
@@ -57,36 +59,66 @@ impl<'a> Runtime<'a> {
         self.host.check_interrupt()
     }
 
+    /// Runs `work` on every task, and hands the results to `consume` in the order of the tasks.
+    ///
+    /// `consume` runs on the calling thread, so it may call the host while the pool works ahead.
+    pub fn pipeline<T: Send, R: Send>(
+        &self,
+        tasks: impl IntoIterator<Item = T>,
+        work: impl Fn(T) -> R + Sync,
+        mut consume: impl FnMut(R) -> Result<()>,
+    ) -> Result<()> {
+        let mut tasks = tasks.into_iter().peekable();
+        let first = tasks.next();
+        let pool = (self.threads > 1 && tasks.peek().is_some()).then(|| pool(self.threads - 1)).flatten();
+        let mut tasks = first.into_iter().chain(tasks);
+        let Some(pool) = pool else {
+            return tasks.try_for_each(|task| self.poll().and_then(|()| consume(work(task))));
+        };
+        let queue = Mutex::new(VecDeque::<(T, SyncSender<R>)>::new());
+        let run_next = || {
+            let next = lock(&queue).pop_front();
+            next.map(|(task, sender)| sender.send(work(task))).is_some()
+        };
+        pool.in_place_scope(|scope| {
+            let mut awaited = VecDeque::new();
+            let mut lead = || loop {
+                for task in tasks.by_ref().take(TASKS_AHEAD * self.threads - awaited.len()) {
+                    let (sender, receiver) = sync_channel(1);
+                    lock(&queue).push_back((task, sender));
+                    awaited.push_back(receiver);
+                    scope.spawn(|_| _ = run_next());
+                }
+                let Some(receiver) = awaited.pop_front() else { return Ok(()) };
+                // While it waits, the calling thread works too.
+                let result = loop {
+                    self.poll()?;
+                    match receiver.try_recv() {
+                        Ok(result) => break result,
+                        // The task panicked, and the scope passes that on.
+                        Err(TryRecvError::Disconnected) => return Err(Error::Stopped),
+                        Err(TryRecvError::Empty) if run_next() => {}
+                        Err(TryRecvError::Empty) => std::thread::yield_now(),
+                    }
+                };
+                consume(result)?;
+            };
+            lead().inspect_err(|_| lock(&queue).clear())
+        })
+    }
+
     /// Applies `work` to every task and returns the results in the order of the tasks.
     pub fn map<T: Send, R: Send>(
         &self,
         tasks: impl IntoIterator<Item = T>,
         work: impl Fn(T) -> R + Sync,
     ) -> Result<Vec<R>> {
-        let tasks: Vec<T> = tasks.into_iter().collect();
-        let helpers = self.threads.min(tasks.len()).saturating_sub(1);
-        let mut results: Vec<Option<R>> = tasks.iter().map(|_| None).collect();
-        let queue = Mutex::new(Some(tasks.into_iter().zip(&mut results)));
-        let run_next = || {
-            let next = lock(&queue).as_mut().and_then(Iterator::next);
-            next.map(|(task, slot)| *slot = Some(work(task))).is_some()
-        };
-        // The calling thread works too, and polls between its blocks.
-        let lead = || -> Result<()> {
-            while run_next() {
-                self.poll().inspect_err(|_| *lock(&queue) = None)?;
-            }
+        let mut results = Vec::new();
+        self.pipeline(tasks, work, |result| {
+            results.push(result);
             Ok(())
-        };
-        match (helpers > 0).then(|| pool(self.threads - 1)).flatten() {
-            Some(pool) => pool.in_place_scope(|scope| {
-                (0..helpers).for_each(|_| scope.spawn(|_| while run_next() {}));
-                lead()
-            })?,
-            None => lead()?,
-        }
-        drop(queue);
-        Ok(results.into_iter().flatten().collect())
+        })?;
+        Ok(results)
     }
 
     /// Works on blocks of `size` rows and hands the results to `merge` in block order, so that
@@ -98,11 +130,10 @@ impl<'a> Runtime<'a> {
         work: impl Fn(Range<usize>) -> R + Sync,
         mut merge: impl FnMut(R),
     ) -> Result<()> {
-        for wave in blocks(len, size * BLOCKS_PER_WAVE) {
-            let ranges = blocks(wave.len(), size).map(|rows| wave.start + rows.start..wave.start + rows.end);
-            self.map(ranges, &work)?.into_iter().for_each(&mut merge);
-        }
-        Ok(())
+        self.pipeline(blocks(len, size), work, |result| {
+            merge(result);
+            Ok(())
+        })
     }
 }
 

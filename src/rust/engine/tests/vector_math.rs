@@ -62,3 +62,20 @@ macro_rules! agrees_with_scalar {
 }
 
 agrees_with_scalar!(exp: 1e-307, ln: 0.0, ln_1p: 5e-324);
+
+#[test]
+fn sin_cos_of_turn() {
+    let turns: Vec<f64> = (-4096..4096).map(|i| f64::from(i) / 8191.0).collect();
+    for &(_, level) in levels() {
+        for run in turns.chunks(LANES) {
+            let (sin, cos) = dispatch!(level, simd => {
+                let (sin, cos) = Lanes::load(simd, run, 0.0).sin_cos_of_turn();
+                (sin.to_array(), cos.to_array())
+            });
+            for (i, turn) in run.iter().enumerate() {
+                let (expected_sin, expected_cos) = (std::f64::consts::TAU * turn).sin_cos();
+                assert!((sin[i] - expected_sin).hypot(cos[i] - expected_cos) < 8.0 * f64::EPSILON);
+            }
+        }
+    }
+}

@@ -2,14 +2,14 @@
 
 use super::{Control, Origin};
 use crate::error::{Error, Result};
-use crate::importance::{Sample, weigh_into};
+use crate::importance::{Sample, draw_batches, weigh};
 use crate::mixture::{Component, Mixture};
 use crate::optimize::{Frame, Mode, Position, find_mode};
 use crate::points::{argmax, from_rows};
 use crate::random::Stream;
 use crate::target::Kernel;
 use crate::threads::Runtime;
-use crate::weights::{Weights, temper};
+use crate::weights::{Weights, largest, temper};
 use crate::{Matrix, Vector};
 
 const PILOT_ROUNDS: usize = 6;
@@ -100,15 +100,19 @@ fn maximise_weight(
 ) -> Result<Option<(Origin, Component)>> {
     let first = &mixture.components()[0];
     let cauchy = match_moments(kernel.runtime, sample, first, 1.0)?;
-    let scouts = Sample::draw(kernel, &cauchy.into(), stream, control.sample_size)?;
-    let mut surface = |points: &Matrix| -> Result<Vec<f64>> {
-        let mut log_weights = vec![0.0; points.nrows()];
-        weigh_into(kernel, mixture, points.into(), &mut log_weights)?;
-        Ok(log_weights)
-    };
+    let heaviest = sample.points().point(argmax(&sample.log_weights));
+    let mut scout = Position { point: heaviest.clone(), value: f64::NEG_INFINITY };
+    draw_batches(kernel, &cauchy.into(), stream, control.sample_size, &mut [], |batch| {
+        let log_weights: Vec<f64> = batch.log_weights().collect();
+        if largest(&log_weights) > scout.value {
+            let row = argmax(&log_weights);
+            scout = Position { point: batch.draws.row(row).transpose(), value: log_weights[row] };
+        }
+    })?;
+    let mut surface =
+        |points: &Matrix| weigh(kernel.runtime, mixture, points.into(), &kernel.evaluate(points.into())?);
     let mut best: Option<Mode> = None;
-    for source in [sample, &scouts] {
-        let point = source.points().point(argmax(&source.log_weights));
+    for point in [heaviest, scout.point] {
         let value = surface(&from_rows(std::slice::from_ref(&point)))?[0];
         if value.is_finite() {
             let axes = Matrix::from_diagonal(&first.scale().diagonal().map(f64::sqrt));

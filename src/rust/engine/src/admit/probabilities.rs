@@ -2,7 +2,7 @@
 
 use super::Control;
 use crate::error::Result;
-use crate::importance::log_weight;
+use crate::importance::weigh;
 use crate::mixture::Mixture;
 use crate::optimize::{Method, Objective, Position, bfgs, nelder_mead};
 use crate::points::Points;
@@ -70,11 +70,7 @@ pub fn optimise(
     let even = Mixture::new(start.components().iter().map(|component| (1.0, component.clone())));
     let mut densities = memory::zero_matrix(draws.len(), start.size())?;
     even.responsibilities_into(runtime, draws, densities.as_mut_slice())?;
-    let mut log_weights = even.log_density(runtime, draws)?;
-    log_weights
-        .iter_mut()
-        .zip(log_kernel)
-        .for_each(|(value, &log_kernel)| *value = log_weight(log_kernel, *value));
+    let log_weights = weigh(runtime, &even, draws, log_kernel)?;
     if !log_weights.iter().any(|value| value.is_finite()) {
         return Ok((start, None));
     }

@@ -2,7 +2,7 @@
 //! next, so each sample reuses the draws of the last and evaluates just those it lacks.
 
 use crate::error::Result;
-use crate::importance::{Sample, log_weight};
+use crate::importance::{Sample, draw_batches, weigh};
 use crate::mixture::{Component, Mixture};
 use crate::points::{Points, stack};
 use crate::random::Stream;
@@ -22,14 +22,11 @@ impl Stock {
 
     fn grow_to(&mut self, kernel: &mut Kernel, stream: &mut Stream, len: usize) -> Result<()> {
         let lacking = len.saturating_sub(self.log_kernel.len());
-        if lacking > 0 {
-            let draws = self.source.draw(kernel.runtime, stream, lacking)?;
-            memory::reserve(&mut self.log_kernel, lacking)?;
-            kernel
-                .evaluate_batches((&draws).into(), |_, values| self.log_kernel.extend_from_slice(values))?;
-            self.batches.push(draws);
-        }
-        Ok(())
+        memory::reserve(&mut self.log_kernel, lacking)?;
+        draw_batches(kernel, &self.source, stream, lacking, &mut [], |batch| {
+            self.log_kernel.extend(batch.log_kernel);
+            self.batches.push(batch.draws);
+        })
     }
 
     fn first(&self, mut len: usize) -> impl Iterator<Item = Points<'_>> {
@@ -73,11 +70,6 @@ pub fn sample(
         allotted += count;
         count
     });
-    let (draws, mut log_weights) = take(kernel, stream, stocks, &counts.collect::<Vec<_>>())?;
-    let log_proposal = mixture.log_density(kernel.runtime, (&draws).into())?;
-    log_weights
-        .iter_mut()
-        .zip(log_proposal)
-        .for_each(|(value, proposal)| *value = log_weight(*value, proposal));
-    Ok(Sample { draws, log_weights })
+    let (draws, log_kernel) = take(kernel, stream, stocks, &counts.collect::<Vec<_>>())?;
+    Ok(Sample { log_weights: weigh(kernel.runtime, mixture, (&draws).into(), &log_kernel)?, draws })
 }

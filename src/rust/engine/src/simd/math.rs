@@ -1,7 +1,7 @@
-//! Vector `exp`, `ln` and `ln_1p`, good to a few units in the last place.
+//! Vector `exp`, `ln`, `ln_1p`, sine and cosine, good to a few units in the last place.
 
 use super::{Lanes, Simd};
-use std::f64::consts::{LN_2, LOG2_E};
+use std::f64::consts::{LN_2, LOG2_E, PI};
 
 /// ln 2 in two parts. The first has 32 significant bits, so its multiples are exact.
 const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0x1f_ffff);
@@ -21,6 +21,18 @@ const EXP_SERIES: [f64; 13] = {
     }
     series
 };
+
+/// Taylor coefficients of cos(x), or of sin(x) / x, in powers of x^2: enough for |x| < pi / 2.
+const fn circular_series(first_power: usize) -> [f64; 11] {
+    let mut series = [1.0; 11];
+    let mut k = 1;
+    while k < series.len() {
+        let power = 2 * k + first_power;
+        series[k] = -series[k - 1] / (power * (power - 1)) as f64;
+        k += 1;
+    }
+    series
+}
 
 /// Coefficients of 2 atanh(s) / s in powers of s^2, enough for |s| < 0.172.
 const ATANH_SERIES: [f64; 10] = {
@@ -65,6 +77,16 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn exp_weight(self) -> Self {
         self.max(LOG_SMALLEST_WEIGHT).exp_in_range().keep(self.greater(LOG_SMALLEST_WEIGHT), 0.0)
+    }
+
+    /// The sine and cosine of a fraction of a turn between minus and plus one half.
+    #[inline(always)]
+    pub fn sin_cos_of_turn(self) -> (Self, Self) {
+        let half = self * PI;
+        let square = half * half;
+        let sin = half * square.polynomial(&const { circular_series(1) });
+        let cos = square.polynomial(&const { circular_series(0) });
+        (sin * cos * 2.0, (cos - sin) * (cos + sin))
     }
 
     #[inline(always)]
