@@ -35,7 +35,7 @@ Mit <- function(p, mu, Sigma, df = Inf, lower = NULL, upper = NULL) {
 }
 
 # A mixture, or the one in a fit, in the form that the engine reads.
-checkMit <- function(mit) {
+checkMit <- function(mit, d = NULL) {
   if (is.list(mit) && is.list(mit[["mit"]])) mit <- mit[["mit"]]
   lacking <- setdiff(c("p", "mu", "Sigma", "df"), if (is.list(mit)) names(mit))
   if (length(lacking)) {
@@ -44,7 +44,11 @@ checkMit <- function(mit) {
       ". Build it with Mit(), or take `$mit` from a fit."
     )
   }
-  shapeMit(mit, prefix = "mit$")
+  mit <- shapeMit(mit, prefix = "mit$")
+  if (!is.null(d) && ncol(mit$mu) != d) {
+    stopArgument("mit", "must have ", countOf(d, "parameter"), " here; it has ", ncol(mit$mu), ". Pass one that fits.")
+  }
+  mit
 }
 
 # AdMit's functions fall back on a standard Cauchy distribution.
@@ -66,14 +70,12 @@ shapeMit <- function(mit, prefix) {
   if (max(p) == 0) stopArgument(name("p"), "is all zero. Give one component at least a positive probability.")
   if (H > limits$H) stopArgument(name("p"), "has ", H, " components, and the limit is ", limits$H, ". Use fewer.")
   mu <- shapeLocations(mit[["mu"]], H, name("mu"))
-  if (H * ncol(mu)^2 > limits$scaleEntries) {
-    stopArgument(name("mu"), "is too large: H d^2 may be ", formatCount(limits$scaleEntries), " at most. Use fewer.")
-  }
+  checkScaleEntries(H, ncol(mu), name("mu"))
   if (length(attr(mit, "parameters")) == ncol(mu) && is.null(ownNames(mu))) colnames(mu) <- attr(mit, "parameters")
   wanted <- paste0("one number, or one per component (", H, "): positive, or Inf or 0 for a Gaussian")
   shaped <- list(
     p = p / max(p) / sum(p / max(p)), mu = mu, Sigma = shapeScales(mit[["Sigma"]], H, ncol(mu), name("Sigma")),
-    df = checkNumbers(mit[["df"]], name("df"), wanted, function(df) df == 0 | df >= 1e-8, c(1, H))
+    df = checkNumbers(mit[["df"]], name("df"), wanted, isDf, c(1, H))
   )
   if (is.null(mit[["lower"]]) && is.null(mit[["upper"]])) {
     return(shaped)

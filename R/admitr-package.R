@@ -45,11 +45,13 @@
 #' | `admitr_bad_kernel` | Error: the kernel broke its [contract][admitr-kernel]. |
 #' | `admitr_no_support` | Error: the kernel is not finite at the start, or at any draw. |
 #' | `admitr_improper` | Error or warning: the target seems to have no finite integral. |
+#' | `admitr_missing_package` | Error: a suggested package is needed. |
 #' | `admitr_internal` | Error: a fault of admitr's own. |
 #' | `admitr_unreliable_weights` | Warning: see [diagnoseIS()]. |
 #' | `admitr_kernel_nan` | Warning: the kernel returned `NA` or `NaN`. |
 #' | `admitr_not_finite` | Warning: `G` is not finite at a draw that has weight. |
 #' | `admitr_default_mixture` | Warning: `mit` was empty. |
+#' | `admitr_regularised` | Warning: a component of [fitMit()] collapsed. |
 #' | `admitr_no_mode`, `admitr_unknown_control`, `admitr_many_components` | Warnings of [AdMit()]. |
 #'
 #' @useDynLib admitr, .registration = TRUE

@@ -12,6 +12,21 @@ checkSupplied <- function(...) {
   if (any(absent)) stopArgument(names(absent)[absent][1], "is missing, and has no default. Supply it.")
 }
 
+# A misspelt argument must not vanish into `...`.
+checkUnused <- function(...) {
+  if (...length() > 0) {
+    name <- c(...names(), "")[1]
+    if (is.na(name) || name == "") stopArgument("...", "holds an unnamed argument that is not used. Give it its name.")
+    stopArgument(name, "is not an argument of this function. Check its spelling, or leave it out.")
+  }
+}
+
+checkInstalled <- function(package, purpose) {
+  if (!requireNamespace(package, quietly = TRUE)) {
+    abort("missing_package", purpose, " needs the package ", package, '. Run install.packages("', package, '").')
+  }
+}
+
 checkCount <- function(x, name, min = 1, max = limits$N) {
   # The slack admits a count such as 0.07 * 100.
   if (!isNumber(x) || x < min || x > max || abs(x - round(x)) > 1e-7) {
@@ -35,6 +50,8 @@ checkNumbers <- function(x, name, wanted, valid = is.finite, size = NULL) {
 isPositive <- function(x) x > 0 & x < Inf
 
 isShare <- function(x) x > 0 & x < 1
+
+isDf <- function(df) df == 0 | df >= 1e-8
 
 checkFlag <- function(x, name) {
   if (!(is.logical(x) || is.numeric(x)) || length(x) != 1 || !x %in% 0:1) {
@@ -66,6 +83,12 @@ checkDimension <- function(d, name, max = limits$d) {
   if (d > max) stopArgument(name, "has ", formatCount(d), " parameters, and the limit is ", max, ". Use fewer.")
 }
 
+checkScaleEntries <- function(H, d, name) {
+  if (H * d^2 > limits$scaleEntries) {
+    stopArgument(name, "is too large: H d^2 may be ", formatCount(limits$scaleEntries), " at most. Use fewer.")
+  }
+}
+
 checkStart <- function(mu0) {
   start <- checkNumbers(mu0, "mu0", "a vector of finite numbers, one per parameter")
   checkDimension(length(start), "mu0", limits$dFitted)
@@ -85,24 +108,6 @@ checkMemory <- function(doubles, name) {
   }
 }
 
-# Bounds as two vectors of length d, or an empty list when none is finite.
-checkBounds <- function(lower, upper, d, prefix = "") {
-  side <- function(x, name, default) {
-    wanted <- paste0("one number, or one per parameter (", d, "), with ", default, " for no bound")
-    if (is.null(x)) x <- default
-    rep_len(checkNumbers(x, paste0(prefix, name), wanted, Negate(is.na), c(1, d)), d)
-  }
-  bounds <- list(lower = side(lower, "lower", -Inf), upper = side(upper, "upper", Inf))
-  crossed <- which(bounds$lower >= bounds$upper)
-  if (length(crossed)) {
-    stopArgument(paste0(prefix, "lower"), "must lie below `upper`; it does not for parameter ", crossed[1], ".")
-  }
-  if (any(is.finite(bounds$lower) & is.finite(bounds$upper) & bounds$upper - bounds$lower == Inf)) {
-    stopArgument(paste0(prefix, "lower"), "and `upper` are too far apart to subtract. Use -Inf or Inf for no bound.")
-  }
-  if (any(is.finite(unlist(bounds)))) bounds else list()
-}
-
 # A double matrix with a row per point, from a vector, matrix or data frame.
 checkPoints <- function(x, name) {
   if (is.data.frame(x)) {
@@ -116,6 +121,7 @@ checkPoints <- function(x, name) {
     stopArgument(name, "must be a numeric vector, matrix or data frame; it is ", describeValue(x), ".")
   }
   if (!is.matrix(x) || is.object(x)) {
+    x <- unclass(x)
     x <- matrix(as.double(x), NROW(x), NCOL(x), dimnames = if (is.matrix(x)) list(NULL, colnames(x)))
   }
   if (ncol(x) == 0) stopArgument(name, "has no columns. Give it one per parameter.")

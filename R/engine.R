@@ -30,8 +30,20 @@ newSeed <- function() {
   floor(stats::runif(2) * 2^32)
 }
 
+# Gives R's generator its present state back when `caller` returns.
+keepRandomState <- function(caller = parent.frame()) {
+  if (!exists(".Random.seed", globalenv())) stats::runif(1)
+  state <- get(".Random.seed", globalenv())
+  restore <- function() assign(".Random.seed", state, globalenv()) # nolint: object_name_linter.
+  atExit(restore, caller)
+}
+
+atExit <- function(action, caller) {
+  do.call(on.exit, list(as.call(list(action)), add = TRUE, after = FALSE), envir = caller)
+}
+
 # Returns the engine's value, or signals its failure now that no Rust frame is left.
-unwrap <- function(result) {
+unwrap <- function(result, columns = NULL) {
   if (!inherits(result, "admitr_failure")) {
     return(result)
   }
@@ -54,6 +66,9 @@ unwrap <- function(result) {
     singular = abort(
       "bad_argument", "`Sigma` of component ", result$component, " is singular or not positive definite. ",
       "Give it positive variances and correlations strictly between -1 and 1, or drop the component."
+    ),
+    dependent = stopArgument(
+      "x", "has a column that is a linear function of the others: `", columns[result$column], "`. Drop it."
     ),
     budget = stopArgument("maxEvaluations", "ran out before any fit existed. Raise it."),
     abort("internal", "admitr met a fault of its own (", result$detail, "). Please report the call that led here.")

@@ -89,6 +89,13 @@ kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), onMissing =
   )
 }
 
+# The log-kernel at each row, under the whole contract.
+evaluateKernel <- function(spec, points) {
+  values <- unwrap(.Call(wrap__evaluate_kernel, engineOptions(), spec, points))
+  if (max(values) == -Inf) abort("no_support", "`KERNEL` is not finite anywhere in this range. Choose another.")
+  values
+}
+
 # A function of the draws that returns a double matrix, with a row for each draw.
 bindFunction <- function(G, extras = list()) {
   call <- do.call(functionCaller, routeArguments(extras, list(G = G))$G, quote = TRUE)

@@ -5,18 +5,20 @@
 #' `weightedSample()` makes one from draws that you have.
 #'
 #' @inheritParams AdMit
-#' @param draws Numeric N x d matrix or data frame with a draw in each row, or a
-#'   vector of N draws. Only draws of weight zero may hold values that are not finite.
+#' @param draws Numeric N x d matrix or data frame with a draw in each row, a
+#'   vector of N draws, or draws of the coda or posterior packages. Only draws of
+#'   weight zero may hold values that are not finite.
 #' @param logWeights Numeric vector of length N: the log of the target over the
 #'   proposal, or `-Inf` for weight zero. A constant added to all changes only
-#'   the evidence.
+#'   the evidence. Leave it out if `draws` carries weights.
 #' @param N One whole number: how many draws to make.
 #' @param mit A mixture: the list that [Mit()] describes, or a fit that holds one
 #'   in `$mit`.
 #' @return A list of class `admitr_sample` with `draws`, an N x d matrix, and
 #'   `logWeights`.
 #' @seealso [estimateIS()], [diagnoseIS()], [logEvidence()], [resampleIS()], and
-#'   the [methods][summary.admitr_sample] that print, summarise and plot a sample.
+#'   the [methods][summary.admitr_sample] that print, summarise and plot a sample,
+#'   or [convert][admitr-draws] it.
 #' @examples
 #' logGamma <- function(x, log = TRUE) dgamma(x[, 1], 3, log = log)
 #' set.seed(1)
@@ -26,8 +28,16 @@
 #' summary(weightedSample(x, dnorm(x, mean = 1, log = TRUE) - dt(x, df = 4, log = TRUE)))
 #' @export
 weightedSample <- function(draws, logWeights) {
-  checkSupplied(draws = missing(draws), logWeights = missing(logWeights))
-  draws <- checkPoints(draws, "draws")
+  checkSupplied(draws = missing(draws))
+  read <- readDraws(draws, "draws")
+  draws <- read$draws
+  if (is.null(read$logWeights)) {
+    checkSupplied(logWeights = missing(logWeights))
+  } else if (missing(logWeights)) {
+    logWeights <- read$logWeights
+  } else {
+    stopArgument("logWeights", "would be applied twice: `draws` has weights of its own. Leave it out.")
+  }
   if (nrow(draws) == 0) stopArgument("draws", "has no rows. Give it one per draw.")
   wanted <- paste0("one finite number or -Inf for each of the ", formatCount(nrow(draws)), " draws")
   logWeights <- checkNumbers(logWeights, "logWeights", wanted, function(x) x < Inf, nrow(draws))

@@ -58,11 +58,13 @@ each has one of these too.\tabular{ll}{
    \code{admitr_bad_kernel} \tab Error: the kernel broke its \link[=admitr-kernel]{contract}. \cr
    \code{admitr_no_support} \tab Error: the kernel is not finite at the start, or at any draw. \cr
    \code{admitr_improper} \tab Error or warning: the target seems to have no finite integral. \cr
+   \code{admitr_missing_package} \tab Error: a suggested package is needed. \cr
    \code{admitr_internal} \tab Error: a fault of admitr's own. \cr
    \code{admitr_unreliable_weights} \tab Warning: see \code{\link[=diagnoseIS]{diagnoseIS()}}. \cr
    \code{admitr_kernel_nan} \tab Warning: the kernel returned \code{NA} or \code{NaN}. \cr
    \code{admitr_not_finite} \tab Warning: \code{G} is not finite at a draw that has weight. \cr
    \code{admitr_default_mixture} \tab Warning: \code{mit} was empty. \cr
+   \code{admitr_regularised} \tab Warning: a component of \code{\link[=fitMit]{fitMit()}} collapsed. \cr
    \code{admitr_no_mode}, \code{admitr_unknown_control}, \code{admitr_many_components} \tab Warnings of \code{\link[=AdMit]{AdMit()}}. \cr
 }
 }

@@ -10,12 +10,13 @@ weightedSample(draws, logWeights)
 sampleIS(N = 1e+05, KERNEL, mit, ...)
 }
 \arguments{
-\item{draws}{Numeric N x d matrix or data frame with a draw in each row, or a
-vector of N draws. Only draws of weight zero may hold values that are not finite.}
+\item{draws}{Numeric N x d matrix or data frame with a draw in each row, a
+vector of N draws, or draws of the coda or posterior packages. Only draws of
+weight zero may hold values that are not finite.}
 
 \item{logWeights}{Numeric vector of length N: the log of the target over the
 proposal, or \code{-Inf} for weight zero. A constant added to all changes only
-the evidence.}
+the evidence. Leave it out if \code{draws} carries weights.}
 
 \item{N}{One whole number: how many draws to make.}
 
@@ -47,5 +48,6 @@ summary(weightedSample(x, dnorm(x, mean = 1, log = TRUE) - dt(x, df = 4, log = T
 }
 \seealso{
 \code{\link[=estimateIS]{estimateIS()}}, \code{\link[=diagnoseIS]{diagnoseIS()}}, \code{\link[=logEvidence]{logEvidence()}}, \code{\link[=resampleIS]{resampleIS()}}, and
-the \link[=summary.admitr_sample]{methods} that print, summarise and plot a sample.
+the \link[=summary.admitr_sample]{methods} that print, summarise and plot a sample,
+or \link[=admitr-draws]{convert} it.
 }

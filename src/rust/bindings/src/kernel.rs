@@ -1,7 +1,7 @@
 //! An R function as the engine's target.
 
 use crate::convert::Fields;
-use crate::session::Session;
+use crate::session::{Session, boundary};
 use admitr_engine::error::{Error, Result};
 use admitr_engine::points::Points;
 use admitr_engine::target::{Kernel, Tally, Target};
@@ -45,4 +45,20 @@ pub fn tally_to_list(tally: &Tally) -> List {
         evaluations = tally.evaluations as f64,
         point = &tally.first_missing[..]
     )
+}
+
+#[extendr]
+fn evaluate_kernel(options: Robj, spec: Robj, points: Robj) -> Robj {
+    boundary(options, |session, runtime| {
+        let mut out = session.vector(points.points().len())?;
+        with_kernel(session, runtime, &spec, |kernel| {
+            kernel.evaluate_into(points.points(), out.reals_mut())
+        })?;
+        Ok(out)
+    })
+}
+
+extendr_module! {
+    mod kernel;
+    fn evaluate_kernel;
 }

@@ -5,6 +5,7 @@
 
 mod admit;
 mod convert;
+mod em;
 mod kernel;
 mod mixture;
 mod session;
@@ -17,6 +18,8 @@ use extendr_api::prelude::*;
 extendr_module! {
     mod admitr;
     use admit;
+    use em;
+    use kernel;
     use mixture;
     use session;
     use shim;

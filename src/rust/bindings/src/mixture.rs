@@ -35,6 +35,26 @@ fn mixture_draws(options: Robj, seed: Robj, mit: Robj, len: Robj, dimnames: Robj
     })
 }
 
+/// Points inside the bounds on the unconstrained scale, with ln |dx / dz| at each.
+#[extendr]
+fn free_points(options: Robj, bounds: Robj, points: Robj) -> Robj {
+    boundary(options, |session, _| {
+        let (bounds, mut free) = (bounds.to_bounds(), session.copy_matrix(points.points(), &().into())?);
+        bounds.free(free.reals_mut(), points.points().dim());
+        let log_jacobian = session.copy_vector(&bounds.log_jacobian(free.points()))?;
+        Ok(list!(points = free, logJacobian = log_jacobian))
+    })
+}
+
+#[extendr]
+fn constrain_points(options: Robj, bounds: Robj, points: Robj) -> Robj {
+    boundary(options, |session, runtime| {
+        let mut inside = session.copy_matrix(points.points(), &().into())?;
+        bounds.to_bounds().constrain(runtime, inside.reals_mut(), points.points().dim())?;
+        Ok(inside)
+    })
+}
+
 #[extendr]
 fn importance_sample(options: Robj, seed: Robj, spec: Robj, mit: Robj, len: Robj) -> Robj {
     boundary(options, |session, runtime| {
@@ -78,6 +98,8 @@ extendr_module! {
     fn check_mixture;
     fn mixture_density;
     fn mixture_draws;
+    fn free_points;
+    fn constrain_points;
     fn importance_sample;
     fn metropolis_chain;
 }

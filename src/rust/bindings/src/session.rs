@@ -104,6 +104,7 @@ fn describe(error: Error) -> List {
         Error::StartOutsideSupport => list!(kind = "start"),
         Error::FlatKernel => list!(kind = "flat"),
         Error::SingularScale { component } => list!(kind = "singular", component = component as f64 + 1.0),
+        Error::DependentColumn { column } => list!(kind = "dependent", column = column as f64 + 1.0),
         Error::BudgetExhausted => list!(kind = "budget"),
         Error::Stopped => list!(kind = "internal", detail = "stopped without a cause"),
     }

@@ -19,6 +19,10 @@ pub enum Error {
     SingularScale {
         component: usize,
     },
+    /// This column of the data, counted from zero, is a linear function of those before it.
+    DependentColumn {
+        column: usize,
+    },
     /// The next batch would pass the limit on kernel evaluations.
     BudgetExhausted,
 }

@@ -14,6 +14,7 @@ pub mod mixture;
 pub mod target;
 pub mod weights;
 
+pub mod em;
 pub mod importance;
 pub mod optimize;
 

@@ -17,6 +17,8 @@ pub(crate) struct Workspace<'a, S: Simd> {
     pub points: Vec<Lanes<S>>,
     /// Per component, the squared Mahalanobis distances.
     pub distances: Vec<Lanes<S>>,
+    /// Per component, how far its log density lies below its peak.
+    pub drops: Vec<Lanes<S>>,
     /// Per component, its responsibility times `total`.
     pub terms: Vec<Lanes<S>>,
     pub total: Lanes<S>,
@@ -33,6 +35,7 @@ impl<'a, S: Simd> Workspace<'a, S> {
             white: vec![zero; mixture.dim()],
             points: vec![zero; mixture.dim()],
             distances: vec![zero; mixture.size()],
+            drops: vec![zero; mixture.size()],
             terms: vec![zero; mixture.size()],
             total: zero,
         }
@@ -50,6 +53,7 @@ impl<'a, S: Simd> Workspace<'a, S> {
             let (log_density, distance) =
                 component.log_density_lanes(self.simd, &self.points, &mut self.white);
             (self.terms[h], self.distances[h]) = (log_density + self.log_probabilities[h], distance);
+            self.drops[h] = -log_density + component.log_peak();
             top = top.max(self.terms[h]);
         }
         if let [only] = &mut self.terms[..] {

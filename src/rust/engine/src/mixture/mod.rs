@@ -7,6 +7,7 @@ mod draw;
 
 pub use bounds::Bounds;
 pub use component::Component;
+pub(crate) use density::Workspace;
 
 use crate::simd::LANES;
 

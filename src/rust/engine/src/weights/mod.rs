@@ -9,6 +9,7 @@ mod temper;
 
 pub use estimate::Estimate;
 pub use moments::Moments;
+pub(crate) use moments::RUNS;
 pub use pareto::{Diagnosis, Verdict};
 pub use resample::Resampling;
 pub use temper::temper;

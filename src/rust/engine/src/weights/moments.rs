@@ -21,6 +21,13 @@ impl Moments {
         Self { mass: 0.0, first: Vector::zeros(dim), packed: vec![0.0; dim * (dim + 1) / 2] }
     }
 
+    /// Moments whose mean is the centre.
+    pub fn centred(mass: f64, second: &Matrix) -> Self {
+        let dim = second.nrows();
+        let packed = (0..dim).flat_map(|j| (0..=j).map(move |k| second[(j, k)])).collect();
+        Self { mass, first: Vector::zeros(dim), packed }
+    }
+
     pub fn merge(&mut self, other: &Self) {
         self.mass += other.mass;
         self.first += &other.first;

@@ -1,0 +1,43 @@
+# Bounds, and the maps between them and the unconstrained scale. `bounds` is any list with `lower` and `upper`.
+
+# Bounds as two vectors of length d, or an empty list when none is finite.
+checkBounds <- function(lower, upper, d, prefix = "") {
+  side <- function(x, name, default) {
+    wanted <- paste0("one number, or one per parameter (", d, "), with ", default, " for no bound")
+    if (is.null(x)) x <- default
+    rep_len(checkNumbers(x, paste0(prefix, name), wanted, Negate(is.na), c(1, d)), d)
+  }
+  bounds <- list(lower = side(lower, "lower", -Inf), upper = side(upper, "upper", Inf))
+  crossed <- which(bounds$lower >= bounds$upper)
+  if (length(crossed)) {
+    stopArgument(paste0(prefix, "lower"), "must lie below `upper`; it does not for parameter ", crossed[1], ".")
+  }
+  if (any(is.finite(bounds$lower) & is.finite(bounds$upper) & bounds$upper - bounds$lower == Inf)) {
+    stopArgument(paste0(prefix, "lower"), "and `upper` are too far apart to subtract. Use -Inf or Inf for no bound.")
+  }
+  if (any(is.finite(unlist(bounds)))) bounds else list()
+}
+
+checkInside <- function(points, bounds, name) {
+  for (j in seq_along(bounds[["lower"]])) {
+    if (any(points[, j] <= bounds$lower[j] | points[, j] >= bounds$upper[j])) {
+      stopArgument(
+        name, "is on or outside the bounds for parameter `", completeNames(colnames(points), ncol(points))[j],
+        "`. Keep it strictly between `lower` and `upper`."
+      )
+    }
+  }
+  points
+}
+
+# The `points` on the unconstrained scale, with the `logJacobian` of the way back.
+freePoints <- function(points, bounds) {
+  if (is.null(bounds[["lower"]])) {
+    return(list(points = points, logJacobian = 0))
+  }
+  unwrap(.Call(wrap__free_points, engineOptions(), bounds, points))
+}
+
+constrainPoints <- function(points, bounds) {
+  unwrap(.Call(wrap__constrain_points, engineOptions(), bounds, points))
+}

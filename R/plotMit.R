@@ -1,0 +1,138 @@
+#' Plot a mixture, its components and the kernel
+#'
+#' One parameter gives density curves. Two give contours that hold 50%, 90% and
+#' 99% of the mass in view, with an ellipse around the central half of each
+#' component. More give every marginal and every pair.
+#'
+#' A kernel of one or two parameters is evaluated on the grid. Beyond that its
+#' marginals are unknown, so they come from 10,000 draws of the mixture, weighted
+#' by the kernel; these can show only mass that the mixture reaches.
+#'
+#' @inheritParams sampleIS
+#' @param KERNEL `NULL`, or a [kernel][admitr-kernel] to compare with.
+#' @param parameters `NULL` for the first five, or a vector of up to ten names or
+#'   numbers: the parameters to plot.
+#' @param xlim,ylim `NULL`, or two numbers: the range of the first and of the
+#'   second plotted parameter.
+#' @return `mit`, invisibly.
+#' @examples
+#' banana <- function(x, log = TRUE) -0.5 * (x[, 1]^2 / 4 + (x[, 2] - 0.4 * x[, 1]^2)^2)
+#' set.seed(1)
+#' plotMit(AdMit(banana, c(0, 0), control = list(Ns = 1e4, df = 4)), banana)
+#' plotMit(Mit(c(0.7, 0.3), mu = c(0, 1.5), Sigma = 0.1, lower = 0))
+#' @export
+plotMit <- function(mit, KERNEL = NULL, ..., parameters = NULL, xlim = NULL, ylim = NULL) {
+  checkSupplied(mit = missing(mit))
+  shaped <- checkMit(mit)
+  unwrap(.Call(wrap__check_mixture, engineOptions(), shaped))
+  evaluate <- if (is.null(KERNEL)) checkUnused(...) else bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
+  colnames(shaped$mu) <- parameterNames(ownNames(shaped$mu), KERNEL, ncol(shaped$mu))
+  columns <- chooseParameters(parameters, colnames(shaped$mu))
+  ranges <- vapply(columns, function(j) marginalRange(marginalMit(shaped, j)), numeric(2))
+  given <- function(x, name) checkNumbers(x, name, "two rising numbers", function(x) is.finite(x) & x[1] < x[2], 2)
+  if (!is.null(xlim)) ranges[, 1] <- given(xlim, "xlim")
+  if (!is.null(ylim) && length(columns) > 1) ranges[, 2] <- given(ylim, "ylim")
+  overlay <- if (is.null(evaluate)) {
+    list()
+  } else if (ncol(shaped$mu) == length(columns) && length(columns) <= 2) {
+    gridOverlay(evaluate, shaped, columns)
+  } else {
+    sample <- drawWeighted(1e4, evaluate, shaped, colnames(shaped$mu))
+    warnIfUnreliable(diagnose(sample))
+    sampleOverlay(viewSample(sample, columns))
+  }
+  localPanels()
+  drawMit(marginalMit(shaped, columns), ranges, overlay, "Kernel")
+  invisible(mit)
+}
+
+marginalMit <- function(mit, columns) {
+  cells <- c(outer(columns, (columns - 1) * ncol(mit$mu), `+`))
+  mit$Sigma <- mit$Sigma[, cells, drop = FALSE]
+  mit$mu <- mit$mu[, columns, drop = FALSE]
+  for (side in intersect(c("lower", "upper"), names(mit))) mit[[side]] <- mit[[side]][columns]
+  mit
+}
+
+# The bulk of a one-dimensional mixture. Heavy tails are cut short, or they would hide it.
+marginalRange <- function(mit) {
+  df <- pmax(replace(mit$df, mit$df == 0, Inf), 8)
+  candidates <- sort(c(mit$mu) + outer(sqrt(c(mit$Sigma)), seq(-4, 4, 0.25)))
+  mass <- colSums(mit$p * stats::pt(outer(-c(mit$mu), candidates, `+`) / sqrt(c(mit$Sigma)), df))
+  ends <- paddedRange(constrainPoints(matrix(range(candidates[mass > 0.001 & mass < 0.999])), mit))
+  c(max(ends[1], mit$lower), min(ends[2], mit$upper))
+}
+
+# An overlay draws something else on the mixture's panels: `curve(j, x)` and `pair(j, k, x, y)`.
+gridOverlay <- function(evaluate, mit, columns) {
+  spec <- kernelSpec(evaluate, colnames(mit$mu))
+  logKernel <- function(...) {
+    evaluateKernel(spec, as.matrix(expand.grid(...))[, order(columns), drop = FALSE])
+  }
+  list(
+    curve = function(j, x) {
+      heights <- logKernel(x)
+      cbind(x, proportions(exp(heights - max(heights))) / (x[2] - x[1]))
+    },
+    pair = function(j, k, x, y) drawContours(x, y, logKernel(x, y), col = colours$kernel, lwd = 1.5)
+  )
+}
+
+sampleOverlay <- function(view) {
+  list(
+    curve = function(j, x) view$marginal(j),
+    pair = function(j, k, x, y) drawPoints(view$points[, c(j, k), drop = FALSE], colours$kernel)
+  )
+}
+
+drawMit <- function(mit, ranges, overlay, overlayName) {
+  names <- colnames(mit$mu)
+  # Midpoints, since a bound itself is outside the support.
+  axis <- function(j, n) ranges[1, j] + diff(ranges[, j]) * (seq_len(n) - 0.5) / n
+  component <- function(mit, h) {
+    df <- rep_len(mit$df, length(mit$p))[h]
+    replace(mit, c("p", "mu", "Sigma", "df"), list(1, mit$mu[h, , drop = FALSE], mit$Sigma[h, ], df))
+  }
+  marginal <- function(j) {
+    x <- axis(j, 400)
+    part <- marginalMit(mit, j)
+    curves <- lapply(seq_along(mit$p), function(h) cbind(x, mit$p[h] * dMit(x, component(part, h), log = FALSE)))
+    curves <- c(list(cbind(x, dMit(x, part, log = FALSE))), curves, if (length(overlay)) list(overlay$curve(j, x)))
+    role <- c(1, rep(2, length(mit$p)), if (length(overlay)) 3)
+    drawCurves(curves, ranges[, j], names[j], TRUE, style$col[role], style$lty[role], style$lwd[role])
+  }
+  pair <- function(j, k) {
+    x <- axis(j, 150)
+    y <- axis(k, 150)
+    part <- marginalMit(mit, c(j, k))
+    emptyPanel(ranges[, j], ranges[, k], names[j], names[k])
+    if (length(overlay)) overlay$pair(j, k, x, y)
+    for (h in which(mit$p > 0)) drawEllipse(component(part, h))
+    drawContours(x, y, dMit(as.matrix(expand.grid(x, y)), part), col = colours$main, lwd = 1.5)
+  }
+  style <- list(
+    legend = c("Mixture", "Components", overlayName), col = c(colours$main, colours$component, colours$kernel),
+    lty = c(1, 2, 1), lwd = c(1.5, 1, 1.5)
+  )
+  key <- function(where) {
+    do.call(graphics::legend, c(where, lapply(style, `[`, seq_len(2 + (length(overlay) > 0))), bty = "n"))
+  }
+  if (length(names) > 2) {
+    drawPairs(length(names), marginal, pair, corner = function() {
+      graphics::plot.new()
+      key("center")
+    })
+  } else {
+    if (length(names) == 1) marginal(1) else pair(1, 2)
+    key("topright")
+  }
+}
+
+drawEllipse <- function(component) {
+  radius <- sqrt(2 * stats::qf(0.5, 2, if (component$df == 0) Inf else component$df))
+  angles <- seq(0, 2 * pi, length.out = 100)
+  offsets <- rbind(0, radius * cbind(cos(angles), sin(angles)) %*% chol(matrix(component$Sigma, 2)))
+  path <- constrainPoints(sweep(offsets, 2, component$mu, `+`), component)
+  graphics::lines(path[-1, ], col = colours$component, lty = 2)
+  graphics::points(path[1, , drop = FALSE], pch = 3, cex = 0.7, col = colours$component)
+}
