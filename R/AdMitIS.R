@@ -36,9 +36,8 @@ AdMitIS <- function(N = 1e5, KERNEL, G = function(theta) theta, mit = list(), ..
   extras <- routeArguments(list(...), functions)
   mit <- checkMitOrDefault(mit)
   sample <- drawWeighted(N, bindKernel(functions$KERNEL, extras$KERNEL), mit, ownNames(mit$mu))
-  diagnosis <- diagnose(sample)
   estimates <- estimate(sample, bindFunction(functions$G, extras$G))
-  warnIfUnreliable(diagnosis)
+  warnIfUnreliable(estimates$diagnosis)
   lapply(estimates[c("ghat", "NSE", "RNE")], unname)
 }
 

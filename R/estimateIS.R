@@ -36,13 +36,13 @@ logEvidence <- function(x) {
 
 estimate <- function(sample, evaluate = identity) {
   values <- evaluate(sample$draws)
-  estimates <- unwrap(.Call(wrap__estimate, engineOptions(), sample$logWeights, values))
-  broken <- which(!is.finite(estimates$ghat))
+  result <- unwrap(.Call(wrap__estimate, engineOptions(), sample$logWeights, values))
+  broken <- which(!is.finite(result$estimates$ghat))
   if (length(broken)) {
     warn(
       "not_finite", "Column ", toString(broken, width = 40), " of `G` is NA or infinite at a draw that has weight, ",
       "so its estimate is not finite. Make `G` finite wherever the target is positive."
     )
   }
-  lapply(estimates, stats::setNames, colnames(values))
+  c(lapply(result$estimates, `names<-`, colnames(values)), result["diagnosis"])
 }

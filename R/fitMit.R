@@ -1,9 +1,9 @@
 #' Fit a mixture to data by EM
 #'
 #' Fits Gaussian or Student-t mixtures with full scale matrices, each from several
-#' k-means++ starts, and chooses the number of components by BIC. The result is a
-#' proposal for every sampler, so MCMC output can become one; a small `df` makes
-#' it safer.
+#' k-means++ starts and from splits of the next smaller fit, and chooses the number
+#' of components by BIC. The result is a proposal for every sampler, so MCMC output
+#' can become one; a small `df` makes it safer.
 #'
 #' @section Weights:
 #' Only their ratios matter, and for a given `H` whole numbers give the fit of
@@ -48,7 +48,7 @@
 #' fit
 #' plot(fit)
 #' @export
-fitMit <- function(x, H = 1:6, ..., weights = NULL, df = Inf, lower = -Inf, upper = Inf, starts = 20, mit = NULL,
+fitMit <- function(x, H = 1:6, ..., weights = NULL, df = Inf, lower = -Inf, upper = Inf, starts = 30, mit = NULL,
                    iterations = 2000, tolerance = 1e-12) {
   checkSupplied(x = missing(x))
   checkUnused(...)

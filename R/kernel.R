@@ -23,6 +23,9 @@ dataArguments <- function(f) {
 
 # Shares the extra arguments among named functions, each getting those that it can take.
 routeArguments <- function(extras, functions) {
+  if (length(extras) == 0) {
+    return(lapply(functions, function(f) list()))
+  }
   given <- if (is.null(names(extras))) character(length(extras)) else names(extras)
   if ("log" %in% given && "KERNEL" %in% names(functions)) {
     stopArgument("log", "is set by admitr, which always asks for the log-kernel. Leave it out.")

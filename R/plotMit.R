@@ -124,8 +124,15 @@ drawMit <- function(mit, ranges, overlay, overlayName) {
     })
   } else {
     if (length(names) == 1) marginal(1) else pair(1, 2)
-    key("topright")
+    key(if (length(names) == 1) "topright" else emptiestCorner(mit, ranges))
   }
+}
+
+emptiestCorner <- function(mit, ranges) {
+  inset <- function(j, side) ranges[side, j] + diff(ranges[, j]) * c(1, -1)[side] * c(0.02, 0.12, 0.22)
+  corners <- list(topright = c(2, 2), topleft = c(1, 2), bottomright = c(2, 1), bottomleft = c(1, 1))
+  heights <- vapply(corners, function(sides) max(dMit(expand.grid(inset(1, sides[1]), inset(2, sides[2])), mit)), 0)
+  names(which.min(heights))
 }
 
 drawEllipse <- function(component) {

@@ -34,8 +34,7 @@ summary.admitr_sample <- function(object, ..., probs = c(0.025, 0.5, 0.975)) {
     mean = estimates$ghat, sd = estimates$sd, quantiles, NSE = estimates$NSE, RNE = estimates$RNE,
     row.names = make.unique(colnames(sample$draws)), check.names = FALSE
   )
-  diagnosis <- diagnose(sample)
-  withCaution(table, if (isUnreliable(diagnosis)) describeVerdict(diagnosis))
+  withCaution(table, if (isUnreliable(estimates$diagnosis)) describeVerdict(estimates$diagnosis))
 }
 
 #' @export

@@ -12,7 +12,7 @@ fitMit(
   df = Inf,
   lower = -Inf,
   upper = Inf,
-  starts = 20,
+  starts = 30,
   mit = NULL,
   iterations = 2000,
   tolerance = 1e-12
@@ -58,9 +58,9 @@ which smaller is better;
 }
 \description{
 Fits Gaussian or Student-t mixtures with full scale matrices, each from several
-k-means++ starts, and chooses the number of components by BIC. The result is a
-proposal for every sampler, so MCMC output can become one; a small \code{df} makes
-it safer.
+k-means++ starts and from splits of the next smaller fit, and chooses the number
+of components by BIC. The result is a proposal for every sampler, so MCMC output
+can become one; a small \code{df} makes it safer.
 }
 \section{Weights}{
 

@@ -41,3 +41,18 @@ runInNewProcess <- function(lines, prefix = "") {
   command <- paste(prefix, shQuote(file.path(R.home("bin"), "Rscript")), "--vanilla", shQuote(script), "2>&1")
   withr::with_envvar(c(R_TESTS = ""), system(command, intern = TRUE, timeout = 300))
 }
+
+# A plot must draw something, return its argument invisibly and leave the graphical settings alone.
+expectPlot <- function(code) {
+  withr::local_pdf(NULL)
+  grDevices::dev.control("enable")
+  settings <- function() graphics::par(c("mfrow", "mar", "mgp", "cex"))
+  before <- settings()
+  testthat::expect_silent(testthat::expect_invisible(code))
+  testthat::expect_gt(length(grDevices::recordPlot()[[1]]), 3)
+  testthat::expect_identical(settings(), before)
+}
+
+printed <- function(x) {
+  paste(trimws(utils::capture.output(print(x))), collapse = " ")
+}

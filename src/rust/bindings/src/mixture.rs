@@ -84,11 +84,12 @@ fn metropolis_chain(options: Robj, seed: Robj, spec: Robj, mit: Robj, len: Robj,
             importance::sample_into(kernel, &mixture, &mut stream, draws.reals_mut(), &mut log_weights)
         })?;
         let weights = Weights::new(runtime, &log_weights)?;
-        let accepted = metropolis::run_chain(runtime, &mut stream, &weights, draws.reals_mut())?;
+        let chain = || metropolis::run_chain(runtime, &mut stream, &weights, draws.reals_mut());
+        let (accepted, diagnosis) = runtime.join(chain, || weights.diagnose());
         Ok(list!(
             draws = draws,
-            accept = accepted as f64 / weights.count(),
-            diagnosis = diagnosis_to_list(&weights)
+            accept = accepted? as f64 / weights.count(),
+            diagnosis = diagnosis_to_list(&weights, diagnosis)
         ))
     })
 }

@@ -2,11 +2,10 @@
 
 use crate::convert::{Fields, column};
 use crate::session::boundary;
-use admitr_engine::weights::{Estimate, Resampling, Verdict, Weights};
+use admitr_engine::weights::{Diagnosis, Estimate, Resampling, Verdict, Weights};
 use extendr_api::prelude::*;
 
-pub fn diagnosis_to_list(weights: &Weights) -> List {
-    let diagnosis = weights.diagnose();
+pub fn diagnosis_to_list(weights: &Weights, diagnosis: Diagnosis) -> List {
     let verdict = match diagnosis.verdict {
         Verdict::Reliable => "reliable",
         Verdict::HeavyTail => "heavy tail",
@@ -34,14 +33,21 @@ pub fn estimates_to_list(estimates: &[Estimate]) -> List {
 
 #[extendr]
 fn diagnose(options: Robj, log_weights: Robj) -> Robj {
-    boundary(options, |_, runtime| Ok(diagnosis_to_list(&Weights::new(runtime, log_weights.reals())?)))
+    boundary(options, |_, runtime| {
+        let weights = Weights::new(runtime, log_weights.reals())?;
+        Ok(diagnosis_to_list(&weights, weights.diagnose()))
+    })
 }
 
 #[extendr]
 fn estimate(options: Robj, log_weights: Robj, values: Robj) -> Robj {
     boundary(options, |_, runtime| {
-        Ok(estimates_to_list(
-            &Weights::new(runtime, log_weights.reals())?.estimate(runtime, values.points())?,
+        let weights = Weights::new(runtime, log_weights.reals())?;
+        let (estimates, diagnosis) =
+            runtime.join(|| weights.estimate(runtime, values.points()), || weights.diagnose());
+        Ok(list!(
+            estimates = estimates_to_list(&estimates?),
+            diagnosis = diagnosis_to_list(&weights, diagnosis)
         ))
     })
 }

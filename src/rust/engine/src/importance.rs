@@ -40,11 +40,14 @@ pub fn log_weight(log_kernel: f64, log_proposal: f64) -> f64 {
 
 /// The log of the kernel over the mixture's density at each point.
 pub fn weigh(runtime: &Runtime, mixture: &Mixture, points: Points, log_kernel: &[f64]) -> Result<Vec<f64>> {
-    let mut values = mixture.log_density(runtime, points)?;
-    values
-        .iter_mut()
-        .zip(log_kernel)
-        .for_each(|(value, &log_kernel)| *value = log_weight(log_kernel, *value));
+    let mut values = memory::filled(points.len(), 0.0)?;
+    let size = mixture.block_rows();
+    runtime.map(blocks(points.len(), size).zip(values.chunks_mut(size)), |(rows, out)| {
+        mixture.log_density_serial(points.rows(rows.clone()), out);
+        out.iter_mut()
+            .zip(&log_kernel[rows])
+            .for_each(|(value, &kernel)| *value = log_weight(kernel, *value));
+    })?;
     Ok(values)
 }
 

@@ -1,16 +1,16 @@
 //! The independence-chain Metropolis-Hastings sampler, run over weighted proposals.
 
 use crate::error::Result;
-use crate::memory;
 use crate::points::{Points, blocks};
-use crate::random::{Stream, uniform};
+use crate::random::{self, Stream, uniform};
 use crate::threads::Runtime;
 use crate::weights::Weights;
+use nalgebra::DVectorView;
 use rand::RngExt;
 use rand_distr::Exp1;
 use std::hint::select_unpredictable;
 
-const BLOCK_ROWS: usize = 1 << 16;
+const BLOCK_ROWS: usize = 1 << 13;
 
 /// Turns proposals into the states of the chain, in place. Returns the number of accepted moves.
 ///
@@ -25,39 +25,65 @@ pub fn run_chain(
     let start = choose_by_weight(weights, uniform(stream));
     let mut state = Points::new(draws, draws.len() / log.len()).point(start);
     let (mut current, mut accepted) = (log[start], 0);
-    let mut moves = memory::filled(BLOCK_ROWS.min(log.len()), false)?;
-    for rows in blocks(log.len(), BLOCK_ROWS) {
-        runtime.poll()?;
-        for (moved, &proposed) in moves.iter_mut().zip(&log[rows.clone()]) {
-            *moved = proposed + stream.sample::<f64, _>(Exp1) >= current;
-            // Selecting bits compiles to a conditional move; a branch here is a coin toss.
-            current = f64::from_bits(select_unpredictable(*moved, proposed.to_bits(), current.to_bits()));
-            accepted += usize::from(*moved);
+    // A move is made when the proposal's log weight plus an exponential draw reaches the current one.
+    let tasks = log.chunks(BLOCK_ROWS).map(|block| (block, random::fork(stream)));
+    let reaches = |(block, mut stream): (&[f64], Stream)| -> Vec<f64> {
+        block.iter().map(|proposed| proposed + stream.sample::<f64, _>(Exp1)).collect()
+    };
+    let (mut first_row, mut sources) = (0, vec![0_u16; BLOCK_ROWS]);
+    let mut candidates = vec![0.0; BLOCK_ROWS + 1];
+    runtime.pipeline(tasks, reaches, |reaches| {
+        let rows = first_row..first_row + reaches.len();
+        // Source zero is the state that the block inherits.
+        let (mut source, mut level, mut moves) = (0, ordered(current), 0);
+        for (i, (out, (&reach, &proposed))) in
+            sources.iter_mut().zip(reaches.iter().zip(&log[rows.clone()])).enumerate()
+        {
+            // On integers these compile to conditional moves; a branch here is a coin toss.
+            let moved = ordered(reach) >= level;
+            level = select_unpredictable(moved, ordered(proposed), level);
+            source = select_unpredictable(moved, i + 1, source);
+            (*out, moves) = (source as u16, moves + usize::from(moved));
         }
         for (column, held) in draws.chunks_mut(log.len()).zip(state.iter_mut()) {
-            let mut bits = held.to_bits();
-            for (value, &moved) in column[rows.clone()].iter_mut().zip(&moves) {
-                bits = select_unpredictable(moved, value.to_bits(), bits);
-                *value = f64::from_bits(bits);
-            }
-            *held = f64::from_bits(bits);
+            let column = &mut column[rows.clone()];
+            candidates[0] = *held;
+            candidates[1..=column.len()].copy_from_slice(column);
+            column.iter_mut().zip(&sources).for_each(|(value, &source)| *value = candidates[source as usize]);
+            *held = candidates[source];
         }
-    }
+        if source > 0 {
+            current = log[first_row + source - 1];
+        }
+        (first_row, accepted) = (rows.end, accepted + moves);
+        Ok(())
+    })?;
     Ok(accepted)
+}
+
+/// An integer that sorts as the number does.
+fn ordered(value: f64) -> i64 {
+    let bits = value.to_bits() as i64;
+    bits ^ ((bits >> 63) & i64::MAX)
 }
 
 /// The row at which the cumulative weight passes `position`.
 fn choose_by_weight(weights: &Weights, mut position: f64) -> usize {
     let mut block = [0.0; 1024];
-    let mut chosen = 0;
     for rows in blocks(weights.log().len(), block.len()) {
-        weights.normalise_into(rows.start, &mut block[..rows.len()]);
-        for (row, &weight) in rows.zip(&block).filter(|(_, weight)| **weight > 0.0) {
-            (chosen, position) = (row, position - weight);
+        let block = &mut block[..rows.len()];
+        weights.normalise_into(rows.start, block);
+        let mass = DVectorView::from(&*block).sum();
+        if position >= mass {
+            position -= mass;
+            continue;
+        }
+        for (row, &weight) in rows.zip(&*block) {
+            position -= weight;
             if position < 0.0 {
                 return row;
             }
         }
     }
-    chosen
+    weights.heaviest()
 }

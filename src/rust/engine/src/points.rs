@@ -1,7 +1,7 @@
 //! Views of column-major matrices whose rows are points, so that loops run across points.
 
 use crate::error::Result;
-use crate::{Matrix, Vector, memory};
+use crate::{Matrix, Vector, memory, simd};
 use std::ops::Range;
 
 /// A run of rows, borrowed from the engine's memory or the host's.
@@ -58,8 +58,7 @@ impl<'a> Points<'a> {
     }
 
     pub fn all_finite(&self) -> bool {
-        // No early exit, so that the loop vectorises.
-        self.columns().all(|column| column.iter().fold(true, |all, x| all & (x.abs() < f64::INFINITY)))
+        self.columns().all(|column| simd::all_between(column, f64::NEG_INFINITY, f64::INFINITY))
     }
 }
 

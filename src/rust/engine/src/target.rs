@@ -1,10 +1,10 @@
 //! The distribution to sample, and the contract that every evaluation of it obeys.
 
 use crate::error::{Error, Result};
-use crate::memory;
 use crate::mixture::Bounds;
 use crate::points::{Points, blocks, even_size};
 use crate::threads::Runtime;
+use crate::{memory, simd};
 
 /// Rows per call of the target, which bounds the memory that it needs.
 pub const BATCH_ROWS: usize = 8192;
@@ -99,7 +99,7 @@ impl Tally {
     /// Counts a batch of log-kernel values, turns NaN into weight zero and refuses plus infinity.
     pub fn record(&mut self, points: Points, values: &mut [f64]) -> Result<()> {
         self.evaluations += values.len();
-        if values.iter().fold(true, |all, &value| all & (value < f64::INFINITY)) {
+        if simd::all_between(values, f64::NEG_INFINITY, f64::INFINITY) {
             return Ok(());
         }
         for (i, value) in values.iter_mut().enumerate() {

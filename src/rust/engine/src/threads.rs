@@ -121,6 +121,19 @@ impl<'a> Runtime<'a> {
         Ok(results)
     }
 
+    /// Runs `aside` on the pool while the calling thread runs `main`.
+    pub fn join<A, B: Send>(&self, main: impl FnOnce() -> A, aside: impl FnOnce() -> B + Send) -> (A, B) {
+        let Some(pool) = (self.threads > 1).then(|| pool(self.threads - 1)).flatten() else {
+            return (main(), aside());
+        };
+        let mut second = None;
+        let first = pool.in_place_scope(|scope| {
+            scope.spawn(|_| second = Some(aside()));
+            main()
+        });
+        (first, second.expect("the scope waits for its task"))
+    }
+
     /// Works on blocks of `size` rows and hands the results to `merge` in block order, so that
     /// sums are the same to the last bit for any thread count.
     pub fn reduce<R: Send>(

@@ -79,3 +79,19 @@ fn sin_cos_of_turn() {
         }
     }
 }
+
+#[test]
+fn inverse_half_power() {
+    let values: Vec<f64> = inputs().into_iter().filter(|x| (1.0..1e300).contains(x)).collect();
+    for &(name, level) in levels() {
+        for (run, twice) in values.chunks(LANES).zip((1..=100).cycle()) {
+            let found =
+                dispatch!(level, simd => Lanes::load(simd, run, 1.0).inverse_half_power(twice).to_array());
+            for (&x, found) in run.iter().zip(found) {
+                let expected = x.powf(-0.5 * f64::from(twice));
+                let allowed = 2.0 * f64::from(twice) * f64::EPSILON * expected + 1e-300;
+                assert!((found - expected).abs() <= allowed, "{name}: {x:e}, {twice} gave {found:e}");
+            }
+        }
+    }
+}

@@ -9,7 +9,7 @@ use crate::points::{argmax, from_rows};
 use crate::random::Stream;
 use crate::target::Kernel;
 use crate::threads::Runtime;
-use crate::weights::{Weights, largest, temper};
+use crate::weights::{Weights, find_largest, temper};
 use crate::{Matrix, Vector};
 
 const PILOT_ROUNDS: usize = 6;
@@ -100,13 +100,12 @@ fn maximise_weight(
 ) -> Result<Option<(Origin, Component)>> {
     let first = &mixture.components()[0];
     let cauchy = match_moments(kernel.runtime, sample, first, 1.0)?;
-    let heaviest = sample.points().point(argmax(&sample.log_weights));
+    let heaviest = sample.points().point(find_largest(&sample.log_weights).ok_or(Error::NoFiniteWeight)?.0);
     let mut scout = Position { point: heaviest.clone(), value: f64::NEG_INFINITY };
     draw_batches(kernel, &cauchy.into(), stream, control.sample_size, &mut [], |batch| {
         let log_weights: Vec<f64> = batch.log_weights().collect();
-        if largest(&log_weights) > scout.value {
-            let row = argmax(&log_weights);
-            scout = Position { point: batch.draws.row(row).transpose(), value: log_weights[row] };
+        if let Some((row, value)) = find_largest(&log_weights).filter(|&(_, value)| value > scout.value) {
+            scout = Position { point: batch.draws.row(row).transpose(), value };
         }
     })?;
     let mut surface =

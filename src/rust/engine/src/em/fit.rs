@@ -1,7 +1,7 @@
 //! Maximum-likelihood mixtures for data: several starts for each size, and the size by BIC.
 
 use super::climb::{Climber, Fit};
-use super::seeding::seed_mixture;
+use super::seeding::{seed_mixture, split_component};
 use super::{Data, Rule};
 use crate::error::{Error, Result};
 use crate::mixture::{Component, Mixture};
@@ -15,7 +15,7 @@ use crate::{Matrix, Vector};
 const ROUGH_TOLERANCE: f64 = 1e-6;
 const STEPS_PER_START: usize = 40;
 /// The starts that go on after those steps.
-const FINALISTS: usize = 3;
+const FINALISTS: usize = 6;
 const FIRST_DF: f64 = 10.0;
 
 pub struct Settings<'a> {
@@ -64,7 +64,7 @@ pub fn select(
         let scout =
             Climber { data: subsample.as_ref().map_or(data, |rows| Data::new(rows, &equal)), ..climber };
         for (done, &size) in settings.sizes.iter().enumerate() {
-            let mut fit = best_start(&scout, stream, &overall, size, settings)?;
+            let mut fit = best_start(&scout, stream, &overall, fits.last(), size, settings)?;
             if subsample.is_some() {
                 fit.trace.clear();
             }
@@ -85,13 +85,16 @@ fn best_start(
     climber: &Climber,
     stream: &mut Stream,
     overall: &Component,
+    smaller: Option<&Fit>,
     size: usize,
     settings: &Settings,
 ) -> Result<Fit> {
     if size == 1 {
         return Ok(Fit::new(overall.clone().into()));
     }
-    let mut fits = Vec::new();
+    let smaller = smaller.map(|fit| &fit.mixture).filter(|mixture| mixture.size() + 1 == size);
+    let splits = (0..size - 1).filter_map(|h| split_component(smaller?, h, climber.spread));
+    let mut fits: Vec<Fit> = splits.map(Fit::new).collect();
     for _ in 0..settings.starts {
         let mut fit =
             Fit::new(seed_mixture(climber.runtime, stream, climber.data, overall, climber.spread, size)?);

@@ -43,3 +43,19 @@ pub fn seed_mixture(
     });
     Ok(Mixture::new(parts))
 }
+
+/// The mixture with component `h` cut in two across its longest axis, in units of `spread`.
+pub fn split_component(mixture: &Mixture, h: usize, spread: &Vector) -> Option<Mixture> {
+    let (p, whole) = mixture.parts().nth(h)?;
+    let relative = whole.scale().component_div(&(spread * spread.transpose()));
+    let eigen = relative.try_symmetric_eigen(f64::EPSILON, 10_000)?;
+    let (longest, variance) = eigen.eigenvalues.argmax();
+    let step = eigen.eigenvectors.column(longest).component_mul(spread) * (0.6 * variance).sqrt();
+    let scale = whole.scale() - &step * step.transpose();
+    let half = |side: f64| {
+        Some((0.5 * p, Component::new(whole.location() + &step * side, scale.clone(), whole.df())?))
+    };
+    let others =
+        mixture.parts().enumerate().filter(|&(k, _)| k != h).map(|(_, (p, other))| (p, other.clone()));
+    Some(Mixture::new(others.chain([half(1.0)?, half(-1.0)?])))
+}

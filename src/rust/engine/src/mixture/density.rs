@@ -41,13 +41,18 @@ impl<'a, S: Simd> Workspace<'a, S> {
         }
     }
 
-    /// The log density of the points from row `start` on. Fills the public fields.
     #[inline(always)]
-    pub fn evaluate(&mut self, points: Points, start: usize) -> Lanes<S> {
+    fn load(&mut self, points: Points, start: usize) {
         for (j, x) in self.points.iter_mut().enumerate() {
             let column = points.column(j);
             *x = Lanes::load(self.simd, &column[start..], column[start]);
         }
+    }
+
+    /// The log density of the points from row `start` on. Fills the public fields.
+    #[inline(always)]
+    pub fn evaluate(&mut self, points: Points, start: usize) -> Lanes<S> {
+        self.load(points, start);
         let mut top = Lanes::splat(self.simd, f64::NEG_INFINITY);
         for (h, component) in self.mixture.components.iter().enumerate() {
             let (log_density, distance) =
@@ -70,10 +75,58 @@ impl<'a, S: Simd> Workspace<'a, S> {
     }
 }
 
+/// With whole degrees of freedom a Student-t density is a plain power, so that the whole mixture
+/// needs one log instead of a log and an exp per component.
+struct Powers {
+    log_top: f64,
+    /// Per component, its weighted peak over the highest one, and its `df + dim`.
+    terms: Vec<(f64, u32)>,
+}
+
+impl Powers {
+    const LARGEST: f64 = 100.0;
+    /// Below this sum, terms that underflowed could matter.
+    const SMALLEST_SUM: f64 = 1e-250;
+
+    fn new(mixture: &Mixture) -> Option<Self> {
+        let log_peaks = || mixture.parts().map(|(p, component)| p.ln() + component.log_peak());
+        let log_top = log_peaks().fold(f64::NEG_INFINITY, f64::max);
+        let terms = log_peaks().zip(mixture.components()).map(|(log_peak, component)| {
+            let twice = component.df() + component.dim() as f64;
+            let is_whole = component.df().fract() == 0.0 && twice <= Self::LARGEST;
+            is_whole.then(|| ((log_peak - log_top).exp(), twice as u32))
+        });
+        Some(Self { log_top, terms: terms.collect::<Option<_>>().filter(|_| mixture.size() > 1)? })
+    }
+
+    /// The log density of the workspace's points, unless one is too far out.
+    #[inline(always)]
+    fn log_density<S: Simd>(&self, workspace: &mut Workspace<S>) -> Option<Lanes<S>> {
+        let zero = Lanes::splat(workspace.simd, 0.0);
+        let (mut sum, mut distances) = (zero, zero);
+        for (component, &(peak, twice)) in workspace.mixture.components.iter().zip(&self.terms) {
+            let distance = component.whiten_lanes(&workspace.points, &mut workspace.white);
+            distances += distance;
+            sum = distance.mul_add(component.df().recip(), 1.0).inverse_half_power(twice).mul_add(peak, sum);
+        }
+        if sum.greater(Self::SMALLEST_SUM).all() && distances.less(f64::INFINITY).all() {
+            return Some(sum.ln() + self.log_top);
+        }
+        None
+    }
+}
+
 #[inline(always)]
 fn fill_log_density<S: Simd>(simd: S, mixture: &Mixture, points: Points, out: &mut [f64]) {
-    let mut workspace = Workspace::new(simd, mixture);
+    let (mut workspace, powers) = (Workspace::new(simd, mixture), Powers::new(mixture));
     for start in (0..points.len()).step_by(LANES) {
+        if let Some(powers) = &powers {
+            workspace.load(points, start);
+            if let Some(log_density) = powers.log_density(&mut workspace) {
+                log_density.store(&mut out[start..]);
+                continue;
+            }
+        }
         workspace.evaluate(points, start).store(&mut out[start..]);
     }
 }

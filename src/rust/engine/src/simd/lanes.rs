@@ -180,6 +180,14 @@ impl<S: Simd> Lanes<S> {
         Self(each!(i => bits[i].bitcast()), self.1)
     }
 
+    /// One over the square root of a positive normal number, to within 4%.
+    #[inline(always)]
+    pub(super) fn rough_inverse_sqrt(self) -> Self {
+        // Halving the bits halves the exponent, and the constant restores its bias.
+        let bias = u64x8::splat(self.1, 0x5fe6_eb50_c7b5_37a9);
+        Self(each!(i => (bias - (self.0[i].to_bits() >> 1)).bitcast()), self.1)
+    }
+
     /// Writes a positive normal number as `m * 2^e`, with `m` between 1/sqrt(2) and sqrt(2).
     #[inline(always)]
     pub(super) fn split_exponent(self) -> (Self, Self) {

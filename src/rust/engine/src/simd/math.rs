@@ -89,6 +89,25 @@ impl<S: Simd> Lanes<S> {
         (sin * cos * 2.0, (cos - sin) * (cos + sin))
     }
 
+    /// A positive normal number to the power of minus half of `twice`, with no division or log.
+    #[inline(always)]
+    pub fn inverse_half_power(self, twice: u32) -> Self {
+        let mut root = self.rough_inverse_sqrt();
+        // Each step applies the series of (1 - error)^(-1/2), and quadruples the digits.
+        for _ in 0..2 {
+            let error = (self * root).mul_add(-root, 1.0);
+            root = (root * error).mul_add(error.polynomial(&[0.5, 0.375, 0.3125]), root);
+        }
+        let mut power = root;
+        for bit in (0..twice.ilog2()).rev() {
+            power = power * power;
+            if twice >> bit & 1 == 1 {
+                power = power * root;
+            }
+        }
+        power
+    }
+
     #[inline(always)]
     fn is_positive_normal(self) -> bool {
         self.greater(f64::MIN_POSITIVE).all() && self.less(f64::INFINITY).all()

@@ -47,3 +47,9 @@ macro_rules! vectorized {
     };
 }
 pub(crate) use vectorized;
+
+/// Whether every value lies strictly between `low` and `high`. NaN does not.
+pub fn all_between(values: &[f64], low: f64, high: f64) -> bool {
+    // No early exit, so that the loop vectorises.
+    vectorized!(_ => values.iter().fold(true, |all, &x| all & (low < x) & (x < high)))
+}

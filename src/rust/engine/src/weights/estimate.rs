@@ -20,19 +20,20 @@ pub struct Estimate {
     pub rne: f64,
 }
 
-/// The sums of w e, w e^2 and (w e)^2 for e = value - centre. Weight zero hides any value.
+/// The sums of w e, w e^2, w^2 e and (w e)^2 for e = value - centre. Weight zero hides any value.
 #[inline(always)]
-fn power_sums<S: Simd>(simd: S, weights: &[f64], values: &[f64], centre: f64) -> [f64; 3] {
-    let [mut first, mut second, mut noise] = [Lanes::splat(simd, 0.0); 3];
+fn power_sums<S: Simd>(simd: S, weights: &[f64], values: &[f64], centre: f64) -> [f64; 4] {
+    let [mut first, mut second, mut cross, mut noise] = [Lanes::splat(simd, 0.0); 4];
     for (weight, value) in weights.chunks(LANES).zip(values.chunks(LANES)) {
         let weight = Lanes::load(simd, weight, 0.0);
         let error = (Lanes::load(simd, value, 0.0) - centre).keep(weight.greater(0.0), 0.0);
         let term = weight * error;
         first += term;
         second = term.mul_add(error, second);
+        cross = term.mul_add(weight, cross);
         noise = term.mul_add(term, noise);
     }
-    [first.sum(), second.sum(), noise.sum()]
+    [first.sum(), second.sum(), cross.sum(), noise.sum()]
 }
 
 impl Weights<'_> {
@@ -52,30 +53,29 @@ impl Weights<'_> {
         Ok(total)
     }
 
-    fn column_sums(&self, runtime: &Runtime, values: Points, centres: &Vector) -> Result<Matrix> {
-        self.sum_blocks(runtime, Matrix::zeros(3, values.dim()), |rows, weights| {
-            let sums =
-                values.rows(rows).columns().zip(centres).flat_map(
-                    |(column, &centre)| vectorized!(simd => power_sums(simd, weights, column, centre)),
-                );
-            Matrix::from_iterator(3, values.dim(), sums)
-        })
-    }
-
     /// The weighted mean of each column.
     pub fn mean(&self, runtime: &Runtime, values: Points) -> Result<Vector> {
-        Ok(self.column_sums(runtime, values, &Vector::zeros(values.dim()))?.row(0).transpose())
+        Ok(Vector::from_iterator(values.dim(), self.estimate(runtime, values)?.iter().map(|e| e.mean)))
     }
 
     /// The estimate of each column's expectation.
     pub fn estimate(&self, runtime: &Runtime, values: Points) -> Result<Vec<Estimate>> {
-        let means = self.mean(runtime, values)?;
-        let sums = self.column_sums(runtime, values, &means)?;
-        let estimates = sums.column_iter().zip(&means).map(|(sums, &mean)| Estimate {
-            mean,
-            sd: sums[1].sqrt(),
-            nse: sums[2].sqrt(),
-            rne: sums[1] / (self.count() * sums[2]),
+        // The heaviest draw lies within sqrt(N) sd of the mean, so one pass about it is accurate.
+        let centres = values.point(self.heaviest).map(|x| if x.is_finite() { x } else { 0.0 });
+        let sums = self.sum_blocks(runtime, Matrix::zeros(4, values.dim()), |rows, weights| {
+            let sums =
+                values.rows(rows).columns().zip(&centres).flat_map(
+                    |(column, &centre)| vectorized!(simd => power_sums(simd, weights, column, centre)),
+                );
+            Matrix::from_iterator(4, values.dim(), sums)
+        })?;
+        let squared_weights = self.sums.squares / self.sums.plain.powi(2);
+        let estimates = sums.column_iter().zip(&centres).map(|(sums, centre)| {
+            let shift = sums[0];
+            let variance = (sums[1] - shift * shift).abs();
+            let noise = (sums[3] - shift * (2.0 * sums[2] - shift * squared_weights)).abs();
+            let rne = variance / (self.count() * noise);
+            Estimate { mean: centre + shift, sd: variance.sqrt(), nse: noise.sqrt(), rne }
         });
         Ok(estimates.collect())
     }

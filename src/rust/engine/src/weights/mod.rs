@@ -16,6 +16,7 @@ pub use temper::temper;
 
 use crate::error::{Error, Result};
 use crate::memory;
+use crate::points::argmax;
 use crate::simd::{LANES, Lanes, Simd, vectorized};
 use crate::threads::Runtime;
 
@@ -26,6 +27,7 @@ pub struct Weights<'a> {
     log: &'a [f64],
     /// The largest log weight. The sums are of weights relative to it.
     top: f64,
+    heaviest: usize,
     sums: Sums,
 }
 
@@ -76,12 +78,18 @@ pub(crate) fn largest(values: &[f64]) -> f64 {
     })
 }
 
+/// The first position of the largest of values that hold no NaN, with that value, if it is finite.
+pub(crate) fn find_largest(values: &[f64]) -> Option<(usize, f64)> {
+    const RUN: usize = 1024;
+    let tops: Vec<f64> = values.chunks(RUN).map(largest).collect();
+    let start = RUN * argmax(&tops);
+    let position = start + argmax(&values[start..values.len().min(start + RUN)]);
+    values.get(position).filter(|top| top.is_finite()).map(|&top| (position, top))
+}
+
 impl<'a> Weights<'a> {
     pub fn new(runtime: &Runtime, log: &'a [f64]) -> Result<Self> {
-        let top = largest(log);
-        if !top.is_finite() {
-            return Err(Error::NoFiniteWeight);
-        }
+        let (heaviest, top) = find_largest(log).ok_or(Error::NoFiniteWeight)?;
         let mut sums = Sums::default();
         let work = |rows| vectorized!(simd => block_sums(simd, &log[rows], top));
         runtime.reduce(log.len(), BLOCK_ROWS, work, |block: Sums| {
@@ -92,11 +100,16 @@ impl<'a> Weights<'a> {
             sums.squared_gaps += block.squared_gaps;
             sums.positive += block.positive;
         })?;
-        Ok(Self { log, top, sums })
+        Ok(Self { log, top, heaviest, sums })
     }
 
     pub fn log(&self) -> &'a [f64] {
         self.log
+    }
+
+    /// The row with the largest weight.
+    pub fn heaviest(&self) -> usize {
+        self.heaviest
     }
 
     /// The number of draws, those of weight zero included.

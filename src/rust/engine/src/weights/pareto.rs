@@ -82,15 +82,22 @@ impl Weights<'_> {
 
 /// The `count` largest values in rising order, found in one pass.
 fn largest_sorted(values: &[f64], count: usize) -> Vec<f64> {
-    let mut kept = Vec::with_capacity(2 * count);
+    // The maxima of short runs give a bound that spares the pass most values.
+    let run_len = values.len() / (2 * count);
     let mut threshold = f64::NEG_INFINITY;
-    for &value in values {
-        if value > threshold {
-            kept.push(value);
-            if kept.len() == 2 * count {
-                threshold = *kept.select_nth_unstable_by(count - 1, |a, b| b.total_cmp(a)).1;
-                kept.truncate(count);
-            }
+    if run_len >= LANES {
+        let mut tops: Vec<f64> = values.chunks(run_len / LANES * LANES).map(largest).collect();
+        threshold = tops.select_nth_unstable_by(count - 1, |a, b| b.total_cmp(a)).1.next_down();
+    }
+    let mut kept: Vec<f64> = Vec::with_capacity(2 * count + 8);
+    for run in values.chunks(8) {
+        if !run.iter().fold(false, |any, &value| any | (value > threshold)) {
+            continue;
+        }
+        kept.extend(run.iter().filter(|&&value| value > threshold));
+        if kept.len() >= 2 * count {
+            threshold = *kept.select_nth_unstable_by(count - 1, |a, b| b.total_cmp(a)).1;
+            kept.truncate(count);
         }
     }
     kept.sort_unstable_by(f64::total_cmp);
