@@ -32,6 +32,7 @@
 #' | Parameters of a mixture, d | 500 |
 #' | Parameters in a search from `mu0` | 200 |
 #' | Components, H | 1,000, and H d^2 at most 25 million |
+#' | Draws under double Rao-Blackwellisation | 1,000,000 |
 #' | Iterations or EM steps | 100,000 |
 #'
 #' @section Conditions:
@@ -45,6 +46,7 @@
 #' | `admitr_bad_kernel` | Error: the kernel broke its [contract][admitr-kernel]. |
 #' | `admitr_no_support` | Error: the kernel is not finite at the start, or at any draw. |
 #' | `admitr_improper` | Error or warning: the target seems to have no finite integral. |
+#' | `admitr_collapse` | Error: the proposal of [pmc()] lost its draws; `state` holds the last valid result. |
 #' | `admitr_missing_package` | Error: a suggested package is needed. |
 #' | `admitr_internal` | Error: a fault of admitr's own. |
 #' | `admitr_unreliable_weights` | Warning: see [diagnoseIS()]. |

@@ -1,6 +1,8 @@
 # Checks of plain arguments. Each returns its argument in the form that the engine reads.
 
-limits <- list(N = .Machine$integer.max, d = 500, dFitted = 200, H = 1000, scaleEntries = 2.5e7, iterations = 1e5)
+limits <- list(
+  N = .Machine$integer.max, d = 500, dFitted = 200, H = 1000, scaleEntries = 2.5e7, iterations = 1e5, pairs = 1e6
+)
 
 isNumber <- function(x) {
   is.numeric(x) && length(x) == 1 && !is.na(x)

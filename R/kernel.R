@@ -84,6 +84,15 @@ warnMissing <- function(tally) {
   )
 }
 
+# Gathers the missing values of several engine calls into one warning.
+tallyOfMissing <- function() {
+  total <- NULL
+  list(
+    add = function(tally) total <<- if (is.null(total)) tally else replace(total, "count", total$count + tally$count),
+    warn = function(evaluations) if (!is.null(total)) warnMissing(replace(total, "evaluations", evaluations))
+  )
+}
+
 # All that the engine needs to know of a kernel. `bounds` is any list with `lower` and `upper`.
 kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), onMissing = warnMissing) {
   list(

@@ -44,6 +44,7 @@ A call past a limit, or one whose draws cannot fit in memory, is refused at once
    Parameters of a mixture, d \tab 500 \cr
    Parameters in a search from \code{mu0} \tab 200 \cr
    Components, H \tab 1,000, and H d^2 at most 25 million \cr
+   Draws under double Rao-Blackwellisation \tab 1,000,000 \cr
    Iterations or EM steps \tab 100,000 \cr
 }
 }
@@ -58,6 +59,7 @@ each has one of these too.\tabular{ll}{
    \code{admitr_bad_kernel} \tab Error: the kernel broke its \link[=admitr-kernel]{contract}. \cr
    \code{admitr_no_support} \tab Error: the kernel is not finite at the start, or at any draw. \cr
    \code{admitr_improper} \tab Error or warning: the target seems to have no finite integral. \cr
+   \code{admitr_collapse} \tab Error: the proposal of \code{\link[=pmc]{pmc()}} lost its draws; \code{state} holds the last valid result. \cr
    \code{admitr_missing_package} \tab Error: a suggested package is needed. \cr
    \code{admitr_internal} \tab Error: a fault of admitr's own. \cr
    \code{admitr_unreliable_weights} \tab Warning: see \code{\link[=diagnoseIS]{diagnoseIS()}}. \cr

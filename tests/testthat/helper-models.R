@@ -51,3 +51,20 @@ countingKernel <- function(KERNEL) {
     rows = function() rows
   )
 }
+
+readPima <- function() {
+  utils::read.csv(system.file("extdata", "pima.csv", package = "admitr"), stringsAsFactors = TRUE)
+}
+
+pimaFormula <- type ~ npreg + glu + bmi + age
+
+probitKernel <- function(data) {
+  signed <- stats::model.matrix(pimaFormula, data) * ifelse(data$type == "Yes", 1, -1)
+  function(beta, log = TRUE) colSums(stats::pnorm(tcrossprod(signed, beta), log.p = TRUE))
+}
+
+# Flat-prior probit posteriors by an independent prototype.
+pimaReference <- list(
+  training = list(mean = c(-5.641, 0.0523, 0.0190, 0.0565, 0.0219), logZ = -108.089),
+  all = list(mean = c(-5.564, 0.0689, 0.0209, 0.0520, 0.0156), logZ = -257.310)
+)

@@ -8,6 +8,7 @@ mod convert;
 mod em;
 mod kernel;
 mod mixture;
+mod pmc;
 mod session;
 #[allow(unsafe_code)]
 mod shim;
@@ -21,6 +22,7 @@ extendr_module! {
     use em;
     use kernel;
     use mixture;
+    use pmc;
     use session;
     use shim;
     use weights;

@@ -3,6 +3,7 @@
 use crate::convert::Fields;
 use crate::shim::{self, Jump};
 use admitr_engine::error::{Error, Result};
+use admitr_engine::importance::Sample;
 use admitr_engine::points::Points;
 use admitr_engine::threads::{Host, Runtime};
 use admitr_engine::{memory, simd};
@@ -57,6 +58,13 @@ impl Session {
             out.copy_from_slice(column);
         }
         Ok(matrix)
+    }
+
+    /// A sample on the unconstrained scale, as R's draws inside the kernel's bounds.
+    pub fn sample(&self, runtime: &Runtime, spec: &Robj, sample: &Sample) -> Result<List> {
+        let mut draws = self.copy_matrix(sample.points(), &spec.field("dimnames"))?;
+        spec.to_bounds().constrain(runtime, draws.reals_mut(), sample.draws.ncols())?;
+        Ok(list!(draws = draws, logWeights = self.copy_vector(&sample.log_weights)?))
     }
 }
 

@@ -19,7 +19,9 @@ pub mod importance;
 pub mod optimize;
 
 pub mod admit;
+pub mod basins;
 pub mod metropolis;
+pub mod pmc;
 
 /// A point or a direction.
 pub type Vector = nalgebra::DVector<f64>;

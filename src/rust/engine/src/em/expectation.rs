@@ -36,6 +36,13 @@ pub struct Share {
 }
 
 impl Share {
+    pub fn merge(&mut self, other: &Self) {
+        self.mass += other.mass;
+        self.squared_mass += other.squared_mass;
+        self.moments.merge(&other.moments);
+        self.drop += other.drop;
+    }
+
     /// The number of equally weighted points that the share is worth.
     pub fn ess(&self) -> f64 {
         if self.squared_mass > 0.0 { self.mass * self.mass / self.squared_mass } else { 0.0 }
@@ -57,12 +64,7 @@ impl Statistics {
 
     fn merge(&mut self, other: &Self) {
         self.log_likelihood += other.log_likelihood;
-        for (own, more) in self.shares.iter_mut().zip(&other.shares) {
-            own.mass += more.mass;
-            own.squared_mass += more.squared_mass;
-            own.moments.merge(&more.moments);
-            own.drop += more.drop;
-        }
+        self.shares.iter_mut().zip(&other.shares).for_each(|(own, more)| own.merge(more));
     }
 }
 

@@ -42,6 +42,15 @@ impl Share {
         Self { mass, squared_mass: 0.0, moments, drop: if df.is_finite() { mass * drop } else { 0.0 } }
     }
 
+    /// The share with `draws` more effective points, which come from the component itself.
+    pub fn steadied(&self, component: &Component, draws: f64) -> Self {
+        let mut steadied = self.clone();
+        if draws > 0.0 {
+            steadied.merge(&Self::expected(component, self.mass * draws / self.ess().max(1.0)));
+        }
+        steadied
+    }
+
     pub fn maximise(&self, old: &Component, rule: Rule) -> Parameters {
         let location = old.location() + &self.moments.first / self.moments.mass;
         let scale = self.moments.scatter() / if rule.accelerated { self.moments.mass } else { self.mass };

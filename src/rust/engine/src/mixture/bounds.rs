@@ -2,9 +2,11 @@
 //! bound, a logit for two.
 
 use super::Mixture;
+use crate::Matrix;
 use crate::error::Result;
 use crate::points::{Points, blocks, stack};
 use crate::threads::Runtime;
+use std::borrow::Cow;
 
 #[derive(Clone, Copy, Debug)]
 enum Interval {
@@ -85,6 +87,16 @@ impl Bounds {
             })?;
         }
         Ok(())
+    }
+
+    /// Unconstrained points inside the box, copied only if there is one.
+    pub fn constrained<'a>(&self, runtime: &Runtime, points: &'a Matrix) -> Result<Cow<'a, Matrix>> {
+        if self.is_unbounded() {
+            return Ok(Cow::Borrowed(points));
+        }
+        let mut inside = stack(&[points.into()])?;
+        self.constrain(runtime, inside.as_mut_slice(), points.ncols())?;
+        Ok(Cow::Owned(inside))
     }
 
     /// Moves a column-major matrix from the box to the unconstrained scale.

@@ -1,0 +1,94 @@
+#' Print, summarise and plot a run of population Monte Carlo
+#'
+#' `print()` shows the run and its last sample. `summary()` is that of the
+#' [sample][summary.admitr_sample]. `plot()` shows how the run went, its sample or
+#' its mixture.
+#'
+#' @param x A result of [pmc()].
+#' @param ... For the sample and the mixture, arguments of their plots:
+#'   see [summary.admitr_sample()] and [plotMit()].
+#' @param type One of `"trace"`, `"sample"` and `"mixture"`.
+#' @return `x`, invisibly.
+#' @examples
+#' twoModes <- function(x, log = TRUE) log(dnorm(x[, 1], -2) + 2 * dnorm(x[, 1], 3, 0.5))
+#' set.seed(1)
+#' fit <- pmc(twoModes, Mit(c(1, 1), mu = c(-1, 1), Sigma = 25, df = 8), N = 2000)
+#' plot(fit)
+#' plot(fit, type = "mixture", KERNEL = twoModes)
+#' summary(fit)
+#' @export
+plot.admitr_pmc <- function(x, ..., type = c("trace", "sample", "mixture")) {
+  plotFit(x, type, ..., drawTrace = function(trace) {
+    graphics::par(mfrow = c(2, 2))
+    drawProgress(trace$iteration, "Iteration", trace)
+    p <- as.matrix(trace[grepl("^p[0-9]+$", names(trace))])
+    drawSeries(trace$iteration, p, "Iteration", "Probability of each component", c(0, 1))
+    drawSeries(trace$iteration, trace$meanLogProposal, "Iteration", "Mean log proposal")
+  })
+}
+
+#' @rdname plot.admitr_pmc
+#' @export
+print.admitr_pmc <- function(x, ...) {
+  trace <- x$trace
+  say("Population Monte Carlo with ", describeScheme(x$scheme), ".")
+  say(
+    countOf(nrow(trace), "iteration"), switch(x$ending, settled = " until the perplexity settled",
+      collapsed = " until the proposal collapsed"
+    ), ", and ", countOf(x$evaluations, "kernel evaluation"), ". The perplexity went from ",
+    formatNumber(trace$perplexity[1], 2), " to ", formatNumber(trace$perplexity[nrow(trace)], 2), "."
+  )
+  repairs <- c(
+    if (any(trace$power < 1)) paste("tempered", countOf(sum(trace$power < 1), "update")),
+    if (any(trace$regularised > 0)) paste("regularised", countOf(sum(trace$regularised > 0), "update")),
+    if (any(trace$dropped > 0)) paste("dropped", countOf(sum(trace$dropped), "component"))
+  )
+  if (length(repairs)) say("The safeguard ", toString(repairs), ".")
+  printSample(checkSample(x))
+  invisible(x)
+}
+
+# A column of mixtures prints as their sizes, and survives subsetting.
+#' @export
+format.admitr_mits <- function(x, ...) {
+  vapply(x, function(mit) paste0("<H = ", sum(mit$p > 0), ">"), "")
+}
+
+#' @export
+`[.admitr_mits` <- function(x, ...) {
+  structure(unclass(x)[...], class = class(x))
+}
+
+# The plots that every adaptive fit offers.
+plotFit <- function(x, type, ..., drawTrace) {
+  type <- checkChoice(type, "type", c("trace", "sample", "mixture"))
+  if (type == "trace") {
+    checkUnused(...)
+    localPanels()
+    drawTrace(x$trace)
+  } else if (type == "sample") {
+    plot(checkSample(x), ...)
+  } else if (is.null(x[["mit"]])) {
+    stopArgument("type", 'cannot be "mixture" for random walks, which fit none. Use "trace" or "sample".')
+  } else {
+    plotMit(x[["mit"]], ...)
+  }
+  invisible(x)
+}
+
+drawSeries <- function(x, y, xlab, ylab, ylim = paddedRange(y)) {
+  emptyPanel(range(x), ylim, xlab, ylab)
+  col <- if (NCOL(y) == 1) colours$main else seriesColours(NCOL(y))
+  graphics::matlines(x, y, type = if (length(x) > 50) "l" else "o", lty = 1, pch = 16, cex = 0.6, col = col)
+}
+
+# Two panels: how even the weights were, and the log evidence with two standard errors.
+drawProgress <- function(x, xlab, trace) {
+  drawSeries(x, cbind(trace$perplexity, trace$ESS / trace$N), xlab, "Share of the draws", c(0, 1))
+  where <- if (trace$perplexity[nrow(trace)] > 0.5) "bottomright" else "topright"
+  graphics::legend(where, c("Perplexity", "ESS"), col = seriesColours(2), lty = 1, bty = "n")
+  band <- trace$logEvidence + outer(trace$se, c(-2, 2))
+  # Early estimates can be wild, and would flatten the rest.
+  drawSeries(x, trace$logEvidence, xlab, "Log evidence", paddedRange(band[trace$se <= 10 * min(trace$se), ]))
+  graphics::segments(x, band[, 1], x, band[, 2], col = grDevices::adjustcolor(colours$main, 0.5))
+}

@@ -1,0 +1,146 @@
+//! Population Monte Carlo: importance sampling whose proposal learns from each sample in turn.
+
+mod convolution;
+mod mixture_scheme;
+mod walk_scheme;
+
+pub use convolution::convolve;
+pub use mixture_scheme::{Integrand, MixtureRules, MixtureScheme};
+pub use walk_scheme::{RaoBlackwell, WalkScheme};
+
+use crate::Vector;
+use crate::error::{Error, Result};
+use crate::importance::Sample;
+use crate::mixture::Mixture;
+use crate::random::Stream;
+use crate::target::Kernel;
+use crate::weights::Weights;
+
+/// The perplexity has settled once this many changes in a row are within the tolerance.
+const CALM_CHANGES: usize = 2;
+/// A perplexity that rests on fewer effective draws is steady only because it cannot fall.
+const FEWEST_TO_SETTLE: f64 = 30.0;
+
+/// A sample, with the component that made each draw.
+pub struct Generation {
+    pub sample: Sample,
+    pub labels: Vec<f64>,
+    pub log_proposal: Vec<f64>,
+    /// The row of the previous sample from which each draw stepped, if it did.
+    pub parents: Vec<usize>,
+}
+
+/// What an update had to do to stay valid.
+#[derive(Clone, Copy)]
+pub struct Repairs {
+    /// The power to which the weights were raised.
+    pub power: f64,
+    pub regularised: usize,
+    pub dropped: usize,
+}
+
+impl Repairs {
+    pub const NONE: Self = Self { power: 1.0, regularised: 0, dropped: 0 };
+}
+
+/// A family of proposals with its update.
+pub trait Scheme {
+    /// The part of the proposal that adapts.
+    fn adapted(&self) -> &Mixture;
+    fn draw(&mut self, kernel: &mut Kernel, stream: &mut Stream, len: usize) -> Result<Generation>;
+    /// Learns from the last draw. On a collapse it changes nothing and returns `None`.
+    fn update(&mut self, kernel: &Kernel, generation: &Generation) -> Result<Option<Repairs>>;
+}
+
+/// One iteration: the proposal that made its draws, and how well they did.
+pub struct Record {
+    pub proposal: Mixture,
+    pub ess: f64,
+    pub perplexity: f64,
+    pub log_evidence: f64,
+    pub log_evidence_error: f64,
+    /// The target's mean of the proposal's log density, which the updates raise.
+    pub mean_log_proposal: f64,
+    pub mean: Vector,
+    pub repairs: Repairs,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Completed,
+    Settled,
+    Collapsed,
+}
+
+pub struct Settings {
+    pub sample_size: usize,
+    pub iterations: usize,
+    /// The relative change of the perplexity that counts as none. Zero never stops early.
+    pub tolerance: f64,
+}
+
+pub struct Run {
+    /// On the unconstrained scale.
+    pub last: Generation,
+    pub records: Vec<Record>,
+    pub ending: Ending,
+}
+
+pub fn run(
+    kernel: &mut Kernel,
+    stream: &mut Stream,
+    scheme: &mut dyn Scheme,
+    settings: &Settings,
+) -> Result<Run> {
+    let (mut records, mut last) = (Vec::new(), None);
+    let ending = loop {
+        let generation = scheme.draw(kernel, stream, settings.sample_size)?;
+        let mut record = match describe(kernel, scheme.adapted(), &generation) {
+            Err(Error::NoFiniteWeight) if last.is_some() => break Ending::Collapsed,
+            record => record?,
+        };
+        let repairs = scheme.update(kernel, last.insert(generation))?;
+        record.repairs = repairs.unwrap_or(Repairs::NONE);
+        records.push(record);
+        kernel.runtime.host.progress(records.len() as f64 / settings.iterations as f64)?;
+        if repairs.is_none() {
+            break Ending::Collapsed;
+        } else if has_settled(&records, settings.tolerance) {
+            break Ending::Settled;
+        } else if records.len() >= settings.iterations {
+            break Ending::Completed;
+        }
+    };
+    Ok(Run { last: last.ok_or(Error::NoFiniteWeight)?, records, ending })
+}
+
+fn describe(kernel: &Kernel, proposal: &Mixture, generation: &Generation) -> Result<Record> {
+    let (runtime, sample) = (kernel.runtime, &generation.sample);
+    let weights = Weights::new(runtime, &sample.log_weights)?;
+    let log_proposal = crate::points::Points::new(&generation.log_proposal, 1);
+    Ok(Record {
+        proposal: proposal.clone(),
+        ess: weights.ess(),
+        perplexity: weights.perplexity(),
+        log_evidence: weights.log_evidence(),
+        log_evidence_error: weights.log_evidence_error(),
+        mean_log_proposal: weights.mean(runtime, log_proposal)?[0],
+        mean: weights.mean(runtime, kernel.bounds.constrained(runtime, &sample.draws)?.as_ref().into())?,
+        repairs: Repairs::NONE,
+    })
+}
+
+fn has_settled(records: &[Record], tolerance: f64) -> bool {
+    let is_calm = |pair: &[Record]| {
+        let is_informative = pair[1].ess >= FEWEST_TO_SETTLE && pair[1].repairs.power == 1.0;
+        is_informative && (pair[1].perplexity / pair[0].perplexity - 1.0).abs() < tolerance
+    };
+    records.windows(2).rev().take_while(|pair| is_calm(pair)).count() >= CALM_CHANGES
+}
+
+/// Writes the number of each component to the rows that it drew.
+fn write_labels(members: &[Vec<u32>], labels: &mut [f64]) {
+    for (h, rows) in members.iter().enumerate() {
+        rows.iter().for_each(|&row| labels[row as usize] = h as f64);
+    }
+}
