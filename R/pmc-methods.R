@@ -43,7 +43,7 @@ print.admitr_pmc <- function(x, ...) {
     if (any(trace$regularised > 0)) paste("regularised", countOf(sum(trace$regularised > 0), "update")),
     if (any(trace$dropped > 0)) paste("dropped", countOf(sum(trace$dropped), "component"))
   )
-  if (length(repairs)) say("The safeguard ", toString(repairs), ".")
+  if (length(repairs)) say("The run ", toString(repairs), ".")
   printSample(checkSample(x))
   invisible(x)
 }

@@ -33,7 +33,7 @@
 #' `logEvidence` with its `se`, `meanLogProposal` (the weighted mean of the
 #' proposal's log density) and the matrix column `mean`. `p1`, `p2`, ... and the list
 #' column `mit` give the adapted components that made it. `power`, `regularised` and
-#' `dropped` say what the safeguard did in the update that followed.
+#' `dropped` say what was repaired in the update that followed.
 #' @references Cappé, O., Douc, R., Guillin, A., Marin, J.-M. and Robert, C. P.
 #'   (2008). Adaptive importance sampling in general mixture classes. INRIA research
 #'   report 6332.

@@ -11,8 +11,9 @@
 #' value, and one that can expect under 0.01 draws is dropped. Otherwise the update
 #' is the paper's. The weights that you get are never tempered.
 #'
-#' Without the safeguard, a component that loses its draws ends the run with an
-#' error of class `admitr_collapse`, whose `state` is the last valid result.
+#' Without the safeguard, a component with too few draws gets a singular scale. If
+#' its probability had faded below 5%, it leaves the mixture. Otherwise the run ends
+#' with an error of class `admitr_collapse`, whose `state` is the last valid result.
 #'
 #' @section Rao-Blackwellisation of walks:
 #' With `"none"` and `"single"`, a draw's proposal density is that of the mixture

@@ -60,8 +60,9 @@ component with fewer than 2 (d + 1) effective draws is shrunk toward its last
 value, and one that can expect under 0.01 draws is dropped. Otherwise the update
 is the paper's. The weights that you get are never tempered.
 
-Without the safeguard, a component that loses its draws ends the run with an
-error of class \code{admitr_collapse}, whose \code{state} is the last valid result.
+Without the safeguard, a component with too few draws gets a singular scale. If
+its probability had faded below 5\%, it leaves the mixture. Otherwise the run ends
+with an error of class \code{admitr_collapse}, whose \code{state} is the last valid result.
 }
 
 \section{Rao-Blackwellisation of walks}{

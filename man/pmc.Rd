@@ -56,7 +56,7 @@ dropped one has probability zero;
 \code{logEvidence} with its \code{se}, \code{meanLogProposal} (the weighted mean of the
 proposal's log density) and the matrix column \code{mean}. \code{p1}, \code{p2}, ... and the list
 column \code{mit} give the adapted components that made it. \code{power}, \code{regularised} and
-\code{dropped} say what the safeguard did in the update that followed.
+\code{dropped} say what was repaired in the update that followed.
 }
 \description{
 Each iteration draws a weighted sample, and updates the proposal from it. The

@@ -15,6 +15,8 @@ use crate::{Matrix, memory};
 const TEMPERED_SHARE: f64 = 0.1;
 /// A component that can expect fewer draws than this is dead.
 const FEWEST_EXPECTED_DRAWS: f64 = 0.01;
+/// Below this probability, the loss of a component is no collapse.
+const FADED: f64 = 0.05;
 
 /// The function whose expectation matters, as a row of values for each point.
 pub type Integrand<'a> = dyn FnMut(Points) -> Result<Matrix> + 'a;
@@ -72,12 +74,15 @@ impl MixtureScheme<'_> {
         if self.rules.adapt_df { Rule { df_step: 0.7, ..Rule::PLAIN } } else { Rule::PLAIN }
     }
 
-    /// The paper's M step, or `None` if that leaves a component without a valid scale.
-    fn maximise_plainly(&self, old: &Mixture, shares: &[Share]) -> Option<Mixture> {
+    /// The paper's M step. A faded component whose scale turns singular has no density, so it leaves.
+    /// If any other does, the result is `None`.
+    fn maximise_plainly(&self, old: &Mixture, shares: &[Share], repairs: &mut Repairs) -> Option<Mixture> {
+        let total: f64 = shares.iter().map(|share| share.mass).sum();
         let parts = old.parts().zip(shares).map(|((p, component), share)| {
-            let next =
-                if p > 0.0 { share.maximise(component, self.rule()).build()? } else { component.clone() };
-            Some((share.mass, next))
+            let next = share.maximise(component, self.rule()).build();
+            let has_faded = p < FADED && share.mass < FADED * total;
+            repairs.dropped += usize::from(p > 0.0 && next.is_none());
+            next.map(|next| (share.mass, next)).or_else(|| has_faded.then(|| (0.0, component.clone())))
         });
         Some(Mixture::new(parts.collect::<Option<Vec<_>>>()?))
     }
@@ -145,7 +150,9 @@ impl Scheme for MixtureScheme<'_> {
             adapted = if self.rules.safeguard {
                 self.maximise_safely(&adapted, shares, len, &mut repairs)
             } else {
-                let Some(next) = self.maximise_plainly(&adapted, shares) else { return Ok(None) };
+                let Some(next) = self.maximise_plainly(&adapted, shares, &mut repairs) else {
+                    return Ok(None);
+                };
                 next
             };
         }
