@@ -3,10 +3,12 @@
 KERNEL <- targets$twoModes10$KERNEL
 start <- Mit(rep(1, 3), matrix(rnorm(30, sd = 0.5), 3), 5 * diag(10))
 ours <- function(KERNEL) suppressWarnings(pmc(KERNEL, start, N = 2e4, iterations = 10))
-if (system2("python3", c("-c", shQuote("import pypmc")), stdout = FALSE, stderr = FALSE) == 0) {
+# R's library path can make another Python load the system's.
+python <- function(arguments, ...) system2("python3", arguments, env = "LD_LIBRARY_PATH=", ...)
+if (suppressWarnings(python(c("-c", shQuote("import pypmc")), stdout = FALSE, stderr = FALSE)) == 0) {
   seconds <- c(
     race(ours = function() ours(KERNEL)),
-    theirs = as.numeric(system2("python3", c("bench/pypmc_run.py", t(start$mu)), stdout = TRUE))
+    theirs = as.numeric(python(c("bench/pypmc_run.py", t(start$mu)), stdout = TRUE))
   )
   recordRatio("`pmc()`, twoModes10, H = 3, 10 x 20,000", "pypmc", seconds, 10, 25, kernelShare(ours, KERNEL))
 } else {
