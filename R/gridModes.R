@@ -92,7 +92,7 @@ plot.admitr_modes <- function(x, ...) {
   names <- colnames(x$modes)
   emptyPanel(range(x$x), range(x$y), names[1], names[2], xaxs = "i", yaxs = "i")
   if (count > 0) {
-    tints <- grDevices::hcl.colors(count, "Pastel 1")
+    tints <- grDevices::hcl(240 + 360 * seq_len(count) / count, 18, 93)
     graphics::image(x$x, x$y, x$basins, breaks = 0:count + 0.5, col = tints, add = TRUE)
   }
   drawContours(x$x, x$y, x$logKernel, col = colours$main)

@@ -12,7 +12,7 @@ localPanels <- function(..., caller = parent.frame()) {
   # One panel must not reset a layout that the user made.
   restore <- function() graphics::par(if (identical(graphics::par("mfrow"), old$mfrow)) old[-1] else old)
   atExit(restore, caller)
-  graphics::par(mar = c(2.9, 2.9, 0.7, 0.7), mgp = c(1.7, 0.45, 0), tcl = -0.25, ...)
+  graphics::par(mar = c(2.9, 2.9, 0.9, 0.9), mgp = c(1.7, 0.45, 0), tcl = -0.25, ...)
 }
 
 chooseParameters <- function(parameters, names) {

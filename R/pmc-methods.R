@@ -18,9 +18,12 @@
 #' summary(fit)
 #' @export
 plot.admitr_pmc <- function(x, ..., type = c("trace", "sample", "mixture")) {
-  plotFit(x, type, ..., drawTrace = function(trace) {
+  plotFit(x, checkChoice(type, "type", c("trace", "sample", "mixture")), ..., drawTrace = function(trace) {
     graphics::par(mfrow = c(2, 2))
-    drawProgress(trace$iteration, "Iteration", trace)
+    drawSeries(trace$iteration, cbind(trace$perplexity, trace$ESS / trace$N), "Iteration", "Share of the draws", 0:1)
+    where <- if (trace$perplexity[nrow(trace)] > 0.5) "bottomright" else "topright"
+    graphics::legend(where, c("Perplexity", "ESS"), col = seriesColours(2), lty = 1, bty = "n")
+    drawEvidence(trace$iteration, "Iteration", trace)
     p <- as.matrix(trace[grepl("^p[0-9]+$", names(trace))])
     drawSeries(trace$iteration, p, "Iteration", "Probability of each component", c(0, 1))
     drawSeries(trace$iteration, trace$meanLogProposal, "Iteration", "Mean log proposal")
@@ -57,38 +60,4 @@ format.admitr_mits <- function(x, ...) {
 #' @export
 `[.admitr_mits` <- function(x, ...) {
   structure(unclass(x)[...], class = class(x))
-}
-
-# The plots that every adaptive fit offers.
-plotFit <- function(x, type, ..., drawTrace) {
-  type <- checkChoice(type, "type", c("trace", "sample", "mixture"))
-  if (type == "trace") {
-    checkUnused(...)
-    localPanels()
-    drawTrace(x$trace)
-  } else if (type == "sample") {
-    plot(checkSample(x), ...)
-  } else if (is.null(x[["mit"]])) {
-    stopArgument("type", 'cannot be "mixture" for random walks, which fit none. Use "trace" or "sample".')
-  } else {
-    plotMit(x[["mit"]], ...)
-  }
-  invisible(x)
-}
-
-drawSeries <- function(x, y, xlab, ylab, ylim = paddedRange(y)) {
-  emptyPanel(range(x), ylim, xlab, ylab)
-  col <- if (NCOL(y) == 1) colours$main else seriesColours(NCOL(y))
-  graphics::matlines(x, y, type = if (length(x) > 50) "l" else "o", lty = 1, pch = 16, cex = 0.6, col = col)
-}
-
-# Two panels: how even the weights were, and the log evidence with two standard errors.
-drawProgress <- function(x, xlab, trace) {
-  drawSeries(x, cbind(trace$perplexity, trace$ESS / trace$N), xlab, "Share of the draws", c(0, 1))
-  where <- if (trace$perplexity[nrow(trace)] > 0.5) "bottomright" else "topright"
-  graphics::legend(where, c("Perplexity", "ESS"), col = seriesColours(2), lty = 1, bty = "n")
-  band <- trace$logEvidence + outer(trace$se, c(-2, 2))
-  # Early estimates can be wild, and would flatten the rest.
-  drawSeries(x, trace$logEvidence, xlab, "Log evidence", paddedRange(band[trace$se <= 10 * min(trace$se), ]))
-  graphics::segments(x, band[, 1], x, band[, 2], col = grDevices::adjustcolor(colours$main, 0.5))
 }

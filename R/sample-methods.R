@@ -40,7 +40,7 @@ summary.admitr_sample <- function(object, ..., probs = c(0.025, 0.5, 0.975)) {
 #' @export
 summary.admitr_fit <- function(object, ...) {
   table <- summary(checkSample(object, "object"), ...)
-  withCaution(table, c(attr(table, "caution"), object$caution))
+  withCaution(table, if (is.null(object$caution)) attr(table, "caution") else object$caution)
 }
 
 checkProbabilities <- function(probs) {
@@ -71,7 +71,7 @@ print.admitr_sample <- function(x, ...) {
   invisible(x)
 }
 
-printSample <- function(sample, shown = 10) {
+printSample <- function(sample, shown = 10, caution = NULL) {
   d <- ncol(sample$draws)
   first <- if (d > shown) newSample(sample$draws[, seq_len(shown)], sample$logWeights) else sample
   table <- summary(first)
@@ -87,7 +87,7 @@ printSample <- function(sample, shown = 10) {
     formatNumber(diagnosis$perplexity, 2), ", Pareto k ", sprintf("%.2f", diagnosis$paretoK), "."
   )
   say("Log evidence ", sprintf("%.4f", evidence$estimate), " (standard error ", formatNumber(evidence$se, 2), ").")
-  say(describeVerdict(diagnosis))
+  say(if (is.null(caution)) describeVerdict(diagnosis) else caution)
 }
 
 #' @rdname summary.admitr_sample

@@ -4,6 +4,7 @@
 #![deny(unsafe_code)]
 
 mod admit;
+mod auto;
 mod convert;
 mod em;
 mod kernel;
@@ -19,6 +20,7 @@ use extendr_api::prelude::*;
 extendr_module! {
     mod admitr;
     use admit;
+    use auto;
     use em;
     use kernel;
     use mixture;

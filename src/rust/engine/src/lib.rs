@@ -19,6 +19,7 @@ pub mod importance;
 pub mod optimize;
 
 pub mod admit;
+pub mod auto;
 pub mod basins;
 pub mod metropolis;
 pub mod pmc;

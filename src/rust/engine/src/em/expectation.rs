@@ -51,7 +51,7 @@ impl Share {
 
 #[derive(Clone, Debug)]
 pub struct Statistics {
-    /// The weighted sum of the mixture's log density.
+    /// The sum of the weigher's criterion: for data, the weighted log density of the mixture.
     pub log_likelihood: f64,
     pub shares: Vec<Share>,
 }
@@ -68,17 +68,50 @@ impl Statistics {
     }
 }
 
+/// The source of the weights, which may depend on the mixture's density at each point.
+pub(crate) trait Weigher: Sync {
+    /// The weights of the run from row `start` on, and its terms of the criterion.
+    fn weigh<S: Simd>(&self, simd: S, start: usize, log_density: Lanes<S>) -> (Lanes<S>, Lanes<S>);
+}
+
+impl Weigher for Data<'_> {
+    #[inline(always)]
+    fn weigh<S: Simd>(&self, simd: S, start: usize, log_density: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
+        let weight = Lanes::load(simd, &self.weights[start..], 0.0);
+        (weight, weight * log_density.keep(weight.abs().greater(0.0), 0.0))
+    }
+}
+
 pub fn expectation(runtime: &Runtime, mixture: &Mixture, data: Data) -> Result<Statistics> {
+    weighed_expectation(runtime, mixture, data.points, data.labels, &data)
+}
+
+pub(crate) fn weighed_expectation(
+    runtime: &Runtime,
+    mixture: &Mixture,
+    points: Points,
+    labels: Option<&[f64]>,
+    weigher: &impl Weigher,
+) -> Result<Statistics> {
     let mut total = Statistics::zero(mixture);
-    let work = |rows: Range<usize>| vectorized!(simd => block_statistics(simd, mixture, data, rows));
-    runtime.reduce(data.points.len(), mixture.block_rows(), work, |block| total.merge(&block))?;
+    let work = |rows| vectorized!(simd => block_statistics(simd, mixture, points, labels, weigher, rows));
+    // Small samples go in smaller blocks, so that the threads finish together.
+    let size = mixture.block_rows().min((points.len() / 16).next_multiple_of(RUNS * LANES).max(RUNS * LANES));
+    runtime.reduce(points.len(), size, work, |block| total.merge(&block))?;
     Ok(total)
 }
 
 #[inline(always)]
-fn block_statistics<S: Simd>(simd: S, mixture: &Mixture, data: Data, rows: Range<usize>) -> Statistics {
-    let (points, weights) = (data.points.rows(rows.clone()), &data.weights[rows.clone()]);
-    let labels = data.labels.map(|labels| &labels[rows]);
+fn block_statistics<S: Simd>(
+    simd: S,
+    mixture: &Mixture,
+    points: Points,
+    labels: Option<&[f64]>,
+    weigher: &impl Weigher,
+    rows: Range<usize>,
+) -> Statistics {
+    let (first_row, points) = (rows.start, points.rows(rows.clone()));
+    let labels = labels.map(|labels| &labels[rows]);
     let zero = Lanes::splat(simd, 0.0);
     let (mut statistics, mut workspace) = (Statistics::zero(mixture), Workspace::new(simd, mixture));
     let mut coordinates = vec![[zero; RUNS]; mixture.dim()];
@@ -88,10 +121,9 @@ fn block_statistics<S: Simd>(simd: S, mixture: &Mixture, data: Data, rows: Range
     for tile in blocks(points.len(), RUNS * LANES) {
         let runs = tile.len().div_ceil(LANES);
         for (run, start) in tile.step_by(LANES).enumerate() {
-            let weight = Lanes::load(simd, &weights[start..], 0.0);
+            let (weight, terms) = weigher.weigh(simd, first_row + start, workspace.evaluate(points, start));
             let counts = weight.abs().greater(0.0);
-            let log_density = workspace.evaluate(points, start).keep(counts, 0.0);
-            log_likelihood = weight.mul_add(log_density, log_likelihood);
+            log_likelihood += terms;
             for (kept, x) in coordinates.iter_mut().zip(&workspace.points) {
                 kept[run] = x.keep(counts, 0.0);
             }

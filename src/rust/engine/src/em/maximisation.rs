@@ -67,10 +67,16 @@ impl Share {
         Parameters { location, scale: scale * factor, df: next }
     }
 
+    /// The derivative of the weighted log-likelihood by `df`.
+    pub fn df_score(&self, df: f64, dim: f64) -> f64 {
+        let constant = digamma(0.5 * (df + dim)) - digamma(0.5 * df) + 1.0;
+        0.5 * (self.mass * constant - self.moments.mass) - self.drop / (df + dim)
+    }
+
     /// The Fisher scoring step of 1 / df, with the overall scale as a nuisance parameter.
     fn scoring_step(&self, df: f64, dim: f64) -> f64 {
         let (sum, slack) = (df + dim, 1.0 - self.moments.mass / self.mass);
-        let df_score = 0.5 * (digamma(0.5 * sum) - digamma(0.5 * df) + slack) - self.drop / self.mass / sum;
+        let df_score = self.df_score(df, dim) / self.mass;
         let df_information = 0.25 * (trigamma(0.5 * df) - trigamma(0.5 * sum))
             - dim * (sum + 4.0) / (2.0 * df * sum * (sum + 2.0));
         let cross_information = -dim / (sum * (sum + 2.0));

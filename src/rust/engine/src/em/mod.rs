@@ -8,5 +8,6 @@ mod seeding;
 
 pub use climb::Fit;
 pub use expectation::{Data, Share, Statistics, expectation};
+pub(crate) use expectation::{Weigher, weighed_expectation};
 pub use fit::{Selection, Settings, select};
 pub use maximisation::{Parameters, Rule, floor_eigenvalues};

@@ -116,6 +116,12 @@ impl Bounds {
         sums
     }
 
+    /// Moves an unconstrained point just within the range that can be represented.
+    pub fn pull_within_reach(&self, point: &mut [f64]) {
+        let reach = 0.97 * Self::REACH;
+        self.intervals.iter().for_each(|&(j, _)| point[j] = point[j].clamp(-reach, reach));
+    }
+
     /// Whether an unconstrained point maps to one with which a kernel can do arithmetic.
     pub fn can_represent(&self, points: Points, row: usize) -> bool {
         points.columns().all(|column| column[row].is_finite())

@@ -2,11 +2,13 @@
 
 mod bfgs;
 mod frame;
+mod lbfgs;
 mod mode;
 mod nelder_mead;
 
 pub use bfgs::{Objective, bfgs};
 pub use frame::{Frame, InFrame};
+pub use lbfgs::lbfgs;
 pub use mode::{Mode, find_mode};
 pub use nelder_mead::nelder_mead;
 

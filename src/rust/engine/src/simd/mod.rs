@@ -53,3 +53,22 @@ pub fn all_between(values: &[f64], low: f64, high: f64) -> bool {
     // No early exit, so that the loop vectorises.
     vectorized!(_ => values.iter().fold(true, |all, &x| all & (low < x) & (x < high)))
 }
+
+/// Replaces log weights by weights. Negligible ones and NaN become zero.
+pub fn exp_weights(values: &mut [f64]) {
+    vectorized!(simd => {
+        for chunk in values.chunks_mut(LANES) {
+            Lanes::load(simd, chunk, 0.0).min(700.0).exp_weight().store(chunk);
+        }
+    })
+}
+
+/// Adds the exp of each term plus `shift` to sums that are kept as logs.
+pub fn log_add_into(log_sums: &mut [f64], log_terms: &[f64], shift: f64) {
+    vectorized!(simd => {
+        for (sums, terms) in log_sums.chunks_mut(LANES).zip(log_terms.chunks(LANES)) {
+            let (sum, term) = (Lanes::load(simd, sums, 0.0), Lanes::load(simd, terms, 0.0) + shift);
+            (sum.max(term) + (-(sum - term).abs()).exp_weight().ln_1p()).store(sums);
+        }
+    })
+}

@@ -1,0 +1,182 @@
+#' Fit a proposal in one call
+#'
+#' Searches for the modes of a kernel, fits a mixture of Student-t components to
+#' them, and draws a weighted sample from it. It needs no tuning, whatever the
+#' scale of the parameters. It is meant for up to about 50 of them.
+#'
+#' **No method can promise to find every mode.** A narrow mode far from the others
+#' leaves no trace in the weights. If you suspect one, fit again from another `mu0`
+#' and compare the log evidences.
+#'
+#' @section Method:
+#' 1. It climbs from `mu0` to a mode. Where the curvature there fits badly, as in a
+#'    funnel, the best point on the way joins it.
+#' 2. Scouts visit mirror images of each mode, and points up to some hundreds of
+#'    standard deviations away. It climbs from the most surprising ones.
+#' 3. Each round draws from the fit and from widened copies of it, and weights all
+#'    draws so far against all proposals so far. Probabilities, locations, scales
+#'    and `df` then minimise a divergence between the fit and the target.
+#'    Components are added where the fit is too thin, and removed where idle.
+#' 4. It stops when 98% of the draws would be effective, or when 10,000 more
+#'    evaluations gain less than a percentage point.
+#'
+#' The last component is a Cauchy distribution with 1% to 5% of the probability,
+#' which bounds the weights in the tails. `sample` is drawn afresh, so adaptation
+#' cannot bias it. For more draws, pass the result to [sampleIS()].
+#'
+#' @section Starting from an earlier fit:
+#' With `mit`, the search is brief and the rounds begin at once. That suits a
+#' posterior that has gained observations: the difference of the two log evidences
+#' is their log predictive likelihood. A fit that ran out of evaluations is continued
+#' with the full search. A fit that the target has left behind is set aside.
+#'
+#' @section Warnings:
+#' A result that falls short raises one warning, and repeats it when printed.
+#'
+#' | Class | Meaning |
+#' |---|---|
+#' | `admitr_improper` | The kernel's mass does not run out along some ray. |
+#' | `admitr_budget` | `maxEvaluations` ended a fit that was still improving. |
+#' | `admitr_many_modes` | The search was still finding modes at its limit of 40, or of its budget. |
+#' | `admitr_unreliable_weights` | See [diagnoseIS()]; or the rounds met much larger weights than the sample did. |
+#'
+#' @inheritParams AdMit
+#' @param mu0 Numeric vector of length d: a rough start at which the kernel is
+#'   finite. Its names name the parameters. With `mit` it may be left out.
+#' @param lower,upper Numeric vectors of length 1 or d: bounds of the support,
+#'   infinite where there is none. The fit then works on the [unconstrained
+#'   scale][Mit], which fits better than a kernel that is `-Inf` outside. With `mit`
+#'   they default to its own.
+#' @param mit `NULL`, or an earlier fit or its [mixture][Mit], to start from.
+#' @param N One whole number: the size of `sample`. If you leave it out, it is at
+#'   most half of `maxEvaluations`.
+#' @param maxEvaluations `NULL`, or one whole number from 100: a hard limit on the
+#'   rows given to `KERNEL` in this call, `sample` included. The default allows
+#'   `N` plus the larger of 190,000 and 10,000 d.
+#' @return A list of class `admitr_auto` with
+#' * `mit`: the mixture;
+#' * `sample`: a weighted sample from it;
+#' * `trace`: a data frame with a row per round: the `evaluations` so far, the number
+#'   `H` of adapted components and their expected `efficiency`, which is the ESS over
+#'   N; the pooled draws' `ESS` and `logEvidence` with its `se`; and the `power` to
+#'   which the kernel was tempered;
+#' * `evaluations`: the rows given to `KERNEL` in this call;
+#' * `efficiency`: what the pooled draws expect of `mit`;
+#' * `modes`: a matrix of the modes that this call found, largest first. With bounds
+#'   they are the modes on the unconstrained scale, mapped back;
+#' * `ending`: `"tight"`, `"settled"`, `"budget"` or `"improper"`;
+#' * `caution`: the text of the warning, or `NULL`.
+#' @seealso The [methods][plot.admitr_auto]; `vignette("admitr")`.
+#' @examples
+#' gelmanMeng <- function(x, log = TRUE) -0.5 * (x[, 1]^2 * x[, 2]^2 + rowSums(x^2) - 6 * rowSums(x))
+#' set.seed(1)
+#' fit <- autoMit(gelmanMeng, c(a = 0, b = 0.1))
+#' fit
+#'
+#' # The shape and rate of a gamma distribution, as observations arrive
+#' gammaModel <- asKernel(function(theta, y) {
+#'   sum(dgamma(y, theta["shape"], theta["rate"], log = TRUE), dexp(theta, 0.1, log = TRUE))
+#' })
+#' before <- autoMit(gammaModel, c(shape = 1, rate = 1), y = precip[1:60], lower = 0)
+#' after <- autoMit(gammaModel, y = precip, mit = before)
+#' logEvidence(after)$estimate - logEvidence(before)$estimate
+#' @export
+autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 1e4, maxEvaluations = NULL) {
+  checkSupplied(KERNEL = missing(KERNEL), mu0 = missing(mu0) && is.null(mit))
+  KERNEL <- checkKernel(KERNEL, parent.frame())
+  start <- if (!missing(mu0)) checkStart(mu0)
+  earlier <- if (!is.null(mit)) checkMit(mit, if (length(start)) length(start))
+  d <- if (is.null(earlier)) length(start) else ncol(earlier$mu)
+  checkDimension(d, "mit", limits$dFitted)
+  if (missing(lower) && !is.null(earlier)) lower <- earlier$lower
+  if (missing(upper) && !is.null(earlier)) upper <- earlier$upper
+  bounds <- checkBounds(lower, upper, d)
+  if (!is.null(earlier) && !identical(unname(unlist(bounds)), c(earlier$lower, earlier$upper))) {
+    stopArgument("mit", "has other bounds than `lower` and `upper`. Leave those out, or start without `mit`.")
+  }
+  given <- if (is.null(names(start)) && !is.null(earlier)) ownNames(earlier$mu) else names(start)
+  parameters <- parameterNames(given, KERNEL, d)
+  settings <- c(
+    checkBudget(N, maxEvaluations, d, mayShrink = missing(N)),
+    list(
+      start = if (is.null(start)) earlier$mu[which.max(earlier$p), ] else freeStart(start, bounds, parameters),
+      mit = if (!is.null(earlier)) withoutDefence(earlier),
+      searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
+    )
+  )
+  spec <- kernelSpec(bindKernel(KERNEL, list(...)), parameters, bounds)
+  run <- unwrap(.Call(wrap__fit_auto, engineOptions(progressBar("autoMit")), newSeed(), spec, settings))
+  fit <- list(
+    mit = mitFromEngine(run$mit, parameters, bounds), sample = newSample(run$sample$draws, run$sample$logWeights),
+    trace = data.frame(round = seq_along(run$trace$H), lapply(run$trace, as.double)), evaluations = run$evaluations,
+    efficiency = run$efficiency, modes = constrainPoints(matrix(run$modes, ncol = d, byrow = TRUE), bounds),
+    ending = run$ending
+  )
+  colnames(fit$modes) <- parameters
+  shortfall <- autoShortfall(run, diagnose(fit$sample))
+  if (!is.null(shortfall)) warn(shortfall$class, shortfall$text)
+  structure(c(fit, list(caution = shortfall$text)), class = c("admitr_auto", "admitr_fit"))
+}
+
+checkBudget <- function(N, maxEvaluations, d, mayShrink) {
+  N <- checkCount(N, "N")
+  if (is.null(maxEvaluations)) maxEvaluations <- N + max(1.9e5, 1e4 * d)
+  maxEvaluations <- checkCount(maxEvaluations, "maxEvaluations", min = 100, max = 1e15)
+  if (mayShrink) N <- min(N, maxEvaluations %/% 2)
+  if (maxEvaluations < N + 10) {
+    stopArgument("maxEvaluations", "must leave room for a fit beside the ", formatCount(N), " draws of `N`. Raise it.")
+  }
+  checkMemory(N * (2 * d + 3), "N")
+  list(N = N, maxEvaluations = maxEvaluations)
+}
+
+# The start on the unconstrained scale. A start on a bound moves a little inside.
+freeStart <- function(start, bounds, parameters) {
+  if (length(bounds)) {
+    step <- pmin(0.01 * (bounds$upper - bounds$lower), pmax(0.01, 1e-8 * abs(start)))
+    start <- start + step * ((start == bounds$lower) - (start == bounds$upper))
+  }
+  c(freePoints(checkInside(matrix(start, 1, dimnames = list(NULL, parameters)), bounds, "mu0"), bounds)$points)
+}
+
+# The engine adds its own defensive component, so that of an earlier fit must go.
+withoutDefence <- function(mit) {
+  H <- length(mit$p)
+  df <- rep_len(mit$df, H)
+  if (df[H] != 1 || mit$p[H] > 0.051 || all(df == 1)) {
+    return(mit)
+  }
+  list(p = mit$p[-H], mu = mit$mu[-H, , drop = FALSE], Sigma = mit$Sigma[-H, , drop = FALSE], df = df[-H])
+}
+
+# The classes and text of the one warning that a fit deserves, or NULL.
+autoShortfall <- function(run, diagnosis) {
+  reshape <- "Give `lower` and `upper` for bounded parameters, or rewrite the model so that it has no funnel."
+  hidesWeights <- isTRUE(run$efficiency < 0.25 * diagnosis$ESS / diagnosis$N)
+  texts <- c(
+    improper = if (run$ending == "improper") {
+      paste(
+        "The target seems improper: its mass does not run out in some direction, so no result can be trusted.",
+        "Check that `KERNEL` uses every parameter, and give each a proper prior."
+      )
+    },
+    budget = if (run$ending == "budget") {
+      paste0(
+        "The fit was unfinished after ", formatCount(run$evaluations), " evaluations, and may lack modes or tails. ",
+        "Continue it with `mit =`, or raise `maxEvaluations`."
+      )
+    },
+    many_modes = if (run$hasMoreModes) {
+      paste(
+        "The search was still finding modes when it had to stop, so some mass is probably missing.",
+        "Raise `maxEvaluations`, or remove the model's symmetries with bounds."
+      )
+    },
+    unreliable_weights = if (isUnreliable(diagnosis)) {
+      paste(describeVerdict(diagnosis), if (run$ending != "improper") reshape)
+    } else if (hidesWeights) {
+      paste("The fit met far larger weights than this sample shows, so its standard errors are too small.", reshape)
+    }
+  )
+  if (length(texts)) list(class = names(texts), text = paste(texts, collapse = " "))
+}

@@ -1,0 +1,128 @@
+//! A place where the mixture can start: a mode, or a point on the way to one.
+
+use super::refine::largest_df;
+use crate::error::{Error, Result};
+use crate::mixture::{Component, Mixture};
+use crate::optimize::{Frame, Position, Settings, find_mode};
+use crate::points::from_rows;
+use crate::random::Stream;
+use crate::target::Kernel;
+use crate::{Matrix, Vector};
+
+const PILOT_DRAWS: usize = 100;
+/// Below this spread of its log weights, a Laplace fit is a sound start.
+const SOUND_SPREAD: f64 = 1.5;
+const PATH_STOPS: usize = 8;
+
+#[derive(Clone)]
+pub struct Peak {
+    pub shape: Component,
+    /// The log-kernel at the top.
+    pub height: f64,
+    /// Whether the shape is the curvature at a true mode.
+    pub is_mode: bool,
+}
+
+impl Peak {
+    /// Laplace's approximation of the log of its mass.
+    pub fn log_mass(&self) -> f64 {
+        self.height - self.shape.log_peak()
+    }
+
+    fn new(at: &Position, scale: Matrix, is_mode: bool) -> Option<Self> {
+        let df = largest_df(at.point.len()) * if is_mode { 0.25 } else { 0.05 };
+        Some(Self { shape: Component::new(at.point.clone(), scale, df)?, height: at.value, is_mode })
+    }
+
+    fn in_frame(at: &Position, frame: &Frame) -> Option<Self> {
+        let inside = Position { point: &at.point + &frame.inward * 0.5, value: at.value };
+        Self::new(&inside, &frame.axes * frame.axes.transpose(), false)
+    }
+
+    /// The median and the spread of the log weights of a few draws. The median is near or below the
+    /// log of the mass that the shape covers.
+    fn pilot(&self, kernel: &mut Kernel, stream: &mut Stream) -> Result<(f64, f64)> {
+        let mixture = Mixture::from(self.shape.clone());
+        let mut log = crate::importance::Sample::draw(kernel, &mixture, stream, PILOT_DRAWS)?.log_weights;
+        log.retain(|value| value.is_finite());
+        log.sort_by(f64::total_cmp);
+        let quantile =
+            |share: f64| log.get((share * log.len() as f64) as usize).copied().unwrap_or(f64::NEG_INFINITY);
+        Ok((quantile(0.5) + (log.len() as f64 / PILOT_DRAWS as f64).ln(), quantile(0.85) - quantile(0.15)))
+    }
+}
+
+pub fn climb_settings(dim: usize) -> Settings<'static> {
+    Settings { max_iterations: 200 + 20 * dim, tolerance: 1e-5, trace: None }
+}
+
+/// A failure that only ends the step in hand. An optimiser can find the one point at which a proper
+/// density has a pole, and the budget may run out at any time.
+pub fn forgive<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(Error::BudgetExhausted | Error::InfiniteKernel { .. }) => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+/// The peak that a climb from `start` reaches. Each better point on the way is added to `path`.
+pub fn climb(
+    kernel: &mut Kernel,
+    start: Position,
+    axes: Matrix,
+    path: &mut Vec<Position>,
+) -> Result<Option<Peak>> {
+    let settings = climb_settings(start.point.len());
+    path.push(start.clone());
+    let mut surface = |points: &Matrix| {
+        let values = kernel.evaluate(points.into())?;
+        if values.len() == 1 && path.last().is_some_and(|best| values[0] > best.value) {
+            path.push(Position { point: points.row(0).transpose(), value: values[0] });
+        }
+        Ok(values)
+    };
+    let mode =
+        forgive(find_mode(&mut surface, start, axes, &settings))?.filter(|mode| !mode.frame.has_flat_axis);
+    Ok(mode.and_then(|mode| {
+        mode.scale
+            .and_then(|scale| Peak::new(&mode.top, scale, true))
+            .or_else(|| Peak::in_frame(&mode.top, &mode.frame))
+    }))
+}
+
+/// One or two peaks from the user's start. In a funnel the mode lies far from the mass, or does not
+/// exist, so the best place on the way there joins it.
+pub fn first_peaks(kernel: &mut Kernel, stream: &mut Stream, start: &Vector) -> Result<Vec<Peak>> {
+    let value = kernel.evaluate((&from_rows(std::slice::from_ref(start))).into())?[0];
+    if !value.is_finite() {
+        return Err(Error::StartOutsideSupport);
+    }
+    let mut path = Vec::new();
+    let top =
+        climb(kernel, Position { point: start.clone(), value }, Frame::coordinate_axes(start), &mut path)?;
+    let mut best = (f64::NEG_INFINITY, None);
+    if let Some(top) = &top {
+        match forgive(top.pilot(kernel, stream))? {
+            Some((level, spread)) if spread > SOUND_SPREAD || !top.is_mode => best.0 = level - spread,
+            _ => return Ok(vec![top.clone()]),
+        }
+    }
+    let mut stops: Vec<usize> = (0..PATH_STOPS)
+        .map(|k| (path.len() as f64).powf(k as f64 / PATH_STOPS as f64) as usize - 1)
+        .collect();
+    stops.dedup();
+    for at in stops.into_iter().map(|stop| &path[stop]) {
+        let mut surface = |points: &Matrix| kernel.evaluate(points.into());
+        let frame = forgive(Frame::measure(&mut surface, at, Frame::coordinate_axes(&at.point)))?;
+        let Some(peak) = frame.and_then(|frame| Peak::in_frame(at, &frame)) else { continue };
+        if let Some((level, _)) = forgive(peak.pilot(kernel, stream))?.filter(|pilot| pilot.0 > best.0) {
+            best = (level, Some(peak));
+        }
+    }
+    let mut peaks: Vec<Peak> = best.1.into_iter().chain(top).collect();
+    if peaks.is_empty() {
+        let guesses = path.iter().rev().map(|at| (at, Frame::coordinate_axes(&at.point)));
+        peaks.extend(guesses.filter_map(|(at, axes)| Peak::new(at, &axes * &axes, false)).next());
+    }
+    if peaks.is_empty() { Err(Error::FlatKernel) } else { Ok(peaks) }
+}

@@ -1,0 +1,90 @@
+//! All draws so far, weighted against the mixture of every proposal that made them.
+
+use crate::error::Result;
+use crate::importance::{draw_batches, log_weight};
+use crate::mixture::Mixture;
+use crate::points::{Points, stack};
+use crate::random::Stream;
+use crate::simd::log_add_into;
+use crate::target::Kernel;
+use crate::threads::Runtime;
+use crate::weights::Weights;
+use crate::{Matrix, memory};
+
+pub struct Pool {
+    /// Each proposal with the log of its number of draws.
+    proposals: Vec<(Mixture, f64)>,
+    draws: Matrix,
+    log_kernel: Vec<f64>,
+    /// The log of the expected number of draws per unit volume.
+    log_intensity: Vec<f64>,
+}
+
+impl Pool {
+    pub fn new(dim: usize) -> Self {
+        Self {
+            proposals: Vec::new(),
+            draws: Matrix::zeros(0, dim),
+            log_kernel: Vec::new(),
+            log_intensity: Vec::new(),
+        }
+    }
+
+    pub fn points(&self) -> Points<'_> {
+        (&self.draws).into()
+    }
+
+    pub fn log_intensity(&self) -> &[f64] {
+        &self.log_intensity
+    }
+
+    pub fn grow(
+        &mut self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        proposal: Mixture,
+        len: usize,
+    ) -> Result<()> {
+        let (runtime, log_count) = (kernel.runtime, (len as f64).ln());
+        let (mut draws, mut log_intensity) = (memory::zero_matrix(len, proposal.dim())?, Vec::new());
+        draw_batches(kernel, &proposal, stream, len, draws.as_mut_slice(), |batch| {
+            self.log_kernel.extend(batch.log_kernel);
+            log_intensity.extend(batch.log_proposal.iter().map(|value| value + log_count));
+        })?;
+        for (earlier, log_count) in &self.proposals {
+            log_add_into(&mut log_intensity, &earlier.log_density(runtime, (&draws).into())?, *log_count);
+        }
+        let log_density = proposal.log_density(runtime, self.points())?;
+        log_add_into(&mut self.log_intensity, &log_density, log_count);
+        self.log_intensity.extend(log_intensity);
+        self.draws = stack(&[self.points(), (&draws).into()])?;
+        self.proposals.push((proposal, log_count));
+        Ok(())
+    }
+
+    /// The log weights for the target. Their sum estimates the normalising constant.
+    pub fn target_weights(&self) -> Vec<f64> {
+        self.weights_of(&self.log_kernel)
+    }
+
+    pub fn mixture_weights(&self, runtime: &Runtime, mixture: &Mixture) -> Result<Vec<f64>> {
+        Ok(self.weights_of(&mixture.log_density(runtime, self.points())?))
+    }
+
+    fn weights_of(&self, log_density: &[f64]) -> Vec<f64> {
+        log_density
+            .iter()
+            .zip(&self.log_intensity)
+            .map(|(&value, &intensity)| log_weight(value, intensity))
+            .collect()
+    }
+
+    /// Minus the log of the share of a mixture's own draws that would be effective.
+    pub fn loss(&self, runtime: &Runtime, mixture: &Mixture) -> Result<f64> {
+        let (target, own) = (self.target_weights(), self.mixture_weights(runtime, mixture)?);
+        let squares: Vec<f64> = target.iter().zip(&own).map(|(&a, &v)| log_weight(2.0 * a, v)).collect();
+        let log_sum = |log: &[f64]| Weights::new(runtime, log).map(|weights| weights.log_sum());
+        // The mixture's own weights sum to about one, and their error cancels that of the rest.
+        Ok((log_sum(&squares)? + log_sum(&own)? - 2.0 * log_sum(&target)?).max(0.0))
+    }
+}

@@ -1,0 +1,133 @@
+//! Lowers the divergence over every parameter of a mixture at once.
+//!
+//! EM crawls where components overlap, so this takes the E step's sums as a gradient for L-BFGS.
+//! Each coordinate is a change from the starting mixture, in units of its Fisher information.
+
+use super::divergence::Divergence;
+use crate::em::Share;
+use crate::error::Result;
+use crate::mixture::{Component, Mixture};
+use crate::optimize::lbfgs;
+use crate::threads::Runtime;
+use crate::{Matrix, Vector};
+
+const TOLERANCE: f64 = 0.01;
+
+/// The free parameters of one component: probability, df, location and the triangle of its scale.
+pub fn parameter_count(dim: usize) -> usize {
+    2 + dim + dim * (dim + 1) / 2
+}
+
+/// A df at which a component is Gaussian for all purposes.
+pub fn largest_df(dim: usize) -> f64 {
+    (20.0 * dim as f64).max(200.0)
+}
+
+fn triangle(dim: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..dim).flat_map(|j| (0..=j).map(move |k| (j, k)))
+}
+
+/// One component as a function of its coordinates, which are zero at `origin`.
+struct Chart<'a> {
+    probability: f64,
+    origin: &'a Component,
+}
+
+impl Chart<'_> {
+    /// 1 / df, and its derivative by the coordinate, a logit that keeps df within its range.
+    fn tail(&self, coordinate: f64) -> (f64, f64) {
+        let lightest = largest_df(self.origin.dim()).recip();
+        let start = ((self.origin.df().recip() - lightest) / (1.0 - lightest)).clamp(1e-4, 0.98);
+        let place = 1.0 / (1.0 + (1.0 / start - 1.0) * (-coordinate).exp());
+        (lightest + (1.0 - lightest) * place, (1.0 - lightest) * place * (1.0 - place))
+    }
+
+    /// The factor that multiplies the origin's Cholesky root.
+    fn stretch(&self, coordinates: &[f64]) -> Matrix {
+        let dim = self.origin.dim();
+        let mut stretch = Matrix::zeros(dim, dim);
+        for ((j, k), &value) in triangle(dim).zip(&coordinates[2 + dim..]) {
+            stretch[(j, k)] = if j == k { value.exp() } else { value };
+        }
+        stretch
+    }
+
+    fn part(&self, coordinates: &[f64]) -> Option<(f64, Component)> {
+        let (dim, base) = (self.origin.dim(), self.origin.root());
+        let location = self.origin.location() + base * Vector::from_column_slice(&coordinates[2..2 + dim]);
+        let root = base * self.stretch(coordinates);
+        let component =
+            Component::new(location, &root * root.transpose(), self.tail(coordinates[1]).0.recip())?;
+        Some((self.probability * coordinates[0].exp(), component))
+    }
+
+    fn information(&self) -> impl Iterator<Item = f64> {
+        let (dim, (tail, slope)) = (self.origin.dim(), self.tail(0.0));
+        let of_tail = (dim * (dim + 2)) as f64 * (slope / (1.0 + tail * dim as f64)).powi(2);
+        let of_scale = triangle(dim).map(|(j, k)| if j == k { 2.0 } else { 1.0 });
+        [1.0, of_tail].into_iter().chain(std::iter::repeat_n(1.0, dim)).chain(of_scale)
+    }
+
+    /// `rival_mass` is the part of all the shares' mass that the component's probability accounts for.
+    fn gradient(&self, coordinates: &[f64], at: &Component, share: &Share, rival_mass: f64) -> Vec<f64> {
+        let (dim, root, stretch) = (at.dim(), at.root(), self.stretch(coordinates));
+        let first = root.solve_lower_triangular_unchecked(&share.moments.first);
+        let half = root.solve_lower_triangular_unchecked(&share.moments.second());
+        let second = root.solve_lower_triangular_unchecked(&half.transpose())
+            - Matrix::identity(dim, dim) * share.mass;
+        let by_stretch = stretch.tr_solve_lower_triangular_unchecked(&second);
+        let by_tail = -share.df_score(at.df(), dim as f64) * at.df().powi(2) * self.tail(coordinates[1]).1;
+        let mut gradient = vec![share.mass - rival_mass, by_tail];
+        gradient.extend(stretch.tr_solve_lower_triangular_unchecked(&first).iter());
+        gradient.extend(
+            triangle(dim).map(|(j, k)| by_stretch[(j, k)] * if j == k { stretch[(j, j)] } else { 1.0 }),
+        );
+        gradient
+    }
+}
+
+/// The improved mixture and its divergence. Each coordinate is held back by `stiffness` times half
+/// its square, which keeps a component with few draws from fitting their noise.
+pub fn refine(
+    runtime: &Runtime,
+    divergence: &Divergence,
+    start: &Mixture,
+    stiffness: f64,
+    passes: usize,
+) -> Result<(Mixture, f64)> {
+    let charts: Vec<Chart> =
+        start.parts().map(|(probability, origin)| Chart { probability, origin }).collect();
+    let count = parameter_count(start.dim());
+    // Probabilities and tails are few, and may have far to go.
+    let springs =
+        Vector::from_fn(
+            count * start.size(),
+            |i, _| if i % count < 2 { 0.05 * stiffness } else { stiffness },
+        );
+    let information =
+        charts.iter().flat_map(|chart| chart.information().map(|value| value * chart.probability));
+    let units = (Vector::from_iterator(springs.len(), information) + &springs).map(f64::sqrt);
+    let build = |coordinates: &Vector| {
+        let parts =
+            charts.iter().zip(coordinates.as_slice().chunks(count)).map(|(chart, own)| chart.part(own));
+        parts.collect::<Option<Vec<_>>>().map(Mixture::new)
+    };
+    let mut slope = |point: &Vector| {
+        let coordinates = point.component_div(&units);
+        let Some(mixture) = build(&coordinates) else { return Ok(None) };
+        let statistics = divergence.statistics(runtime, &mixture)?;
+        let mass: f64 = statistics.shares.iter().map(|share| share.mass).sum();
+        let gradients =
+            mixture.parts().zip(&statistics.shares).enumerate().flat_map(|(h, ((p, at), share))| {
+                charts[h].gradient(&coordinates.as_slice()[h * count..][..count], at, share, p * mass)
+            });
+        let pull = springs.component_mul(&coordinates);
+        let gradient = (Vector::from_iterator(units.len(), gradients) - &pull).component_div(&units);
+        let value = statistics.log_likelihood - 0.5 * pull.dot(&coordinates);
+        Ok((value.is_finite() && gradient.norm().is_finite()).then_some((value, gradient)))
+    };
+    let (point, value) = lbfgs(&mut slope, &units, passes, TOLERANCE)?;
+    let coordinates = point.component_div(&units);
+    let held_back = 0.5 * springs.component_mul(&coordinates).dot(&coordinates);
+    Ok((build(&coordinates).unwrap_or_else(|| start.clone()), -value - held_back))
+}
