@@ -1,16 +1,16 @@
 //! Adds components where the mixture falls short, and removes those that do nothing.
 
 use super::divergence::{Balance, Divergence, ORDER};
+use super::gaps::Gap;
 use crate::error::Result;
 use crate::mixture::{Component, Mixture};
-use crate::points::from_rows;
 use crate::random::{Categorical, Stream};
 use crate::threads::Runtime;
 
 /// Places tried for each new component.
 const TRIALS: usize = 3;
-/// A component is removed if that costs less than this share of the divergence.
-const IDLE: f64 = 0.002;
+/// A component is removed if that adds less than this to the divergence.
+const IDLE: f64 = 2e-5;
 
 impl Balance {
     /// The divergence after the mixture gives `share` of its weight to `other`. A negative share removes it.
@@ -49,22 +49,28 @@ pub fn add_components(
     stream: &mut Stream,
     divergence: &Divergence,
     mixture: &Mixture,
+    gaps: &[Gap],
     count: usize,
 ) -> Result<Mixture> {
     let (mut grown, mut balance) = (mixture.clone(), divergence.balance(runtime, mixture)?);
+    let mut trials: Vec<(Mixture, Vec<f64>)> = Vec::new();
+    let mut fresh: Vec<Component> = gaps.iter().map(|gap| gap.shape.clone()).collect();
     for _ in 0..count {
         let places = Categorical::new(&balance.shortfalls());
-        let mut best: Option<(f64, f64, Mixture, Vec<f64>)> = None;
-        for _ in 0..TRIALS {
-            for candidate in candidates(runtime, mixture, divergence.points().point(places.draw(stream)))? {
-                let weights = divergence.weights_of(runtime, &candidate)?;
-                let (share, value) = balance.best_share(&weights);
-                if best.as_ref().is_none_or(|best| value < best.0) {
-                    best = Some((value, share, candidate, weights));
-                }
-            }
+        fresh.extend(
+            (0..TRIALS).flat_map(|_| children(mixture, divergence.points().point(places.draw(stream)))),
+        );
+        for candidate in fresh.drain(..).map(Mixture::from) {
+            let weights = divergence.weights_of(runtime, &candidate)?;
+            trials.push((candidate, weights));
         }
-        let Some((_, share, candidate, weights)) = best else { break };
+        let shares = runtime.map(&trials, |(_, weights)| balance.best_share(weights))?;
+        let mut ranked: Vec<_> = shares.into_iter().zip(trials.drain(..)).collect();
+        ranked.sort_by(|a, b| a.0.1.total_cmp(&b.0.1));
+        let mut ranked = ranked.into_iter();
+        let best = ranked.next();
+        trials.extend(ranked.take(TRIALS).map(|(_, trial)| trial));
+        let Some(((share, _), (candidate, weights))) = best else { break };
         balance.mixture.iter_mut().zip(weights).for_each(|(v, c)| *v += share * (c - *v));
         grown = grown.blend(&candidate, share.max(1e-5));
     }
@@ -72,21 +78,15 @@ pub fn add_components(
 }
 
 /// Children of the component that is responsible for a place: one sits there, and one reaches for it.
-fn candidates(runtime: &Runtime, mixture: &Mixture, place: crate::Vector) -> Result<Vec<Mixture>> {
-    let mut responsibilities = vec![0.0; mixture.size()];
-    mixture.responsibilities_into(
-        runtime,
-        (&from_rows(std::slice::from_ref(&place))).into(),
-        &mut responsibilities,
-    )?;
-    let parent = &mixture.components()[crate::points::argmax(&responsibilities)];
+fn children(mixture: &Mixture, place: crate::Vector) -> impl Iterator<Item = Component> {
+    let parent = mixture.responsible_for(&place);
     let (offset, df) = (&place - parent.location(), parent.df().min(30.0));
     let reaching = parent.scale() * 0.8 + &offset * offset.transpose() * 0.15;
     let children = [
         Component::new(parent.location() + &offset * 0.6, reaching, df),
         Component::new(place, parent.scale() * (-1.5 / (mixture.dim() as f64).sqrt()).exp(), df),
     ];
-    Ok(children.into_iter().flatten().map(Mixture::from).collect())
+    children.into_iter().flatten()
 }
 
 /// The mixture without the components whose loss the pool cannot feel.
@@ -99,7 +99,7 @@ pub fn prune(runtime: &Runtime, divergence: &Divergence, mixture: Mixture) -> Re
     for h in (1..parts.len()).rev() {
         let weights = divergence.weights_of(runtime, &parts[h].1.clone().into())?;
         let share = -parts[h].0 / (total - parts[h].0);
-        if balance.divergence_with(&weights, share) < (1.0 + IDLE) * balance.divergence_with(&weights, 0.0) {
+        if balance.divergence_with(&weights, share) < IDLE + balance.divergence_with(&weights, 0.0) {
             balance
                 .mixture
                 .iter_mut()

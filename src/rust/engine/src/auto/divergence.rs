@@ -50,7 +50,8 @@ impl Divergence {
         (wanted, rows): (f64, f64),
     ) -> Result<Self> {
         let own = pool.mixture_weights(runtime, &proposal.whole())?;
-        let (power, target) = temper(runtime, &pool.target_weights(), Some(&own), wanted)?;
+        let (power, target) =
+            temper(runtime, &truncated(runtime, pool.target_weights())?, Some(&own), wanted)?;
         let own = Weights::new(runtime, &own)?;
         // A draw is kept with a chance that grows with its say, and then stands for those left out.
         let say = |(&a, v): (&f64, f64)| a.max(v).max(a * (a / v.max(1e-100)).sqrt());
@@ -97,6 +98,14 @@ impl Divergence {
         mixture.iter_mut().zip(&self.defensive).for_each(|(v, defensive)| *v += defensive + 1e-100);
         Ok(Balance { target: self.log_target.iter().map(|value| value.exp()).collect(), mixture })
     }
+}
+
+/// Caps each weight at one over the root of their number, so that no lone draw carries the fit off.
+fn truncated(runtime: &Runtime, mut log: Vec<f64>) -> Result<Vec<f64>> {
+    let weights = Weights::new(runtime, &log)?;
+    let cap = weights.log_sum() - 0.5 * weights.count().ln();
+    log.iter_mut().for_each(|value| *value = value.min(cap));
+    Ok(log)
 }
 
 impl Weigher for Divergence {

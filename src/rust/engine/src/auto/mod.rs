@@ -2,13 +2,16 @@
 
 mod births;
 mod divergence;
+mod gaps;
 mod peak;
 mod pool;
 mod proposal;
 mod rays;
 mod refine;
+mod refit;
 mod rounds;
 mod search;
+mod splits;
 
 pub use rounds::{Ending, Round};
 
@@ -63,7 +66,7 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
     let effort = if is_warm {
         Effort { scouts: 200, climbs: 3, climb_evaluations: 30 * dim }
     } else {
-        Effort { scouts: 8000, climbs: 72, climb_evaluations: 3500.max(500 * dim) }
+        Effort { scouts: 4000, climbs: 27, climb_evaluations: 2000.max(300 * dim) }
     };
     let search = Search::run(kernel, stream, &settings.start, peaks, effort)?;
     kernel.limit = budget;
@@ -71,7 +74,7 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
     weighty.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
     let is_improper = rays::seems_improper(kernel, weighty[0], &search.outliers())?;
     let start = Proposal::new(starting_mixture(&search, known, earlier), 0.5);
-    let plan = rounds::Plan { fewest: if is_warm { 1 } else { 3 }, is_improper };
+    let plan = rounds::Plan { fewest_draws: if is_warm { 0 } else { 8000 }, is_improper };
     let (proposal, rounds, ending, efficiency) = rounds::adapt(kernel, stream, start, plan)?;
     kernel.limit = settings.max_evaluations;
     let mixture = proposal.whole();

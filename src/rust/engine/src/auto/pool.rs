@@ -34,6 +34,10 @@ impl Pool {
         (&self.draws).into()
     }
 
+    pub fn log_kernel(&self) -> &[f64] {
+        &self.log_kernel
+    }
+
     pub fn log_intensity(&self) -> &[f64] {
         &self.log_intensity
     }

@@ -6,7 +6,8 @@ use crate::{Matrix, Vector};
 /// The defensive share of a perfect fit, and of a useless one.
 const DEFENCE: [f64; 2] = [0.01, 0.05];
 /// The share of each round that looks beyond the fit.
-const EXPLORATION: f64 = 0.25;
+const EXPLORATION: f64 = 0.35;
+const GAP_SHARE: f64 = 0.06;
 
 #[derive(Clone)]
 pub struct Proposal {
@@ -37,12 +38,19 @@ impl Proposal {
     }
 
     /// Small components hold the tails and need the most learning, so they get more than their share.
-    pub fn explorer(&self) -> Mixture {
+    pub fn explorer(&self, gaps: &[super::gaps::Gap]) -> Mixture {
         let evened = Mixture::new(self.adapted.parts().map(|(p, part)| (p.sqrt(), part.clone())));
         let factor = 1.0 + 2.5 / (self.adapted.dim() as f64).sqrt();
         let widened = evened.parts().map(|(p, part)| {
             (p.sqrt(), part.widened(factor, part.df().min(4.0)).unwrap_or_else(|| part.clone()))
         });
-        evened.blend(&Mixture::new(widened).blend(&self.defence, 0.15), EXPLORATION)
+        let explorer = evened.blend(
+            &Mixture::new(widened).blend(&self.defence, 0.15),
+            super::rounds::knob("EXPL", EXPLORATION),
+        );
+        let visits = gaps
+            .iter()
+            .map(|gap| (GAP_SHARE, gap.shape.widened(1.0, 4.0).unwrap_or_else(|| gap.shape.clone())));
+        Mixture::new(explorer.parts().map(|(p, part)| (p, part.clone())).chain(visits))
     }
 }

@@ -1,14 +1,13 @@
 //! Rounds of drawing and refitting, and the rule that ends them.
 
 use super::Proposal;
-use super::births::{add_components, prune};
-use super::divergence::Divergence;
+use super::gaps::find_gaps;
 use super::pool::Pool;
-use super::refine::{parameter_count, refine};
+use super::refine::parameter_count;
+use super::refit::refit;
 use crate::error::{Error, Result};
 use crate::random::Stream;
 use crate::target::Kernel;
-use crate::threads::Runtime;
 use crate::weights::Weights;
 
 pub fn knob(name: &str, default: f64) -> f64 {
@@ -17,7 +16,6 @@ pub fn knob(name: &str, default: f64) -> f64 {
 
 /// Minus the log of the efficiency at which nothing is left to gain.
 const TIGHT: f64 = 0.02;
-const MAX_COMPONENTS: usize = 60;
 const FEWEST_DRAWS: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,7 +41,7 @@ pub struct Round {
 
 #[derive(Clone, Copy)]
 pub struct Plan {
-    pub fewest: usize,
+    pub fewest_draws: usize,
     pub is_improper: bool,
 }
 
@@ -56,36 +54,33 @@ pub fn adapt(
 ) -> Result<(Proposal, Vec<Round>, Ending, f64)> {
     let (runtime, dim) = (kernel.runtime, proposal.adapted.dim());
     let (mut pool, mut rounds, mut fits) = (Pool::new(dim), Vec::<Round>::new(), Vec::new());
-    let mut efficiency = f64::NAN;
+    let (mut efficiency, mut gaps) = (f64::NAN, Vec::new());
     let ending = loop {
-        let parameters = parameter_count(dim) * proposal.adapted.size();
-        let wanted = 1000
-            .max(3 * parameter_count(dim))
+        let parameters = parameter_count(dim) * proposal.adapted.size().max(3);
+        let len = 1000
             .max(parameters)
-            .max((pool.points().len() as f64 * knob("GROW", 0.3)) as usize);
-        let len = wanted.min(kernel.remaining());
+            .max((pool.points().len() as f64 * knob("GROW", 0.3)) as usize)
+            .min(kernel.remaining());
         if len < FEWEST_DRAWS {
             break Ending::Budget;
         }
-        pool.grow(kernel, stream, proposal.explorer(), len)?;
-        let log_weights = pool.target_weights();
+        pool.grow(kernel, stream, proposal.explorer(&gaps), len)?;
+        let (log_weights, draws) = (pool.target_weights(), pool.points().len());
         let weights = match Weights::new(runtime, &log_weights) {
-            Err(Error::NoFiniteWeight) if fits.len() < 5 => {
-                fits.push(proposal.clone());
-                continue;
-            }
+            Err(Error::NoFiniteWeight) if draws < 5 * len => continue,
             weights => weights?,
         };
         let loss = pool.loss(runtime, &proposal.whole())?;
         let has_settled =
-            rounds.len() >= 4 && rounds[rounds.len() - 2..].iter().all(|round| round.power == 1.0) && {
-                let earlier: &Proposal = &fits[fits.len() - 2];
-                let cost = kernel.tally.evaluations - rounds[rounds.len() - 2].evaluations;
-                pool.loss(runtime, &earlier.whole())? - loss < knob("PRICE", 1e-6) * cost as f64
+            rounds.len() >= 5 && rounds[rounds.len() - 3..].iter().all(|round| round.power == 1.0) && {
+                let cost = kernel.tally.evaluations - rounds[rounds.len() - 3].evaluations;
+                let earlier: &Proposal = &fits[fits.len() - 3];
+                (pool.loss(runtime, &earlier.whole())? - loss).abs() < knob("PRICE", 1.5e-6) * cost as f64
+                    && draws > 10000
             };
         fits.push(proposal.clone());
         let may_grow = loss > TIGHT && !has_settled && !plan.is_improper && kernel.remaining() > 0;
-        let (next, power) = refit(runtime, stream, &pool, &proposal, loss, may_grow)?;
+        let (next, power) = refit(runtime, stream, &pool, &proposal, &gaps, loss, may_grow)?;
         rounds.push(Round {
             evaluations: kernel.tally.evaluations,
             components: proposal.adapted.size(),
@@ -96,56 +91,28 @@ pub fn adapt(
             power,
         });
         let next_loss = pool.loss(runtime, &next.whole())?;
+        gaps = if power == 1.0 { find_gaps(kernel, &pool, &next, weights.log_sum())? } else { Vec::new() };
+        let unseen: f64 = gaps.iter().map(|gap| gap.variance).sum();
+        if knob("DEBUG", 0.0) > 0.0 {
+            eprintln!(
+                "{draws} H {} loss {loss:.3} next {next_loss:.3} gaps {:?}",
+                next.adapted.size(),
+                gaps.iter().map(|g| (g.variance as f32, g.shape.location()[0] as f32)).collect::<Vec<_>>()
+            );
+        }
         // A fit may vouch for itself only on far more draws than it has parameters.
-        let is_vouched =
-            loss < 1.0 && weights.ess() > 15.0 * (parameter_count(dim) * next.adapted.size()) as f64;
-        let is_tight = loss < TIGHT || (is_vouched && next_loss < TIGHT);
+        let is_vouched = loss < 1.0
+            && next.adapted.size() <= proposal.adapted.size()
+            && weights.ess() > 15.0 * (parameter_count(dim) * next.adapted.size()) as f64;
+        let enough = TIGHT + knob("SLOPE", 3.5e-6) * draws as f64;
+        let is_tight = (loss < enough || (is_vouched && next_loss < TIGHT)) && unseen < enough;
         (proposal, efficiency) = (next, (-next_loss).exp());
         runtime.host.progress(kernel.tally.evaluations as f64 / kernel.limit as f64)?;
-        if rounds.len() >= plan.fewest && (is_tight || plan.is_improper) {
+        if draws >= plan.fewest_draws && (is_tight || plan.is_improper) {
             break Ending::Tight;
         } else if has_settled {
             break Ending::Settled;
         }
     };
     Ok((proposal, rounds, if plan.is_improper { Ending::Improper } else { ending }, efficiency))
-}
-
-/// The next fit, and the power to which the kernel was raised for it.
-fn refit(
-    runtime: &Runtime,
-    stream: &mut Stream,
-    pool: &Pool,
-    proposal: &Proposal,
-    loss: f64,
-    may_grow: bool,
-) -> Result<(Proposal, f64)> {
-    let (dim, size) = (proposal.adapted.dim(), proposal.adapted.size());
-    let each = parameter_count(dim) as f64;
-    let sizes = (
-        knob("TEMP", 2.0) * each + 100.0,
-        (knob("ROWS", 10.0) * each * size as f64).max(knob("ROWS0", 6000.0)),
-    );
-    let divergence = Divergence::new(runtime, stream, pool, proposal, sizes)?;
-    let stiffness = knob("STIFF", 1.0) * (2.0 + dim as f64) * loss.clamp(0.01, 1.0) / divergence.ess;
-    let (mut adapted, value) =
-        refine(runtime, &divergence, &proposal.adapted, stiffness, knob("PASS1", 12.0) as usize)?;
-    let room =
-        ((divergence.ess / (knob("ROOM", 4.0) * each)) as usize).min(MAX_COMPONENTS).saturating_sub(size);
-    let births = room.min(2 + size / 3);
-    if may_grow && births > 0 && value > knob("VMIN", 0.006) {
-        let grown = add_components(runtime, stream, &divergence, &adapted, births)?;
-        let (grown, grown_value) =
-            refine(runtime, &divergence, &grown, stiffness, knob("PASS2", 30.0) as usize)?;
-        // Any new parameters fit some noise, so they must gain more than that.
-        if grown_value < value * (0.95 - births as f64 * each / divergence.ess) {
-            adapted = grown;
-        }
-    }
-    if divergence.power == 1.0 {
-        adapted = prune(runtime, &divergence, adapted)?;
-    }
-    let efficiency =
-        (-pool.loss(runtime, &Proposal { adapted: adapted.clone(), ..proposal.clone() }.whole())?).exp();
-    Ok((Proposal::new(adapted, efficiency), divergence.power))
 }

@@ -162,6 +162,14 @@ impl Mixture {
         Ok(out)
     }
 
+    /// The component that most probably made a point.
+    pub fn responsible_for(&self, point: &crate::Vector) -> &super::Component {
+        let (mut shares, point) = (vec![0.0; self.size()], Points::new(point.as_slice(), self.dim()));
+        let mut columns: Vec<&mut [f64]> = shares.chunks_mut(1).collect();
+        vectorized!(simd => fill_responsibilities(simd, self, point, &mut columns));
+        &self.components[crate::points::argmax(&shares)]
+    }
+
     /// Writes the probability of each component given each point, a column per component.
     pub fn responsibilities_into(&self, runtime: &Runtime, points: Points, out: &mut [f64]) -> Result<()> {
         let size = self.block_rows();

@@ -1,0 +1,107 @@
+//! Finds mass that no draw has reached, by climbing the weight itself from the edge of the fit.
+//!
+//! A thin ridge can leave the fit at one tip. Draws rarely hit it, but an optimiser follows it.
+
+use super::Proposal;
+use super::peak::forgive;
+use super::pool::Pool;
+use crate::error::Result;
+use crate::mixture::{Component, Mixture};
+use crate::optimize::{Frame, InFrame, Position, Settings, bfgs};
+use crate::target::Kernel;
+use crate::{Matrix, Vector};
+
+/// A weight below this many times the mean does no harm.
+const HARMLESS: f64 = 4.0;
+/// Nor does a place that would add less than this to the variance of the weights.
+const NEGLIGIBLE: f64 = 1e-3;
+/// Past this dimension a Hessian costs more than it tells.
+const MEASURED_DIM: usize = 15;
+/// Draws are ranked by the kernel over this power of the fit, which favours those at its edge.
+const EDGE: f64 = 1.3;
+const CANDIDATES: usize = 200;
+
+pub struct Gap {
+    pub shape: Component,
+    /// Roughly what it adds to the variance of the weights.
+    pub variance: f64,
+}
+
+pub fn find_gaps(
+    kernel: &mut Kernel,
+    pool: &Pool,
+    proposal: &Proposal,
+    log_evidence: f64,
+) -> Result<Vec<Gap>> {
+    let (whole, dim) = (proposal.whole(), proposal.adapted.dim());
+    let log_density = whole.log_density(kernel.runtime, pool.points())?;
+    let rank = |i: usize| pool.log_kernel()[i] - EDGE * log_density[i];
+    let mut rows: Vec<usize> = (0..log_density.len()).filter(|&i| rank(i).is_finite()).collect();
+    if rows.len() > CANDIDATES {
+        rows.select_nth_unstable_by(CANDIDATES, |&a, &b| rank(b).total_cmp(&rank(a)));
+        rows.truncate(CANDIDATES);
+    }
+    rows.sort_by(|&a, &b| rank(b).total_cmp(&rank(a)));
+    let climbs = (1 + proposal.adapted.size()).min(if dim > MEASURED_DIM { 2 } else { 4 });
+    let (mut gaps, mut tried) = (Vec::<Gap>::new(), Vec::<(&Component, Vector)>::new());
+    for row in rows {
+        let point = pool.points().point(row);
+        let parent = proposal.adapted.responsible_for(&point);
+        let direction = parent.whiten(&point).normalize();
+        if tried.iter().any(|(other, seen)| std::ptr::eq(*other, parent) && seen.dot(&direction) > 0.5) {
+            continue;
+        }
+        let start = Position { point, value: pool.log_kernel()[row] - log_density[row] - log_evidence };
+        let gap = forgive(climb_weight(kernel, &whole, parent, start, log_evidence))?.flatten();
+        let is_new =
+            |gap: &Gap| gaps.iter().all(|known| known.shape.whiten(gap.shape.location()).norm() > 1.0);
+        gaps.extend(gap.filter(is_new));
+        tried.push((parent, direction));
+        if tried.len() == climbs {
+            break;
+        }
+    }
+    Ok(gaps)
+}
+
+fn climb_weight(
+    kernel: &mut Kernel,
+    whole: &Mixture,
+    parent: &Component,
+    start: Position,
+    log_evidence: f64,
+) -> Result<Option<Gap>> {
+    let (runtime, dim) = (kernel.runtime, whole.dim());
+    let mut log_weight = |points: &Matrix| -> Result<Vec<f64>> {
+        let pairs =
+            kernel.evaluate(points.into())?.into_iter().zip(whole.log_density(runtime, points.into())?);
+        Ok(pairs.map(|(kernel, fit)| crate::importance::log_weight(kernel, fit) - log_evidence).collect())
+    };
+    let mut local = InFrame { surface: &mut log_weight, origin: &start.point, axes: parent.root() };
+    let (origin, settings) =
+        (local.start(start.value), Settings { max_iterations: 15, tolerance: 0.02, trace: None });
+    let end = bfgs(&mut local, origin, &settings, &|at| {
+        at.value > super::rounds::knob("CLIMB", 6.0).max(start.value + 1.0)
+    })?
+    .end;
+    let top = local.leave(&end);
+    if top.value < HARMLESS.ln() {
+        return Ok(None);
+    }
+    let mut surface = |points: &Matrix| kernel.evaluate(points.into());
+    let at =
+        Position { value: surface(&crate::points::from_rows(std::slice::from_ref(&top.point)))?[0], ..top };
+    let frame = Frame { axes: parent.root().clone(), inward: Vector::zeros(dim), has_flat_axis: false };
+    let curvature = if dim <= MEASURED_DIM { frame.curvature(&mut surface, &at, 0.01)? } else { None };
+    let mut axes = frame.axes;
+    if let Some(eigen) = curvature.and_then(|matrix| matrix.try_symmetric_eigen(f64::EPSILON, 10_000)) {
+        // Along a ridge nothing bends, and the parent's own length stands in.
+        axes *= eigen.eigenvectors
+            * Matrix::from_diagonal(&eigen.eigenvalues.map(|x| x.abs().max(0.5).powf(-0.5)));
+    }
+    let gap = Component::new(at.point, &axes * axes.transpose(), 10.0 + dim as f64).map(|shape| {
+        let log_mass = at.value - log_evidence - shape.log_peak();
+        Gap { variance: (log_mass + top.value).exp(), shape }
+    });
+    Ok(gap.filter(|gap| gap.variance > NEGLIGIBLE))
+}
