@@ -16,9 +16,11 @@
 #' 3. Each round draws from the fit and from widened copies of it, and weights all
 #'    draws so far against all proposals so far. Probabilities, locations, scales
 #'    and `df` then minimise a divergence between the fit and the target.
-#'    Components are added where the fit is too thin, and removed where idle.
-#' 4. It stops when 98% of the draws would be effective, or when 10,000 more
-#'    evaluations gain less than a percentage point.
+#'    Components are added or split where the fit is poor, and removed where idle.
+#'    Climbs on the weight itself follow ridges that leave the fit.
+#' 4. It stops when the share of effective draws passes a mark that starts at 98%
+#'    and falls by about 3 points per 10,000 draws, or when 10,000 draws have gained
+#'    less than 1.5%.
 #'
 #' The last component is a Cauchy distribution with 1% to 5% of the probability,
 #' which bounds the weights in the tails. `sample` is drawn afresh, so adaptation
@@ -57,7 +59,7 @@
 #' * `mit`: the mixture;
 #' * `sample`: a weighted sample from it;
 #' * `trace`: a data frame with a row per round: the `evaluations` so far, the number
-#'   `H` of adapted components and their expected `efficiency`, which is the ESS over
+#'   `H` of components and their expected `efficiency`, which is the ESS over
 #'   N; the pooled draws' `ESS` and `logEvidence` with its `se`; and the `power` to
 #'   which the kernel was tempered;
 #' * `evaluations`: the rows given to `KERNEL` in this call;

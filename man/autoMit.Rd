@@ -44,7 +44,7 @@ A list of class \code{admitr_auto} with
 \item \code{mit}: the mixture;
 \item \code{sample}: a weighted sample from it;
 \item \code{trace}: a data frame with a row per round: the \code{evaluations} so far, the number
-\code{H} of adapted components and their expected \code{efficiency}, which is the ESS over
+\code{H} of components and their expected \code{efficiency}, which is the ESS over
 N; the pooled draws' \code{ESS} and \code{logEvidence} with its \code{se}; and the \code{power} to
 which the kernel was tempered;
 \item \code{evaluations}: the rows given to \code{KERNEL} in this call;
@@ -75,9 +75,11 @@ standard deviations away. It climbs from the most surprising ones.
 \item Each round draws from the fit and from widened copies of it, and weights all
 draws so far against all proposals so far. Probabilities, locations, scales
 and \code{df} then minimise a divergence between the fit and the target.
-Components are added where the fit is too thin, and removed where idle.
-\item It stops when 98\% of the draws would be effective, or when 10,000 more
-evaluations gain less than a percentage point.
+Components are added or split where the fit is poor, and removed where idle.
+Climbs on the weight itself follow ridges that leave the fit.
+\item It stops when the share of effective draws passes a mark that starts at 98\%
+and falls by about 3 points per 10,000 draws, or when 10,000 draws have gained
+less than 1.5\%.
 }
 
 The last component is a Cauchy distribution with 1\% to 5\% of the probability,

@@ -1,13 +1,12 @@
 # Real posteriors in the form of `targets`. Their answers are closed forms or sums over a fine grid.
 
-# The midpoint rule over a box that holds all the mass.
-withGridAnswers <- function(target, from, to, n) {
-  axes <- Map(function(a, b) a + (b - a) * (seq_len(n) - 0.5) / n, from, to)
-  grid <- as.matrix(expand.grid(axes))
-  heights <- target$KERNEL(grid)
+# The midpoint rule on cells that hold all the mass. `edges` has their edges along each axis.
+withGridAnswers <- function(target, edges) {
+  grid <- as.matrix(expand.grid(lapply(edges, function(x) x[-1] - diff(x) / 2)))
+  heights <- target$KERNEL(grid) + rowSums(log(expand.grid(lapply(edges, diff))))
   mass <- exp(heights - max(heights))
   mean <- colSums(mass * grid) / sum(mass)
-  logZ <- max(heights) + log(sum(mass) * prod((to - from) / n))
+  logZ <- max(heights) + log(sum(mass))
   c(target, list(logZ = logZ, mean = mean, sd = sqrt(colSums(mass * grid^2) / sum(mass) - mean^2)))
 }
 
@@ -54,7 +53,8 @@ garchPosterior <- function() {
     ifelse(valid, total, -Inf)
   }
   target <- list(KERNEL = KERNEL, mu0 = c(0.1, 0.1, 0.7), lower = 0, upper = c(2, 1, 1))
-  withGridAnswers(target, c(0, 0, 0.3), c(0.45, 0.42, 1), 71)
+  u <- seq(0, 1, length.out = 81)
+  withGridAnswers(target, list(2 * u^3, 0.7 * u^2, 1 - rev(u)^2.5))
 }
 
 # Two normal means and their mixing share for Old Faithful. Swapping the labels gives a second, far mode.
@@ -66,7 +66,7 @@ labelSwitching <- function() {
     rowSums(base::log(x[, 3] * density(1) + (1 - x[, 3]) * density(2))) + prior
   }
   target <- list(KERNEL = KERNEL, mu0 = c(1, 5, 0.5), lower = c(-Inf, -Inf, 0), upper = c(Inf, Inf, 1))
-  half <- withGridAnswers(target, c(1.4, 3.8, 0), c(2.6, 4.7, 1), 35)
+  half <- withGridAnswers(target, Map(seq, c(1.4, 3.8, 0), c(2.6, 4.7, 1), length.out = 36))
   mean <- c(rep(mean(half$mean[1:2]), 2), 0.5)
   sd <- sqrt(c(rep(mean(half$sd[1:2]^2), 2), half$sd[3]^2) + (half$mean - mean)^2)
   c(target, list(logZ = half$logZ + log(2), mean = mean, sd = sd))
@@ -95,7 +95,7 @@ oxygenDemand <- function() {
     squares <- colSums((BOD$demand - t(x[, 1] * (1 - exp(-outer(abs(x[, 2]), BOD$Time)))))^2)
     ifelse(x[, 1] > 0 & x[, 1] < 60 & x[, 2] > 0 & x[, 2] < 6, -3 * base::log(squares), -Inf)
   }
-  withGridAnswers(list(KERNEL = KERNEL, mu0 = c(10, 1)), c(0, 0), c(60, 6), 600)
+  withGridAnswers(list(KERNEL = KERNEL, mu0 = c(10, 1)), list(seq(0, 60, 0.1), seq(0, 6, 0.01)))
 }
 
 posteriors <- function() {

@@ -22,7 +22,7 @@ fn fit_auto(options: Robj, seed: Robj, spec: Robj, settings: Robj) -> Robj {
         })?;
         let trace = list!(
             evaluations = column(&fit.rounds, |r| r.evaluations as f64),
-            H = column(&fit.rounds, |r| r.components as f64),
+            H = column(&fit.rounds, |r| r.fit.size() as f64),
             efficiency = column(&fit.rounds, |r| r.efficiency),
             ESS = column(&fit.rounds, |r| r.ess),
             logEvidence = column(&fit.rounds, |r| r.log_evidence),

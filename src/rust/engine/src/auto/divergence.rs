@@ -34,7 +34,7 @@ pub struct Divergence {
     pub ess: f64,
 }
 
-/// The weights of the target, the mixture and its adapted part at each draw.
+/// The weights of the target and of the whole mixture at each draw.
 pub struct Balance {
     pub target: Vec<f64>,
     pub mixture: Vec<f64>,
@@ -47,7 +47,8 @@ impl Divergence {
         stream: &mut Stream,
         pool: &Pool,
         proposal: &super::Proposal,
-        (wanted, rows): (f64, f64),
+        wanted: f64,
+        rows: f64,
     ) -> Result<Self> {
         let own = pool.mixture_weights(runtime, &proposal.whole())?;
         let (power, target) =

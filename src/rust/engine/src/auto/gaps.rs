@@ -15,6 +15,8 @@ use crate::{Matrix, Vector};
 const HARMLESS: f64 = 4.0;
 /// Nor does a place that would add less than this to the variance of the weights.
 const NEGLIGIBLE: f64 = 1e-3;
+/// A climb ends at this log weight. In a funnel it would never end by itself.
+const GLARING: f64 = 12.0;
 /// Past this dimension a Hessian costs more than it tells.
 const MEASURED_DIM: usize = 15;
 /// Draws are ranked by the kernel over this power of the fit, which favours those at its edge.
@@ -80,10 +82,7 @@ fn climb_weight(
     let mut local = InFrame { surface: &mut log_weight, origin: &start.point, axes: parent.root() };
     let (origin, settings) =
         (local.start(start.value), Settings { max_iterations: 15, tolerance: 0.02, trace: None });
-    let end = bfgs(&mut local, origin, &settings, &|at| {
-        at.value > super::rounds::knob("CLIMB", 6.0).max(start.value + 1.0)
-    })?
-    .end;
+    let end = bfgs(&mut local, origin, &settings, &|at| at.value > GLARING.max(start.value + 1.0))?.end;
     let top = local.leave(&end);
     if top.value < HARMLESS.ln() {
         return Ok(None);

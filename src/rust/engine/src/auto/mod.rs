@@ -75,7 +75,8 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
     let is_improper = rays::seems_improper(kernel, weighty[0], &search.outliers())?;
     let start = Proposal::new(starting_mixture(&search, known, earlier), 0.5);
     let plan = rounds::Plan { fewest_draws: if is_warm { 0 } else { 8000 }, is_improper };
-    let (proposal, rounds, ending, efficiency) = rounds::adapt(kernel, stream, start, plan)?;
+    let rounds::Outcome { proposal, rounds, ending, efficiency } =
+        rounds::adapt(kernel, stream, start, plan)?;
     kernel.limit = settings.max_evaluations;
     let mixture = proposal.whole();
     let sample = Sample::draw(kernel, &mixture, stream, settings.sample_size)?;

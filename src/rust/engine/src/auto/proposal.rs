@@ -1,5 +1,6 @@
 //! A fitted mixture with its defensive part, and the wider one from which the rounds draw.
 
+use super::gaps::Gap;
 use crate::mixture::{Component, Mixture};
 use crate::{Matrix, Vector};
 
@@ -7,6 +8,7 @@ use crate::{Matrix, Vector};
 const DEFENCE: [f64; 2] = [0.01, 0.05];
 /// The share of each round that looks beyond the fit.
 const EXPLORATION: f64 = 0.35;
+/// About the share that goes to each gap.
 const GAP_SHARE: f64 = 0.06;
 
 #[derive(Clone)]
@@ -38,16 +40,13 @@ impl Proposal {
     }
 
     /// Small components hold the tails and need the most learning, so they get more than their share.
-    pub fn explorer(&self, gaps: &[super::gaps::Gap]) -> Mixture {
+    pub fn explorer(&self, gaps: &[Gap]) -> Mixture {
         let evened = Mixture::new(self.adapted.parts().map(|(p, part)| (p.sqrt(), part.clone())));
         let factor = 1.0 + 2.5 / (self.adapted.dim() as f64).sqrt();
         let widened = evened.parts().map(|(p, part)| {
             (p.sqrt(), part.widened(factor, part.df().min(4.0)).unwrap_or_else(|| part.clone()))
         });
-        let explorer = evened.blend(
-            &Mixture::new(widened).blend(&self.defence, 0.15),
-            super::rounds::knob("EXPL", EXPLORATION),
-        );
+        let explorer = evened.blend(&Mixture::new(widened).blend(&self.defence, 0.15), EXPLORATION);
         let visits = gaps
             .iter()
             .map(|gap| (GAP_SHARE, gap.shape.widened(1.0, 4.0).unwrap_or_else(|| gap.shape.clone())));

@@ -6,21 +6,26 @@ use super::pool::Pool;
 use super::refine::parameter_count;
 use super::refit::refit;
 use crate::error::{Error, Result};
+use crate::mixture::Mixture;
 use crate::random::Stream;
 use crate::target::Kernel;
 use crate::weights::Weights;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|x| x.parse().ok()).unwrap_or(default)
-}
+// A loss is minus the log of the efficiency, the share of a fit's draws that are effective.
 
-/// Minus the log of the efficiency at which nothing is left to gain.
+/// The loss at which nothing is left to gain.
 const TIGHT: f64 = 0.02;
+/// The loss that is accepted grows by this with each draw made, since later gains cost more.
+const WEARINESS: f64 = 3.5e-6;
+/// An evaluation pays if it lowers the loss by this much, over the last few rounds.
+const PRICE: f64 = 1.5e-6;
+const JUDGED_ROUNDS: usize = 3;
+/// The smallest round that is worth its refit.
 const FEWEST_DRAWS: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
-    /// Nearly every draw is effective.
+    /// So many draws are effective that the rest are not worth their cost.
     Tight,
     /// The last rounds gained less than they cost.
     Settled,
@@ -31,7 +36,7 @@ pub enum Ending {
 /// What the draws up to a round say of the fit that entered it.
 pub struct Round {
     pub evaluations: usize,
-    pub components: usize,
+    pub fit: Mixture,
     pub efficiency: f64,
     pub ess: f64,
     pub log_evidence: f64,
@@ -45,22 +50,26 @@ pub struct Plan {
     pub is_improper: bool,
 }
 
-/// The last fit, the rounds, why they ended, and the fit's expected efficiency.
+pub struct Outcome {
+    pub proposal: Proposal,
+    pub rounds: Vec<Round>,
+    pub ending: Ending,
+    /// What the draws of all rounds expect of the proposal. NaN if there was no round.
+    pub efficiency: f64,
+}
+
 pub fn adapt(
     kernel: &mut Kernel,
     stream: &mut Stream,
     mut proposal: Proposal,
     plan: Plan,
-) -> Result<(Proposal, Vec<Round>, Ending, f64)> {
-    let (runtime, dim) = (kernel.runtime, proposal.adapted.dim());
-    let (mut pool, mut rounds, mut fits) = (Pool::new(dim), Vec::<Round>::new(), Vec::new());
+) -> Result<Outcome> {
+    let (runtime, each) = (kernel.runtime, parameter_count(proposal.adapted.dim()));
+    let (mut pool, mut rounds) = (Pool::new(proposal.adapted.dim()), Vec::new());
     let (mut efficiency, mut gaps) = (f64::NAN, Vec::new());
     let ending = loop {
-        let parameters = parameter_count(dim) * proposal.adapted.size().max(3);
-        let len = 1000
-            .max(parameters)
-            .max((pool.points().len() as f64 * knob("GROW", 0.3)) as usize)
-            .min(kernel.remaining());
+        let size = proposal.adapted.size();
+        let len = 1000.max(each * size.max(3)).max(pool.points().len() / 4).min(kernel.remaining());
         if len < FEWEST_DRAWS {
             break Ending::Budget;
         }
@@ -70,43 +79,28 @@ pub fn adapt(
             Err(Error::NoFiniteWeight) if draws < 5 * len => continue,
             weights => weights?,
         };
-        let loss = pool.loss(runtime, &proposal.whole())?;
-        let has_settled =
-            rounds.len() >= 5 && rounds[rounds.len() - 3..].iter().all(|round| round.power == 1.0) && {
-                let cost = kernel.tally.evaluations - rounds[rounds.len() - 3].evaluations;
-                let earlier: &Proposal = &fits[fits.len() - 3];
-                (pool.loss(runtime, &earlier.whole())? - loss).abs() < knob("PRICE", 1.5e-6) * cost as f64
-                    && draws > 10000
-            };
-        fits.push(proposal.clone());
+        let (loss, evaluations) = (pool.loss(runtime, &proposal.whole())?, kernel.tally.evaluations);
+        let has_settled = draws > 10 * 1000.max(each) && has_settled(kernel, &pool, &rounds, loss)?;
         let may_grow = loss > TIGHT && !has_settled && !plan.is_improper && kernel.remaining() > 0;
         let (next, power) = refit(runtime, stream, &pool, &proposal, &gaps, loss, may_grow)?;
+        let next_loss = pool.loss(runtime, &next.whole())?;
+        gaps = if power == 1.0 { find_gaps(kernel, &pool, &next, weights.log_sum())? } else { Vec::new() };
+        // A fit may vouch for itself only if it has no new component, and far more draws than parameters.
+        let is_vouched =
+            loss < 1.0 && next.adapted.size() <= size && weights.ess() > (10 * each * size) as f64;
+        let enough = TIGHT + WEARINESS * draws as f64;
+        let has_gaps = gaps.iter().map(|gap| gap.variance).sum::<f64>() > enough;
+        let is_tight = (loss < enough || (is_vouched && next_loss < TIGHT)) && !has_gaps && power == 1.0;
         rounds.push(Round {
-            evaluations: kernel.tally.evaluations,
-            components: proposal.adapted.size(),
+            evaluations,
+            fit: std::mem::replace(&mut proposal, next).whole(),
             efficiency: (-loss).exp(),
             ess: weights.ess(),
             log_evidence: weights.log_sum(),
             log_evidence_error: weights.log_evidence_error(),
             power,
         });
-        let next_loss = pool.loss(runtime, &next.whole())?;
-        gaps = if power == 1.0 { find_gaps(kernel, &pool, &next, weights.log_sum())? } else { Vec::new() };
-        let unseen: f64 = gaps.iter().map(|gap| gap.variance).sum();
-        if knob("DEBUG", 0.0) > 0.0 {
-            eprintln!(
-                "{draws} H {} loss {loss:.3} next {next_loss:.3} gaps {:?}",
-                next.adapted.size(),
-                gaps.iter().map(|g| (g.variance as f32, g.shape.location()[0] as f32)).collect::<Vec<_>>()
-            );
-        }
-        // A fit may vouch for itself only on far more draws than it has parameters.
-        let is_vouched = loss < 1.0
-            && next.adapted.size() <= proposal.adapted.size()
-            && weights.ess() > 15.0 * (parameter_count(dim) * next.adapted.size()) as f64;
-        let enough = TIGHT + knob("SLOPE", 3.5e-6) * draws as f64;
-        let is_tight = (loss < enough || (is_vouched && next_loss < TIGHT)) && unseen < enough;
-        (proposal, efficiency) = (next, (-next_loss).exp());
+        efficiency = (-next_loss).exp();
         runtime.host.progress(kernel.tally.evaluations as f64 / kernel.limit as f64)?;
         if draws >= plan.fewest_draws && (is_tight || plan.is_improper) {
             break Ending::Tight;
@@ -114,5 +108,21 @@ pub fn adapt(
             break Ending::Settled;
         }
     };
-    Ok((proposal, rounds, if plan.is_improper { Ending::Improper } else { ending }, efficiency))
+    Ok(Outcome {
+        proposal,
+        rounds,
+        ending: if plan.is_improper { Ending::Improper } else { ending },
+        efficiency,
+    })
+}
+
+/// Whether the last rounds gained less than they cost. Both ends are judged on the same draws.
+fn has_settled(kernel: &Kernel, pool: &Pool, rounds: &[Round], loss: f64) -> Result<bool> {
+    match rounds.last_chunk::<JUDGED_ROUNDS>() {
+        Some(last) if last.iter().all(|round| round.power == 1.0) => {
+            let gain = pool.loss(kernel.runtime, &last[0].fit)? - loss;
+            Ok(gain.abs() < PRICE * (kernel.tally.evaluations - last[0].evaluations) as f64)
+        }
+        _ => Ok(false),
+    }
 }

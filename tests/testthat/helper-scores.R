@@ -1,0 +1,22 @@
+# How the tests and the benchmark judge a fit to one of `targets`.
+
+autoFloors <- data.frame(
+  share = c(0.9, 0.9, 0.3, 0.9, 0.9, 0.8, 0.8, 0.8, 0.9), evaluations = c(8, 8, 20, 8, 8, 20, 8, 8, 8) * 1e4,
+  row.names = c(
+    "gelmanMeng", "banana5", "banana10", "twoModes10", "fourModes2", "illScaled30", "skewed8", "heavyTails5", "pima"
+  )
+)
+
+fitTarget <- function(target) {
+  suppressWarnings(autoMit(target$KERNEL, target$mu0, lower = target$lower, upper = target$upper))
+}
+
+# On 100,000 fresh draws: the ESS share, the error of log Z, and the largest error of a mean in sd.
+scoreFit <- function(target, fit) {
+  sample <- suppressWarnings(sampleIS(1e5, target$KERNEL, fit$mit))
+  c(
+    share = diagnoseIS(sample)$ESS / 1e5, logZ = abs(logEvidence(sample)$estimate - target$logZ),
+    mean = max(abs(estimateIS(sample)$ghat - target$mean) / target$sd), evaluations = fit$evaluations,
+    warned = !is.null(fit$caution)
+  )
+}
