@@ -47,6 +47,7 @@
 #' | `admitr_no_support` | Error: the kernel is not finite at the start, or at any draw. |
 #' | `admitr_improper` | Error or warning: the target seems to have no finite integral. |
 #' | `admitr_collapse` | Error: the proposal of [pmc()] lost its draws; `state` holds the last valid result. |
+#' | `admitr_worker` | Error: a worker of the future plan was lost. |
 #' | `admitr_missing_package` | Error: a suggested package is needed. |
 #' | `admitr_internal` | Error: a fault of admitr's own. |
 #' | `admitr_unreliable_weights` | Warning: see [diagnoseIS()]. |

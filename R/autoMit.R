@@ -85,7 +85,7 @@
 #' @export
 autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 1e4, maxEvaluations = NULL) {
   checkSupplied(KERNEL = missing(KERNEL), mu0 = missing(mu0) && is.null(mit))
-  KERNEL <- checkKernel(KERNEL, parent.frame())
+  evaluate <- bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
   start <- if (!missing(mu0)) checkStart(mu0)
   earlier <- if (!is.null(mit)) checkMit(mit, if (length(start)) length(start))
   d <- if (is.null(earlier)) length(start) else ncol(earlier$mu)
@@ -97,7 +97,7 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
     stopArgument("mit", "has other bounds than `lower` and `upper`. Leave those out, or start without `mit`.")
   }
   given <- if (is.null(names(start)) && !is.null(earlier)) ownNames(earlier$mu) else names(start)
-  parameters <- parameterNames(given, KERNEL, d)
+  parameters <- parameterNames(given, evaluate, d)
   settings <- c(
     checkBudget(N, maxEvaluations, d, mayShrink = missing(N)),
     list(
@@ -106,7 +106,7 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
       searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
     )
   )
-  spec <- kernelSpec(bindKernel(KERNEL, list(...)), parameters, bounds)
+  spec <- kernelSpec(evaluate, parameters, bounds)
   run <- unwrap(.Call(wrap__fit_auto, engineOptions(progressBar("autoMit")), newSeed(), spec, settings))
   fit <- list(
     mit = mitFromEngine(run$mit, parameters, bounds), sample = newSample(run$sample$draws, run$sample$logWeights),

@@ -68,11 +68,15 @@ checkKernelValue <- function(value, n) {
 
 # A function of the matrix alone, with the extra arguments bound once.
 bindKernel <- function(KERNEL, extras) {
-  call <- do.call(kernelCaller, routeArguments(extras, list(KERNEL = KERNEL))$KERNEL, quote = TRUE)
-  function(theta) {
+  extras <- routeArguments(extras, list(KERNEL = KERNEL))$KERNEL
+  call <- do.call(kernelCaller, extras, quote = TRUE)
+  evaluate <- function(theta) {
     n <- nrow(theta)
     checkKernelValue(call(KERNEL, theta), n)
   }
+  # A kernel whose parameters depend on its data carries a function of them.
+  carried <- attr(KERNEL, "parameters", exact = TRUE)
+  structure(evaluate, parameters = if (is.function(carried)) do.call(carried, extras, quote = TRUE) else carried)
 }
 
 warnMissing <- function(tally) {
@@ -126,8 +130,8 @@ bindFunction <- function(G, extras = list()) {
   }
 }
 
-# The user's names, or else those that the kernel carries, or else k1, k2, ...
-parameterNames <- function(names, KERNEL, d) {
-  carried <- attr(KERNEL, "parameters", exact = TRUE)
+# The user's names, or else those that a bound kernel carries, or else k1, k2, ...
+parameterNames <- function(names, evaluate, d) {
+  carried <- attr(evaluate, "parameters", exact = TRUE)
   completeNames(if (is.null(names) && length(carried) == d) carried else names, d)
 }

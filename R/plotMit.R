@@ -26,7 +26,7 @@ plotMit <- function(mit, KERNEL = NULL, ..., parameters = NULL, xlim = NULL, yli
   shaped <- checkMit(mit)
   unwrap(.Call(wrap__check_mixture, engineOptions(), shaped))
   evaluate <- if (is.null(KERNEL)) checkUnused(...) else bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
-  colnames(shaped$mu) <- parameterNames(ownNames(shaped$mu), KERNEL, ncol(shaped$mu))
+  colnames(shaped$mu) <- parameterNames(ownNames(shaped$mu), evaluate, ncol(shaped$mu))
   columns <- chooseParameters(parameters, colnames(shaped$mu))
   ranges <- vapply(columns, function(j) marginalRange(marginalMit(shaped, j)), numeric(2))
   given <- function(x, name) checkNumbers(x, name, "two rising numbers", function(x) is.finite(x) & x[1] < x[2], 2)

@@ -55,8 +55,7 @@
 #' @export
 pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureScheme(), tolerance = 0) {
   checkSupplied(KERNEL = missing(KERNEL), mit = missing(mit))
-  KERNEL <- checkKernel(KERNEL, parent.frame())
-  evaluate <- bindKernel(KERNEL, list(...))
+  evaluate <- bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
   if (inherits(mit, "admitr_pmc")) {
     if (missing(scheme)) scheme <- mit$scheme
     if (missing(N)) N <- nrow(checkSample(mit, "mit")$draws)
@@ -68,7 +67,7 @@ pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureSche
     tolerance = checkNumbers(tolerance, "tolerance", "one number from 0 to 1", function(x) x >= 0 & x <= 1, 1)
   )
   options <- engineOptions(progressBar("pmc"))
-  run <- (if (scheme$kind == "mixture") runMixtures else runWalks)(KERNEL, evaluate, mit, scheme, settings, options)
+  run <- (if (scheme$kind == "mixture") runMixtures else runWalks)(evaluate, mit, scheme, settings, options)
   fit <- pmcResult(run, scheme)
   if (fit$ending == "collapsed") {
     abort(
@@ -89,7 +88,7 @@ checkPmcMemory <- function(settings, adapted) {
   checkMemory(settings$iterations * H * (5 * d^2 + 100), "iterations")
 }
 
-runMixtures <- function(KERNEL, evaluate, mit, scheme, settings, options) {
+runMixtures <- function(evaluate, mit, scheme, settings, options) {
   earlier <- if (inherits(mit, "admitr_pmc") && identical(mit$scheme$kind, "mixture")) mit
   if (is.null(earlier) && !is.null(sampleOf(mit)) && is.null(mit[["mit"]])) {
     stopArgument("mit", "holds draws but no mixture. Fit one to them with fitMit(), or use walkScheme().")
@@ -97,7 +96,7 @@ runMixtures <- function(KERNEL, evaluate, mit, scheme, settings, options) {
   start <- checkMit(if (is.null(earlier)) mit else earlier$start)
   adapted <- if (is.null(earlier)) start else checkMit(earlier$adapted, ncol(start$mu))
   checkPmcMemory(settings, adapted)
-  parameters <- parameterNames(ownNames(start$mu), KERNEL, ncol(start$mu))
+  parameters <- parameterNames(ownNames(start$mu), evaluate, ncol(start$mu))
   if (!is.null(scheme$G)) scheme$G <- finiteIntegrand(bindFunction(scheme$G))
   spec <- kernelSpec(evaluate, parameters, start)
   run <- .Call(wrap__mixture_pmc, options, newSeed(), spec, settings, scheme, list(adapted = adapted, start = start))
@@ -113,12 +112,12 @@ finiteIntegrand <- function(evaluate) {
   }
 }
 
-runWalks <- function(KERNEL, evaluate, mit, scheme, settings, options) {
+runWalks <- function(evaluate, mit, scheme, settings, options) {
   earlier <- if (inherits(mit, "admitr_pmc") && identical(mit$scheme$kind, "walk")) mit
   particles <- if (!is.null(sampleOf(mit))) checkSample(mit, "mit")
   start <- if (!is.null(earlier)) earlier$start else if (!inherits(mit, "admitr_sample")) checkMit(mit)
   shape <- if (is.null(particles)) start$mu else particles$draws
-  parameters <- parameterNames(ownNames(shape), KERNEL, ncol(shape))
+  parameters <- parameterNames(ownNames(shape), evaluate, ncol(shape))
   checkDimension(ncol(shape), "mit")
   steps <- walkSteps(scheme, ncol(shape))
   if (length(earlier$adapted$p) != length(steps$p)) earlier <- NULL

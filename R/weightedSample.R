@@ -54,10 +54,10 @@ weightedSample <- function(draws, logWeights) {
 #' @export
 sampleIS <- function(N = 1e5, KERNEL, mit, ...) {
   checkSupplied(KERNEL = missing(KERNEL), mit = missing(mit))
-  KERNEL <- checkKernel(KERNEL, parent.frame())
+  evaluate <- bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
   mit <- checkMit(mit)
-  parameters <- parameterNames(ownNames(mit$mu), KERNEL, ncol(mit$mu))
-  sample <- drawWeighted(N, bindKernel(KERNEL, list(...)), mit, parameters)
+  parameters <- parameterNames(ownNames(mit$mu), evaluate, ncol(mit$mu))
+  sample <- drawWeighted(N, evaluate, mit, parameters)
   warnIfUnreliable(diagnose(sample))
   sample
 }

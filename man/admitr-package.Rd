@@ -60,6 +60,7 @@ each has one of these too.\tabular{ll}{
    \code{admitr_no_support} \tab Error: the kernel is not finite at the start, or at any draw. \cr
    \code{admitr_improper} \tab Error or warning: the target seems to have no finite integral. \cr
    \code{admitr_collapse} \tab Error: the proposal of \code{\link[=pmc]{pmc()}} lost its draws; \code{state} holds the last valid result. \cr
+   \code{admitr_worker} \tab Error: a worker of the future plan was lost. \cr
    \code{admitr_missing_package} \tab Error: a suggested package is needed. \cr
    \code{admitr_internal} \tab Error: a fault of admitr's own. \cr
    \code{admitr_unreliable_weights} \tab Warning: see \code{\link[=diagnoseIS]{diagnoseIS()}}. \cr

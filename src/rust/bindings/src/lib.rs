@@ -7,6 +7,7 @@ mod admit;
 mod auto;
 mod convert;
 mod em;
+mod glm;
 mod kernel;
 mod mixture;
 mod pmc;
@@ -22,6 +23,7 @@ extendr_module! {
     use admit;
     use auto;
     use em;
+    use glm;
     use kernel;
     use mixture;
     use pmc;

@@ -21,6 +21,7 @@ pub mod optimize;
 pub mod admit;
 pub mod auto;
 pub mod basins;
+pub mod glm;
 pub mod metropolis;
 pub mod pmc;
 

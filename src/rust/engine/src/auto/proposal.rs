@@ -35,6 +35,11 @@ impl Proposal {
         Self { adapted, defence, share: DEFENCE[1] + (DEFENCE[0] - DEFENCE[1]) * efficiency }
     }
 
+    /// The width of the whole fit along each coordinate.
+    pub fn spread(&self) -> Vector {
+        self.defence.components()[0].scale().diagonal().map(f64::sqrt)
+    }
+
     pub fn whole(&self) -> Mixture {
         self.adapted.blend(&self.defence, self.share)
     }

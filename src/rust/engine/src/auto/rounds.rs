@@ -20,6 +20,8 @@ const WEARINESS: f64 = 3.5e-6;
 /// An evaluation pays if it lowers the loss by this much, over the last few rounds.
 const PRICE: f64 = 1.5e-6;
 const JUDGED_ROUNDS: usize = 3;
+/// A poor fit that has widened by this factor is following a ridge with no end.
+const RUNAWAY: f64 = 1e5;
 /// The smallest round that is worth its refit.
 const FEWEST_DRAWS: usize = 200;
 
@@ -67,6 +69,7 @@ pub fn adapt(
     let (runtime, each) = (kernel.runtime, parameter_count(proposal.adapted.dim()));
     let (mut pool, mut rounds) = (Pool::new(proposal.adapted.dim()), Vec::new());
     let (mut efficiency, mut gaps) = (f64::NAN, Vec::new());
+    let first_spread = proposal.spread();
     let ending = loop {
         let size = proposal.adapted.size();
         let len = 1000.max(each * size.max(3)).max(pool.points().len() / 4).min(kernel.remaining());
@@ -108,10 +111,11 @@ pub fn adapt(
             break Ending::Settled;
         }
     };
+    let has_run_away = efficiency < 0.5 && proposal.spread().component_div(&first_spread).max() > RUNAWAY;
     Ok(Outcome {
         proposal,
         rounds,
-        ending: if plan.is_improper { Ending::Improper } else { ending },
+        ending: if plan.is_improper || has_run_away { Ending::Improper } else { ending },
         efficiency,
     })
 }

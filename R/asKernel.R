@@ -1,0 +1,62 @@
+#' Turn a log posterior into a kernel
+#'
+#' Wraps a function of one parameter vector, as written for [optim()] or an MCMC
+#' package, so that it keeps the [kernel contract][admitr-kernel].
+#'
+#' @param logDensity A function whose first argument is a named numeric vector of
+#'   length d, and which returns one number: the log density, up to a constant. Its
+#'   other arguments take data. If one is called `log`, it gets `TRUE`.
+#' @param vectorized `TRUE` or `FALSE`: whether `logDensity` already takes an N x d
+#'   matrix and returns N numbers. That is usually many times faster.
+#' @return A kernel: a function of a matrix of points, the data and `log`.
+#' @seealso [parallelKernel()] and [glmKernel()].
+#' @examples
+#' logPosterior <- function(theta, y) sum(dnorm(y, theta["mean"], exp(theta["logSd"]), log = TRUE))
+#' KERNEL <- asKernel(logPosterior)
+#' KERNEL(cbind(mean = c(34, 35), logSd = 2.6), y = precip)
+#' @export
+asKernel <- function(logDensity, vectorized = FALSE) {
+  checkSupplied(logDensity = missing(logDensity))
+  logDensity <- checkFunction(logDensity, "logDensity", parent.frame())
+  vectorized <- checkFlag(vectorized, "vectorized")
+  if (length(formals(args(logDensity))) == 0) {
+    stopArgument("logDensity", "takes no argument. Make the parameter vector its first.")
+  }
+  takesLog <- "log" %in% dataArguments(logDensity)
+  # The dot keeps data with a name such as `t` from being matched to the first argument.
+  kernel <- function(.theta, ..., log = TRUE) {
+    theta <- kernelPoints(.theta)
+    at <- if (takesLog) function(x) logDensity(x, ..., log = TRUE) else function(x) logDensity(x, ...)
+    value <- if (vectorized) at(theta) else evaluateRows(at, theta)
+    if (log) value else exp(value)
+  }
+  wrapping(kernel, logDensity)
+}
+
+# What a user may pass to a kernel by hand. A vector is one point.
+kernelPoints <- function(theta) {
+  if (is.matrix(theta) && is.double(theta)) theta else checkPoints(if (is.vector(theta)) t(theta) else theta, "theta")
+}
+
+# A wrapper declares the data arguments and parameter names of the function inside it.
+wrapping <- function(kernel, inner) {
+  carried <- attributes(inner)[intersect(c("parameters", "globals"), names(attributes(inner)))]
+  attributes(kernel) <- c(list(arguments = dataArguments(inner)), carried)
+  kernel
+}
+
+evaluateRows <- function(at, theta) {
+  points <- t(theta)
+  dimnames(points) <- list(colnames(theta), NULL)
+  values <- vector("list", nrow(theta))
+  for (i in seq_along(values)) values[i] <- list(at(points[, i]))
+  flat <- unlist(values, use.names = FALSE)
+  if (any(lengths(values) != 1) || !(is.numeric(flat) || all(is.na(flat)))) {
+    wrong <- Position(function(value) length(value) != 1 || !(is.numeric(value) || is.na(value)), values)
+    abort(
+      "bad_kernel", "`logDensity` must return one number. At ", formatPoint(points[, wrong]), " its result was ",
+      describeValue(values[[wrong]]), ". Sum the terms of the log density."
+    )
+  }
+  as.double(flat)
+}

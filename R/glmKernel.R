@@ -1,0 +1,135 @@
+#' The compiled log posterior of a regression
+#'
+#' Builds a kernel from a formula. It is evaluated in the engine, with vector
+#' instructions on every thread. Factors, `offset()` terms and missing rows behave as
+#' in [glm()].
+#'
+#' @section Parameters and priors:
+#' The parameters are the coefficients, in the order of [glm()], and then any scale
+#' parameter. Likelihoods and proper priors keep every constant, so log evidences
+#' compare across models. A flat prior counts as density one, so evidences compare
+#' only where the models have the same flat priors: set `priorSd` to choose covariates.
+#'
+#' | Model | Last parameter | Its prior |
+#' |---|---|---|
+#' | Gaussian | `log(sigma)` | Flat, or normal with mean 0 and sd `logSigmaSd` |
+#' | Poisson with `overdispersion` | `log(sigma^2)` | Inverse gamma on sigma^2 with shape and rate 0.01, Jacobian included |
+#'
+#' @section Data at each call:
+#' Without `data`, pass it to the sampler as `data =`, or through [repeatedIS()].
+#' With it, other data may still be passed, and then keep its factor levels and
+#' bases such as `poly()`. So give `data` whenever a data set may lack a level.
+#'
+#' @param formula A two-sided formula. A binomial response is 0 or 1, logical, a
+#'   factor whose first level is failure, or a matrix of successes and failures.
+#' @param family A family, its function or its name: `binomial` with the logit,
+#'   probit or cloglog link, `poisson` with the log link, or `gaussian` with the
+#'   identity.
+#' @param data `NULL`, or a data frame or list with the formula's variables.
+#' @param priorSd One positive number, or one per coefficient: the standard
+#'   deviations of independent normal priors with mean 0. `Inf` is flat.
+#' @param overdispersion `TRUE` or `FALSE`: whether each Poisson log rate has a
+#'   normal error of variance sigma^2, which is integrated out.
+#' @param logSigmaSd One positive number or `Inf`; see below.
+#' @param nodes One whole number up to 100: the nodes of the adaptive Gauss-Hermite
+#'   rule for `overdispersion`. Zero counts under a sigma^2 of 5 or more need the most.
+#' @return A kernel `function(theta, data, log = TRUE)` that carries its parameter
+#'   names, and can be saved or sent to a worker.
+#' @examples
+#' KERNEL <- glmKernel(breaks ~ wool + tension, poisson, warpbreaks, priorSd = 10)
+#' set.seed(1)
+#' autoMit(KERNEL, numeric(4))
+#' @export
+glmKernel <- function(formula, family, data = NULL, priorSd = Inf, overdispersion = FALSE, logSigmaSd = Inf,
+                      nodes = 25) {
+  checkSupplied(formula = missing(formula), family = missing(family))
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    stopArgument("formula", "must be a formula with a response, such as y ~ x; it is ", describeValue(formula), ".")
+  }
+  if ("|" %in% all.names(formula[[3]]) && !"I" %in% all.names(formula[[3]])) {
+    stopArgument("formula", "has a term with `|`, and random effects are not supported. Use asKernel() for them.")
+  }
+  deviation <- function(x, name, size) checkNumbers(x, name, "positive, or Inf for flat", function(x) x > 0, size)
+  model <- list(
+    formula = formula, kind = glmKind(checkFamily(family, parent.frame()), checkFlag(overdispersion, "overdispersion")),
+    priorSd = stats::setNames(deviation(priorSd, "priorSd", NULL), names(priorSd)),
+    logSigmaSd = deviation(logSigmaSd, "logSigmaSd", 1), nodes = checkCount(nodes, "nodes", max = 100)
+  )
+  if (model$kind != "gaussian" && model$logSigmaSd < Inf) {
+    stopArgument("logSigmaSd", "applies only to the Gaussian family. Leave it out.")
+  }
+  if (!is.null(data)) {
+    design <- glmDesign(model, data)
+    checkIdentified(design)
+    model <- c(model, design$layout, list(own = design))
+  }
+  newGlmKernel(model)
+}
+
+# Saved kernels call glmValue() and glmDesignOf() with `model` and `cache`, so those must stay compatible.
+newGlmKernel <- function(model) {
+  force(model)
+  cache <- new.env(parent = emptyenv())
+  kernel <- function(theta, data = NULL, log = TRUE) glmValue(model, cache, theta, data, log)
+  parameters <- function(data = NULL) glmDesignOf(model, cache, data)$parameters
+  structure(
+    kernel,
+    parameters = if (is.null(model$own)) parameters else model$own$parameters,
+    globals = if (is.null(model$own)) all.names(model$formula) else setdiff(all.names(model$formula), model$columns)
+  )
+}
+
+# A sampler passes the same data many times, so the last design is kept.
+glmDesignOf <- function(model, cache, data) {
+  if (is.null(data)) {
+    return(if (is.null(model$own)) glmDesign(model, NULL) else model$own)
+  }
+  if (is.environment(data) || !identical(data, cache$data)) {
+    list2env(list(design = glmDesign(model, data), data = data), cache)
+  }
+  cache$design
+}
+
+glmValue <- function(model, cache, theta, data, log) {
+  design <- glmDesignOf(model, cache, data)
+  theta <- kernelPoints(theta)
+  if (ncol(theta) != length(design$parameters)) {
+    abort(
+      "bad_argument", "The regression has ", countOf(length(design$parameters), "parameter"), ", ",
+      formatNames(design$parameters), ", and was given ", ncol(theta), ". Give `mu0` or `mit` one for each. ",
+      "If a data set lacks a factor's level, pass a complete one as `data` to glmKernel()."
+    )
+  }
+  if (!identical(colnames(theta), design$parameters) && setequal(colnames(theta), design$parameters)) {
+    theta <- theta[, design$parameters, drop = FALSE]
+  }
+  value <- unwrap(.Call(wrap__glm_log_posterior, engineOptions(), design, theta))
+  if (anyNA(theta)) value[is.na(rowSums(theta))] <- NA
+  if (checkFlag(log, "log")) value else exp(value)
+}
+
+checkFamily <- function(family, caller) {
+  if (is.character(family)) family <- checkFunction(family, "family", caller)
+  if (is.function(family)) family <- tryCatch(family(), error = function(e) family)
+  if (!inherits(family, "family")) {
+    stopArgument("family", 'must be a family, such as binomial("probit"); it is ', describeValue(family), ".")
+  }
+  family
+}
+
+# The engine's name for a model.
+glmKind <- function(family, overdispersion) {
+  kinds <- c(
+    "binomial logit" = "logit", "binomial probit" = "probit", "binomial cloglog" = "cloglog",
+    "poisson log" = "poisson", "gaussian identity" = "gaussian"
+  )
+  kind <- unname(kinds[paste(family$family, family$link)])
+  if (is.na(kind)) {
+    stopArgument(
+      "family", "is ", family$family, " with the ", family$link, " link, which is not one of: ", toString(names(kinds)),
+      ". Write the log posterior yourself, and wrap it in asKernel()."
+    )
+  }
+  if (overdispersion && kind != "poisson") stopArgument("overdispersion", "needs the Poisson family. Leave it out.")
+  if (overdispersion) "overdispersed" else kind
+}

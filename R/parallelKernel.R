@@ -1,0 +1,116 @@
+#' Spread a kernel over cores or machines
+#'
+#' Shares the rows of each batch among the workers of your `future::plan()`. It
+#' times the kernel and the trip, and keeps at home any batch that would not repay
+#' the trip. Global variables, attached packages and extra arguments go along.
+#'
+#' The values equal those of `KERNEL` itself. A kernel that draws random numbers
+#' gets independent L'Ecuyer streams, which [set.seed()] governs whatever the plan.
+#' Errors and warnings arrive as themselves, and a worker that dies gives an error
+#' of class `admitr_worker`. Assignments with `<<-` stay on the worker.
+#'
+#' @section Plans:
+#' ```r
+#' future::plan("multicore")     # forked workers; not on Windows or in RStudio
+#' future::plan("multisession")  # R sessions on this machine
+#'
+#' # Several hosts, reached by SSH. A host gets one worker for each mention.
+#' future::plan("cluster", workers = rep(c("node1", "node2"), each = 8))
+#'
+#' # Inside a Slurm job, such as: sbatch --nodes=2 --ntasks=32 job.sh
+#' future::plan("cluster", workers = parallelly::availableWorkers())
+#' ```
+#' Each host needs R, future and the packages that the kernel calls. That includes
+#' admitr for a kernel from [asKernel()] or [glmKernel()].
+#'
+#' @inheritParams AdMit
+#' @return A kernel with the same data arguments.
+#' @examples
+#' slow <- asKernel(function(theta) {
+#'   Sys.sleep(0.001)
+#'   -sum(theta^2) / 2
+#' })
+#' if (requireNamespace("future")) {
+#'   # With future::plan("multisession") first, this uses every core.
+#'   sampleIS(200, parallelKernel(slow), Mit(1, 0, 1, df = 5))
+#' }
+#' @export
+parallelKernel <- function(KERNEL) {
+  checkSupplied(KERNEL = missing(KERNEL))
+  KERNEL <- checkKernel(KERNEL, parent.frame())
+  checkInstalled("future", "parallelKernel()")
+  # Seconds per row, as measured on so many rows; seconds of a trip; whether the kernel draws.
+  costs <- list2env(list(rate = NA, rows = 0, trip = 0.05, draws = NA))
+  kernel <- function(.theta, ..., log = TRUE) {
+    value <- spreadRows(KERNEL, kernelPoints(.theta), list(...), costs)
+    if (log) value else exp(value)
+  }
+  wrapping(kernel, KERNEL)
+}
+
+clock <- function() as.numeric(Sys.time())
+
+# Runs on a worker or at home: evaluates each piece under its own stream, and times the lot.
+evaluatePieces <- function(task) {
+  began <- clock()
+  at <- do.call(kernelCaller, task$extras, quote = TRUE)
+  runs <- Map(function(x, stream) withStream(stream, function() at(task$KERNEL, x)), task$pieces, task$streams)
+  list(runs = runs, seconds = clock() - began)
+}
+
+spreadRows <- function(KERNEL, theta, extras, costs) {
+  n <- nrow(theta)
+  if (n == 0) {
+    return(numeric())
+  }
+  # The pieces depend on nothing but n, so a random kernel gives the same values on every plan.
+  pieces <- cutEvenly(seq_len(n), 128)
+  mayDraw <- !isFALSE(costs$draws)
+  streams <- peekStreams(length(pieces))
+  taskOf <- function(numbers) {
+    rows <- if (mayDraw) pieces[numbers] else list(unlist(pieces[numbers]))
+    points <- lapply(rows, function(i) theta[i, , drop = FALSE])
+    list(KERNEL = KERNEL, extras = extras, pieces = points, streams = streams[numbers[seq_along(rows)]])
+  }
+  left <- seq_along(pieces)
+  values <- NULL
+  if (n > 130 * costs$rows) {
+    values <- runTasks(list(taskOf(1)), costs, travel = FALSE)
+    left <- left[-1]
+  }
+  workers <- min(workerCount(), length(left))
+  travel <- workers > 1 && n * costs$rate * (1 - 1 / workers) > 1.5 * costs$trip
+  values <- c(values, runTasks(lapply(cutEvenly(left, if (travel) workers else 1), taskOf), costs, travel))
+  if (is.na(costs$draws)) costs$draws <- FALSE
+  # Only a kernel that draws moves R's generator on, so any other leaves later results unchanged.
+  if (costs$draws) newStreams(1)
+  values
+}
+
+peekStreams <- function(count) {
+  keepRandomState()
+  newStreams(count)
+}
+
+# The kernel's values for all tasks. What they cost goes into `costs`.
+runTasks <- function(tasks, costs, travel) {
+  began <- clock()
+  results <- if (travel) {
+    needs <- findGlobals(c(list(tasks[[1]]$KERNEL), tasks[[1]]$extras))
+    work <- standalone(
+      evaluatePieces,
+      clock = standalone(clock), withStream = standalone(withStream), kernelCaller = standalone(kernelCaller)
+    )
+    collectFutures(lapply(tasks, function(task) startFuture(work, task, needs)))
+  } else {
+    lapply(tasks, evaluatePieces)
+  }
+  runs <- unlist(lapply(results, `[[`, "runs"), recursive = FALSE)
+  sizes <- unlist(lapply(tasks, function(task) vapply(task$pieces, nrow, 0)))
+  seconds <- vapply(results, `[[`, 0, "seconds")
+  if (sum(sizes) > costs$rows / 4) list2env(list(rate = sum(seconds) / sum(sizes), rows = sum(sizes)), costs)
+  # A first trip also loads packages, so a slow one counts only in part.
+  if (travel) costs$trip <- min(clock() - began - max(seconds), 3 * costs$trip)
+  if (any(vapply(runs, `[[`, NA, "drew"))) costs$draws <- TRUE
+  unlist(Map(function(run, n) checkKernelValue(run$value, n), runs, sizes), use.names = FALSE)
+}

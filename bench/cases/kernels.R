@@ -1,0 +1,43 @@
+# Compiled, wrapped and parallel kernels. The probit is Pima's, on all 532 rows.
+
+pima <- readPima()
+plain <- probitKernel(pima)
+compiled <- glmKernel(pimaFormula, binomial("probit"), pima)
+beta <- rMit(1e5, autoMit(compiled, numeric(5)))
+inBlocks <- function() lapply(split(1:1e5, rep(1:50, each = 2000)), function(rows) plain(beta[rows, ]))
+seconds <- race(ours = function() compiled(beta), theirs = inBlocks, rounds = 3)
+recordRatio("`glmKernel()`, Pima probit, 1e5 draws", "a vectorised R kernel", seconds, 15, 40)
+
+posterior <- function(KERNEL = glmKernel(pimaFormula, binomial("probit"), pima)) autoMit(KERNEL, numeric(5))
+ours <- race(ours = function() summary(posterior()))
+share <- kernelShare(posterior, compiled)
+if (hasPeer("AdMit")) {
+  # AdMit may pass one point as a vector.
+  KERNEL <- function(beta, log = TRUE) plain(if (is.matrix(beta)) beta else t(beta))
+  theirs <- secondsOf(function() AdMit::AdMitIS(KERNEL = KERNEL, mit = AdMit::AdMit(KERNEL, numeric(5))$mit))
+  recordRatio("Pima, start to posterior", "AdMit on the R kernel", c(ours, theirs = theirs), 100, 500, share)
+}
+if (hasPeer("MCMCpack")) {
+  chain <- function() MCMCpack::MCMCprobit(pimaFormula, transform(pima, type = as.numeric(type == "Yes")))
+  effective <- c(1e4 * median(summary(posterior())$RNE), median(coda::effectiveSize(chain())))
+  seconds <- 1e4 * c(ours, race(theirs = chain, rounds = 3)) / effective
+  recordRatio("Pima, 10,000 effective draws", "MCMCprobit", seconds, 5, 30, share)
+}
+
+logDensity <- function(theta) -sum(theta^2)
+seconds <- race(ours = function() asKernel(logDensity)(beta), theirs = function() apply(beta, 1, logDensity))
+recordRatio("`asKernel()`, 1e5 rows", "`apply()`", seconds, 1)
+
+if (hasPeer("future")) {
+  busy <- asKernel(function(theta) {
+    due <- as.numeric(Sys.time()) + 0.001
+    while (as.numeric(Sys.time()) < due) NULL
+    -sum(theta^2) / 2
+  })
+  future::plan("multisession", workers = 2)
+  spread <- parallelKernel(busy)
+  sampler <- function(KERNEL) function() sampleIS(5000, KERNEL, studentMit(2))
+  seconds <- race(ours = sampler(spread), theirs = sampler(busy), rounds = 3)
+  future::plan("sequential")
+  recordRatio("`parallelKernel()`, 1 ms a row, two workers", "serial", seconds, 1.7, 1.9)
+}

@@ -1,0 +1,125 @@
+//! Binomial log-likelihoods that keep their digits in both tails.
+//!
+//! Each probability is written as exp(exponent) * factor * (1 - miss), with `miss` at most one half.
+//! Factors and misses multiply across observations, so a group of them needs only one log of each.
+
+use super::Model;
+use crate::simd::{Lanes, Simd};
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, PI, TAU};
+use std::sync::LazyLock;
+
+/// So few observations share a log that their product can neither underflow nor lose its digits.
+const GROUP: usize = 12;
+const TERMS: usize = 19;
+/// The normal tail is a polynomial in `BEND / (BEND + x)`.
+const BEND: f64 = 5.0;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Link {
+    Probit,
+    Logit,
+    Cloglog,
+}
+
+/// The normal upper tail at x, times exp(x^2 / 2).
+fn scaled_tail(x: f64) -> f64 {
+    if x < 4.0 {
+        return 0.5 * libm::erfc(x * FRAC_1_SQRT_2) * (0.5 * x * x).exp();
+    }
+    // Laplace's continued fraction for Mills' ratio.
+    (1..200).rev().fold(x, |rest, k| x + k as f64 / rest).recip() / TAU.sqrt()
+}
+
+/// The scaled tail over t = BEND / (BEND + x), in powers of 2 t - 1, by Chebyshev interpolation.
+static TAIL_SERIES: LazyLock<[f64; TERMS]> = LazyLock::new(|| {
+    let angles: [f64; TERMS] = std::array::from_fn(|k| PI * (k as f64 + 0.5) / TERMS as f64);
+    let values = angles.map(|angle| 0.5 + 0.5 * angle.cos()).map(|t| scaled_tail(BEND / t - BEND) / t);
+    let (mut series, mut before, mut chebyshev) = ([0.0; TERMS], [0.0; TERMS], [0.0; TERMS]);
+    (chebyshev[0], before[1]) = (1.0, 1.0);
+    for degree in 0..TERMS {
+        let sum: f64 =
+            angles.iter().zip(values).map(|(angle, value)| value * (degree as f64 * angle).cos()).sum();
+        let weight = sum / TERMS as f64 * if degree == 0 { 1.0 } else { 2.0 };
+        series.iter_mut().zip(chebyshev).for_each(|(term, coefficient)| *term += weight * coefficient);
+        let next = std::array::from_fn(|k| if k == 0 { 0.0 } else { 2.0 * chebyshev[k - 1] } - before[k]);
+        (before, chebyshev) = (chebyshev, next);
+    }
+    series
+});
+
+/// Taylor coefficients of (1 - (1 - exp(-m)) / m) / m, enough for m < ln 2.
+const SMALL_RATE_SERIES: [f64; 14] = {
+    let mut series = [0.5; 14];
+    let mut k = 1;
+    while k < series.len() {
+        series[k] = -series[k - 1] / (k + 2) as f64;
+        k += 1;
+    }
+    series
+};
+
+/// The exponent, factor and miss of a success or a failure.
+#[inline(always)]
+fn probability<S: Simd>(
+    link: Link,
+    eta: Lanes<S>,
+    is_success: bool,
+    tail_series: &[f64; TERMS],
+) -> [Lanes<S>; 3] {
+    let (zero, one) = (eta.constant(0.0), eta.constant(1.0));
+    let signed = if is_success { eta } else { -eta };
+    match link {
+        Link::Probit => {
+            let t = eta.constant(BEND) / (eta.abs().min(1e15) + BEND);
+            let tail = t * t.mul_add(2.0, -1.0).polynomial(tail_series);
+            let (exponent, is_likely) = (eta * eta * -0.5, signed.greater(0.0));
+            [
+                zero.keep(is_likely, exponent),
+                one.keep(is_likely, tail),
+                (tail * exponent.exp()).keep(is_likely, 0.0),
+            ]
+        }
+        Link::Logit => {
+            let odds = (-eta.abs()).exp();
+            [zero.keep(signed.greater(0.0), signed), one, odds / (odds + 1.0)]
+        }
+        Link::Cloglog if is_success => {
+            let rate = eta.exp();
+            let (is_likely, small) = (rate.greater(LN_2), rate.min(LN_2));
+            [
+                zero.keep(is_likely, eta),
+                one,
+                (-rate).exp().keep(is_likely, small * small.polynomial(&SMALL_RATE_SERIES)),
+            ]
+        }
+        Link::Cloglog => [-eta.exp(), one, zero],
+    }
+}
+
+#[inline(always)]
+pub fn log_likelihood<S: Simd>(
+    model: &Model,
+    link: Link,
+    coefficients: &[Lanes<S>],
+    zero: Lanes<S>,
+) -> Lanes<S> {
+    let (mut sum, tail_series) = (zero, &*TAIL_SERIES);
+    for (group, counts) in model.responses.chunks(GROUP).enumerate() {
+        let (mut factors, mut misses) = (zero + 1.0, zero);
+        for (k, &count) in counts.iter().enumerate() {
+            let eta = model.predictor(group * GROUP + k, coefficients, zero);
+            let [exponent, factor, miss] = probability(link, eta, count > 0.0, tail_series);
+            if count.abs() == 1.0 {
+                (sum, factors, misses) =
+                    (sum + exponent, factors * factor, miss.mul_add(-misses + 1.0, misses));
+            } else {
+                sum = (exponent + factor.ln() + (-miss).ln_1p()).mul_add(count.abs(), sum);
+            }
+        }
+        sum += (-misses).ln_1p();
+        if link == Link::Probit {
+            sum += factors.ln();
+        }
+    }
+    sum
+}

@@ -1,0 +1,64 @@
+skip_if_not_installed("future")
+
+localPlan <- function(name, caller = parent.frame()) {
+  old <- future::plan(name, workers = 2)
+  withr::defer(future::plan(old), caller)
+}
+
+# Slow enough to travel. It lives in the global environment, as a user's kernel does.
+slowKernel <- function(body) {
+  parallelKernel(eval(bquote(function(theta, ..., log = TRUE) {
+    Sys.sleep(0.005 * nrow(theta))
+    .(substitute(body))
+  }), globalenv()))
+}
+
+points <- matrix(as.double(1:256))
+
+for (plan in c(if (future::supportsMulticore()) "multicore", "multisession", "cluster")) {
+  test_that(paste("values, globals, streams and failures under", plan), {
+    random <- function() seeded(1, replicate(2, slowKernel(rnorm(nrow(theta)))(points[1:150, , drop = FALSE])))
+    serial <- random()
+    localPlan(plan)
+    expect_length(setdiff(slowKernel(rep(Sys.getpid(), nrow(theta)))(points), Sys.getpid()), 2)
+    expect_identical(random(), serial)
+    expect_false(anyDuplicated(c(serial)) > 0)
+    expect_gt(ks.test(serial, "pnorm")$p.value, 0.001)
+
+    evalq({
+      testShift <- 3
+      testScale <- 2
+      testHelper <- function(x) x + testShift
+      testSlow <- function(theta, f) {
+        Sys.sleep(0.005)
+        f(testHelper(theta))
+      }
+      testExtra <- function(x) x * testScale
+    }, globalenv())
+    withr::defer(rm(list = ls(globalenv(), pattern = "^test[A-Z]"), envir = globalenv()))
+    KERNEL <- parallelKernel(asKernel(globalenv()$testSlow))
+    expect_identical(KERNEL(points, f = globalenv()$testExtra), 2 * (c(points) + 3))
+
+    failing <- slowKernel(if (max(theta) > 200) stop(errorCondition("50%s", class = "mine")) else theta[, 1])
+    expect_error(failing(points), "^50%s$", class = "mine")
+    expect_warning(slowKernel(if (max(theta) == 256) theta + nchar(warning("odd")) else theta)(points), "odd")
+    killing <- slowKernel(if (max(theta) > 250) tools::pskill(Sys.getpid(), tools::SIGKILL) else theta[, 1])
+    expect_error(suppressWarnings(killing(points)), "future::plan", class = "admitr_worker")
+  })
+}
+
+test_that("cheap batches stay at home, and a sampler's result is the serial one", {
+  localPlan("multisession")
+  expect_true(all(parallelKernel(function(x, log) rep(Sys.getpid(), nrow(x)))(points) == Sys.getpid()))
+  run <- function(KERNEL) seeded(1, list(autoMit(KERNEL, c(0, 0.1))$sample, runif(1)))
+  expect_identical(run(parallelKernel(gelmanMeng)), run(gelmanMeng))
+})
+
+test_that("a compiled kernel makes the trip with its names", {
+  localPlan("multisession")
+  KERNEL <- glmKernel(breaks ~ wool, poisson, warpbreaks, overdispersion = TRUE, nodes = 100)
+  theta <- cbind(3, seq(-1, 1, length.out = 4e4), -2)
+  expect_identical(parallelKernel(KERNEL)(theta), KERNEL(theta))
+  expect_identical(future::value(future::future(KERNEL(c(3, 0, -2)))), KERNEL(c(3, 0, -2)))
+  expect_identical(attr(parallelKernel(KERNEL), "parameters"), c("(Intercept)", "woolB", "log(sigma^2)"))
+})
