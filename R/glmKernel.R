@@ -13,7 +13,7 @@
 #' | Model | Last parameter | Its prior |
 #' |---|---|---|
 #' | Gaussian | `log(sigma)` | Flat, or normal with mean 0 and sd `logSigmaSd` |
-#' | Poisson with `overdispersion` | `log(sigma^2)` | Inverse gamma on sigma^2 with shape and rate 0.01, Jacobian included |
+#' | Overdispersed Poisson | `log(sigma^2)` | Inverse gamma (0.01, 0.01) on sigma^2, with its Jacobian |
 #'
 #' @section Data at each call:
 #' Without `data`, pass it to the sampler as `data =`, or through [repeatedIS()].

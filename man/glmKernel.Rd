@@ -52,7 +52,7 @@ compare across models. A flat prior counts as density one, so evidences compare
 only where the models have the same flat priors: set \code{priorSd} to choose covariates.\tabular{lll}{
    Model \tab Last parameter \tab Its prior \cr
    Gaussian \tab \code{log(sigma)} \tab Flat, or normal with mean 0 and sd \code{logSigmaSd} \cr
-   Poisson with \code{overdispersion} \tab \code{log(sigma^2)} \tab Inverse gamma on sigma^2 with shape and rate 0.01, Jacobian included \cr
+   Overdispersed Poisson \tab \code{log(sigma^2)} \tab Inverse gamma (0.01, 0.01) on sigma^2, with its Jacobian \cr
 }
 }
 

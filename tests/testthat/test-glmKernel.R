@@ -112,7 +112,8 @@ test_that("a saved kernel works in a new process, on any thread count", {
   KERNEL <- glmKernel(breaks ~ wool, "poisson", warpbreaks)
   file <- withr::local_tempfile()
   saveRDS(KERNEL, file)
-  expect_equal(as.numeric(runInNewProcess(paste0("cat(readRDS(", deparse(file), ")(c(3, 0)))"))), KERNEL(c(3, 0)), 1e-6)
+  value <- runInNewProcess(paste0("cat(format(readRDS(", deparse(file), ")(c(3, 0)), digits = 15))"))
+  expect_equal(as.numeric(value), KERNEL(c(3, 0)))
   expectSameForThreads(function() KERNEL(matrix(rnorm(2e4), ncol = 2)))
 })
 

@@ -58,6 +58,13 @@ const SMALL_RATE_SERIES: [f64; 14] = {
     series
 };
 
+/// exp of a negative number, which underflows gradually as the scalar one does.
+#[inline(always)]
+fn fading_exp<S: Simd>(x: Lanes<S>) -> Lanes<S> {
+    let root = (x * 0.5).exp();
+    root * root
+}
+
 /// The exponent, factor and miss of a success or a failure.
 #[inline(always)]
 fn probability<S: Simd>(
@@ -76,7 +83,7 @@ fn probability<S: Simd>(
             [
                 zero.keep(is_likely, exponent),
                 one.keep(is_likely, tail),
-                (tail * exponent.exp()).keep(is_likely, 0.0),
+                (tail * fading_exp(exponent)).keep(is_likely, 0.0),
             ]
         }
         Link::Logit => {
@@ -89,7 +96,7 @@ fn probability<S: Simd>(
             [
                 zero.keep(is_likely, eta),
                 one,
-                (-rate).exp().keep(is_likely, small * small.polynomial(&SMALL_RATE_SERIES)),
+                fading_exp(-rate).keep(is_likely, small * small.polynomial(&SMALL_RATE_SERIES)),
             ]
         }
         Link::Cloglog => [-eta.exp(), one, zero],
