@@ -33,6 +33,7 @@
 #' | Parameters in a search from `mu0` | 200 |
 #' | Components, H | 1,000, and H d^2 at most 25 million |
 #' | Draws under double Rao-Blackwellisation | 1,000,000 |
+#' | References that [repeatedIS()] starts with | 500; a pool takes about 18 N M^2 bytes |
 #' | Iterations or EM steps | 100,000 |
 #'
 #' @section Conditions:
@@ -52,6 +53,7 @@
 #' | `admitr_internal` | Error: a fault of admitr's own. |
 #' | `admitr_unreliable_weights` | Warning: see [diagnoseIS()]. |
 #' | `admitr_budget`, `admitr_many_modes` | Warnings of [autoMit()]. |
+#' | `admitr_flagged` | Warning: [repeatedIS()] has data sets that failed or cannot be trusted. |
 #' | `admitr_kernel_nan` | Warning: the kernel returned `NA` or `NaN`. |
 #' | `admitr_not_finite` | Warning: `G` is not finite at a draw that has weight. |
 #' | `admitr_default_mixture` | Warning: `mit` was empty. |

@@ -18,7 +18,7 @@
 asKernel <- function(logDensity, vectorized = FALSE) {
   checkSupplied(logDensity = missing(logDensity))
   logDensity <- checkFunction(logDensity, "logDensity", parent.frame())
-  vectorized <- checkFlag(vectorized, "vectorized")
+  evaluate <- if (checkFlag(vectorized, "vectorized")) function(.f, .theta, ...) .f(.theta, ...) else evaluateRows
   if (length(formals(args(logDensity))) == 0) {
     stopArgument("logDensity", "takes no argument. Make the parameter vector its first.")
   }
@@ -26,8 +26,7 @@ asKernel <- function(logDensity, vectorized = FALSE) {
   # The dot keeps data with a name such as `t` from being matched to the first argument.
   kernel <- function(.theta, ..., log = TRUE) {
     theta <- kernelPoints(.theta)
-    at <- if (takesLog) function(x) logDensity(x, ..., log = TRUE) else function(x) logDensity(x, ...)
-    value <- if (vectorized) at(theta) else evaluateRows(at, theta)
+    value <- if (takesLog) evaluate(logDensity, theta, ..., log = TRUE) else evaluate(logDensity, theta, ...)
     if (log) value else exp(value)
   }
   wrapping(kernel, logDensity)
@@ -45,11 +44,12 @@ wrapping <- function(kernel, inner) {
   kernel
 }
 
-evaluateRows <- function(at, theta) {
-  points <- t(theta)
-  dimnames(points) <- list(colnames(theta), NULL)
-  values <- vector("list", nrow(theta))
-  for (i in seq_along(values)) values[i] <- list(at(points[, i]))
+evaluateRows <- function(.f, .theta, ...) {
+  points <- t(.theta)
+  dimnames(points) <- list(colnames(.theta), NULL)
+  values <- vector("list", nrow(.theta))
+  for (i in seq_along(values)) values[[i]] <- forceAndCall(1, .f, points[, i], ...)
+  length(values) <- nrow(.theta)
   flat <- unlist(values, use.names = FALSE)
   if (any(lengths(values) != 1) || !(is.numeric(flat) || all(is.na(flat)))) {
     wrong <- Position(function(value) length(value) != 1 || !(is.numeric(value) || is.na(value)), values)

@@ -1,7 +1,8 @@
 # Checks of plain arguments. Each returns its argument in the form that the engine reads.
 
 limits <- list(
-  N = .Machine$integer.max, d = 500, dFitted = 200, H = 1000, scaleEntries = 2.5e7, iterations = 1e5, pairs = 1e6
+  N = .Machine$integer.max, d = 500, dFitted = 200, H = 1000, scaleEntries = 2.5e7, iterations = 1e5, pairs = 1e6,
+  references = 500
 )
 
 isNumber <- function(x) {

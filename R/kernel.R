@@ -88,11 +88,15 @@ warnMissing <- function(tally) {
   )
 }
 
+addMissing <- function(total, tally) {
+  if (is.null(total)) tally else replace(total, "count", sum(total$count, tally$count))
+}
+
 # Gathers the missing values of several engine calls into one warning.
 tallyOfMissing <- function() {
   total <- NULL
   list(
-    add = function(tally) total <<- if (is.null(total)) tally else replace(total, "count", total$count + tally$count),
+    add = function(tally) total <<- addMissing(total, tally),
     warn = function(evaluations) if (!is.null(total)) warnMissing(replace(total, "evaluations", evaluations))
   )
 }

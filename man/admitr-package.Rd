@@ -45,6 +45,7 @@ A call past a limit, or one whose draws cannot fit in memory, is refused at once
    Parameters in a search from \code{mu0} \tab 200 \cr
    Components, H \tab 1,000, and H d^2 at most 25 million \cr
    Draws under double Rao-Blackwellisation \tab 1,000,000 \cr
+   References that \code{\link[=repeatedIS]{repeatedIS()}} starts with \tab 500; a pool takes about 18 N M^2 bytes \cr
    Iterations or EM steps \tab 100,000 \cr
 }
 }
@@ -65,6 +66,7 @@ each has one of these too.\tabular{ll}{
    \code{admitr_internal} \tab Error: a fault of admitr's own. \cr
    \code{admitr_unreliable_weights} \tab Warning: see \code{\link[=diagnoseIS]{diagnoseIS()}}. \cr
    \code{admitr_budget}, \code{admitr_many_modes} \tab Warnings of \code{\link[=autoMit]{autoMit()}}. \cr
+   \code{admitr_flagged} \tab Warning: \code{\link[=repeatedIS]{repeatedIS()}} has data sets that failed or cannot be trusted. \cr
    \code{admitr_kernel_nan} \tab Warning: the kernel returned \code{NA} or \code{NaN}. \cr
    \code{admitr_not_finite} \tab Warning: \code{G} is not finite at a draw that has weight. \cr
    \code{admitr_default_mixture} \tab Warning: \code{mit} was empty. \cr

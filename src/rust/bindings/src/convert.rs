@@ -13,7 +13,6 @@ use extendr_api::prelude::*;
 pub trait Fields {
     /// The element of a list with this exact name, or `NULL`.
     fn field(&self, name: &str) -> Robj;
-    fn elements(&self) -> Vec<Robj>;
     fn reals(&self) -> &[f64];
     fn reals_mut(&mut self) -> &mut [f64];
     fn number(&self) -> f64;
@@ -61,12 +60,9 @@ impl Fields for Robj {
         list.iter().find(|(key, _)| *key == name).map_or_else(|| ().into(), |(_, value)| value)
     }
 
-    fn elements(&self) -> Vec<Robj> {
-        self.as_list().expect("a list").values().collect()
-    }
-
     fn reals(&self) -> &[f64] {
-        self.as_real_slice().expect("a double vector")
+        // R gives an empty vector no valid address.
+        if self.is_empty() { &[] } else { self.as_real_slice().expect("a double vector") }
     }
 
     fn reals_mut(&mut self) -> &mut [f64] {

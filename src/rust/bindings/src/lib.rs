@@ -11,6 +11,7 @@ mod glm;
 mod kernel;
 mod mixture;
 mod pmc;
+mod repeated;
 mod session;
 #[allow(unsafe_code)]
 mod shim;
@@ -27,6 +28,7 @@ extendr_module! {
     use kernel;
     use mixture;
     use pmc;
+    use repeated;
     use session;
     use shim;
     use weights;

@@ -24,8 +24,11 @@ pub mod basins;
 pub mod glm;
 pub mod metropolis;
 pub mod pmc;
+pub mod repeated;
 
 /// A point or a direction.
 pub type Vector = nalgebra::DVector<f64>;
 /// A column-major matrix. Where it holds points, each row is one.
 pub type Matrix = nalgebra::DMatrix<f64>;
+/// A matrix in the host's memory.
+pub type MatrixView<'a> = nalgebra::DMatrixView<'a, f64>;

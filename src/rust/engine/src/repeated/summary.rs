@@ -1,0 +1,133 @@
+//! One target's estimates from pooled chains, with errors that allow for the chains' autocorrelation
+//! and for the estimated constants.
+
+use super::Batches;
+use crate::error::Result;
+use crate::importance::log_weight;
+use crate::points::Points;
+use crate::simd::{LANES, Lanes, Simd, vectorized};
+use crate::threads::Runtime;
+use crate::weights::{Diagnosis, Estimate, Weights};
+use crate::{Matrix, MatrixView, Vector};
+
+pub struct Pool<'a> {
+    pub batches: Batches,
+    /// The integrand at each draw.
+    pub values: Points<'a>,
+    /// For each column of `values` in turn, its rows in rising order, counted from one.
+    pub orders: &'a [i32],
+    /// These three as in [`super::Linkage`]. A single chain has no constant to estimate, and no columns here.
+    pub leverage: MatrixView<'a>,
+    pub shares: MatrixView<'a>,
+    pub stride: usize,
+}
+
+pub struct Summary {
+    pub estimates: Vec<Estimate>,
+    /// A column after a column.
+    pub quantiles: Vec<f64>,
+    /// Kish's, divided by what the autocorrelation costs.
+    pub ess: f64,
+    pub diagnosis: Diagnosis,
+    pub log_evidence_error: f64,
+    /// The reference that lends the most.
+    pub lender: usize,
+}
+
+/// The sum of weights times errors. Weight zero hides any value.
+#[inline(always)]
+fn weighted_error<S: Simd>(simd: S, weights: &[f64], values: &[f64], mean: f64) -> f64 {
+    let mut sum = Lanes::splat(simd, 0.0);
+    for (weight, value) in weights.chunks(LANES).zip(values.chunks(LANES)) {
+        let weight = Lanes::load(simd, weight, 0.0);
+        sum = weight.mul_add((Lanes::load(simd, value, 0.0) - mean).keep(weight.greater(0.0), 0.0), sum);
+    }
+    sum.sum()
+}
+
+impl Pool<'_> {
+    pub fn summarise(&self, runtime: &Runtime, weights: &Weights, probabilities: &[f64]) -> Result<Summary> {
+        let normalised = weights.normalised()?;
+        let (errors, (diagnosis, quantiles)) = runtime.join(
+            || self.estimate(runtime, weights, &normalised),
+            || (weights.diagnose(), self.quantiles(&normalised, probabilities)),
+        );
+        let (estimates, inflation, log_evidence_error, lender) = errors?;
+        Ok(Summary {
+            estimates,
+            quantiles,
+            ess: weights.ess() / inflation,
+            diagnosis,
+            log_evidence_error,
+            lender,
+        })
+    }
+
+    /// The estimates, the mean factor by which the chains inflate their variance, the error of the
+    /// log evidence, and the main lender.
+    fn estimate(
+        &self,
+        runtime: &Runtime,
+        weights: &Weights,
+        normalised: &[f64],
+    ) -> Result<(Vec<Estimate>, f64, f64, usize)> {
+        let mut estimates = weights.estimate(&Runtime::new(1, runtime.host), self.values)?;
+        let (width, batches) = (estimates.len(), self.batches.rows());
+        // Each draw's influence on each estimate, and in the last column on the log evidence.
+        let influence = |i: usize, j: usize| match estimates.get(j) {
+            Some(estimate) if normalised[i] > 0.0 => {
+                normalised[i] * (self.values.column(j)[i] - estimate.mean)
+            }
+            _ => normalised[i],
+        };
+        let thinned = Matrix::from_fn(self.shares.nrows(), width + 1, |i, j| influence(i * self.stride, j));
+        let slopes = self.shares.tr_mul(&thinned) / thinned.column(width).sum().max(f64::MIN_POSITIVE);
+        let direct = Matrix::from_fn(batches.len(), width + 1, |b, j| {
+            let weights = &normalised[batches[b].clone()];
+            match estimates.get(j) {
+                Some(estimate) => {
+                    let values = &self.values.column(j)[batches[b].clone()];
+                    vectorized!(simd => weighted_error(simd, weights, values, estimate.mean))
+                }
+                None => Vector::from_column_slice(weights).sum(),
+            }
+        });
+        let sums = if slopes.is_empty() { direct } else { direct + self.leverage * &slopes };
+        let errors: Vec<f64> =
+            Points::from(&sums).columns().map(|sums| self.batches.variance(sums).sqrt()).collect();
+        let ratios = estimates.iter().zip(&errors).map(|(e, error)| (error / e.nse).powi(2));
+        let (count, total) =
+            ratios.filter(|ratio| ratio.is_finite()).fold((0.0, 0.0), |(n, sum), r| (n + 1.0, sum + r));
+        estimates.iter_mut().zip(&errors).for_each(|(estimate, &error)| estimate.nse = error);
+        let lender = crate::points::argmax(Points::from(&slopes).column(width));
+        Ok((estimates, f64::max(total / count, 1.0), errors[width], lender))
+    }
+
+    /// `probabilities` must rise.
+    fn quantiles(&self, weights: &[f64], probabilities: &[f64]) -> Vec<f64> {
+        let mut quantiles = Vec::new();
+        for (values, order) in self.values.columns().zip(self.orders.chunks(weights.len())) {
+            let (mut rows, mut mass, mut last) = (order.iter().map(|&row| row as usize - 1), 0.0, 0);
+            for probability in probabilities {
+                let wanted = (probability * (1.0 - 1e-12)).max(f64::MIN_POSITIVE);
+                while mass < wanted {
+                    let Some(row) = rows.next() else { break };
+                    mass += weights[row];
+                    last = if weights[row] > 0.0 { row } else { last };
+                }
+                quantiles.push(values[last]);
+            }
+        }
+        quantiles
+    }
+}
+
+/// The target's share of mass where its weight is above any that one chain met, or where that chain
+/// cannot go at all. The other arguments hold logs at the probes: the target's kernel, and the
+/// intensities of the chain and of the probes.
+pub fn uncovered_share(weights: &Weights, log_kernel: &[f64], chain: &[f64], probes: &[f64]) -> f64 {
+    let heaviest = weights.log()[weights.heaviest()];
+    let beyond = (0..log_kernel.len()).filter(|&i| log_kernel[i] - chain[i] > heaviest + 1e-6);
+    let ratio: f64 = beyond.map(|i| (log_weight(log_kernel[i], probes[i]) - weights.log_sum()).exp()).sum();
+    1.0 - (1.0 + ratio).recip()
+}

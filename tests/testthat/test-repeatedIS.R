@@ -1,0 +1,224 @@
+# Model 1 of Gajda et al.: Poisson counts under a Gamma(0.01, 0.01) prior, less the data's own constant.
+poissonRate <- function(theta, y, log = TRUE) (sum(y) - 0.99) * base::log(theta[, 1]) - (length(y) + 0.01) * theta[, 1]
+
+exactRate <- function(datasets) {
+  shape <- vapply(datasets, sum, 0) + 0.01
+  rate <- lengths(datasets) + 0.01
+  list(shape = shape, rate = rate, mean = shape / rate, logZ = lgamma(shape) - shape * log(rate))
+}
+
+rateDraws <- function(y, N = 4000) cbind(rate = rgamma(N, sum(y) + 0.01, length(y) + 0.01))
+
+countData <- function(K, rate = 1, n = 20) lapply(rep_len(n, K), rpois, rate)
+
+fitRates <- function(datasets, ...) repeatedIS(poissonRate, datasets, c(rate = 1), lower = 0, ...)
+
+expectExact <- function(fit, datasets, times = 4.5) {
+  exact <- exactRate(datasets)
+  expectWithin(fit$ghat, exact$mean, fit$NSE, times)
+  expectWithin(fit$diagnostics$logEvidence, exact$logZ, fit$diagnostics$se, times)
+}
+
+test_that("the defaults keep 99% of 1,000 data sets within four NSE", {
+  datasets <- seeded(1, countData(1000))
+  fit <- fitRates(datasets)
+  exact <- exactRate(datasets)
+  expect_gte(mean(abs(fit$ghat - exact$mean) < 4 * fit$NSE), 0.99)
+  expect_gte(mean(abs(fit$diagnostics$logEvidence - exact$logZ) < 4 * fit$diagnostics$se), 0.99)
+  expectWithin(fit$sd, sqrt(exact$shape) / exact$rate, fit$NSE, 5)
+  # The share of the posterior below an estimated quantile has a binomial error.
+  below <- pgamma(fit$quantiles[, 1, "97.5%"], exact$shape, exact$rate)
+  expectWithin(below, 0.975, sqrt(0.975 * 0.025 / fit$diagnostics$ESS), 6)
+  expect_setequal(sapply(datasets[fit$references[1:10]], mean), cluster::pam(sapply(datasets, mean), 10)$medoids)
+  expect_lt(object.size(fit), 3e5)
+})
+
+test_that("95% intervals cover at their rate over repeated runs, also for sticky chains", {
+  # A stationary Gaussian AR(1) mapped to the exact posterior: twenty draws are worth one.
+  sticky <- function(y) {
+    z <- stats::filter(rnorm(5000, sd = sqrt(1 - 0.9^2)), 0.9, "recursive", init = rnorm(1))
+    cbind(qgamma(pnorm(c(z)), sum(y) + 0.01, length(y) + 0.01))
+  }
+  set.seed(1)
+  for (options in list(list(N = 2000), list(sampler = sticky), list(sampler = sticky, strategy = "modulated"))) {
+    covered <- replicate(80, {
+      datasets <- countData(25)
+      fit <- suppressWarnings(do.call(fitRates, c(list(datasets, M = 5, minESS = 50), options)))
+      mean(abs(fit$ghat - exactRate(datasets)$mean) < 1.96 * fit$NSE)
+    })
+    expectWithin(mean(covered), 0.95, sd(covered) / sqrt(80), 3.3)
+  }
+})
+
+test_that("each criterion beats the worst fixed choice", {
+  datasets <- seeded(1, countData(60))
+  error <- function(...) {
+    fit <- suppressWarnings(fitRates(datasets, sampler = rateDraws, minESS = 0, ...))
+    mean((fit$ghat - exactRate(datasets)$mean)^2)
+  }
+  worst <- max(vapply(1:10, function(m) error(strategy = "fixed", references = m), 0))
+  for (criterion in c("L1", "KL", "variance")) {
+    expect_lt(error(strategy = "modulated", criterion = criterion, references = 1:10), worst)
+  }
+})
+
+test_that("criteria and estimates equal the formulas, whatever the kernel's constant", {
+  set.seed(1)
+  datasets <- countData(12)
+  draws <- lapply(datasets[1:4], rateDraws, N = 700)
+  G <- function(theta) cbind(rate = theta[, 1], inverse = theta[, 1]^-6)
+  formulas <- list(
+    L1 = function(w, g) sum(abs(w / sum(w) - 1 / length(w))),
+    KL = function(w, g) sum(w / sum(w) * log(w)) - log(mean(w)),
+    variance = function(w, g) apply(abs(g) * w, 2, function(u) (max(u) - min(u)) / sum(u))
+  )
+  weight <- function(k, m) exp(poissonRate(draws[[m]], datasets[[k]]) - poissonRate(draws[[m]], datasets[[m]]))
+  shifted <- function(theta, y, log = TRUE) poissonRate(theta, y) + 1500 * y[1] - 700
+  for (criterion in names(formulas)) {
+    for (KERNEL in list(poissonRate, shifted)) {
+      fit <- suppressWarnings(repeatedIS(
+        KERNEL, datasets,
+        G = G, strategy = "modulated", criterion = criterion, references = 1:4, draws = draws, minESS = 0,
+        lower = 0, subsample = Inf
+      ))
+      for (k in c(2, 7, 12)) {
+        expected <- do.call(rbind, lapply(1:4, function(m) formulas[[criterion]](weight(k, m), G(draws[[m]]))))
+        expect_equal(c(fit$criteria[k, , ]), c(expected), tolerance = 1e-9)
+        m <- fit$chosen[k, "inverse"]
+        expect_equal(expected[m, ncol(expected)], min(expected[, ncol(expected)]), ignore_attr = TRUE)
+        expect_equal(fit$ghat[k, "inverse"], weighted.mean(draws[[m]]^-6, weight(k, m)), ignore_attr = TRUE)
+      }
+    }
+  }
+})
+
+test_that("a pool copes with references that do not overlap", {
+  set.seed(1)
+  datasets <- c(countData(4, 1), countData(4, 50), countData(4, 3000))
+  fit <- suppressWarnings(fitRates(datasets, references = c(1, 5, 9), sampler = rateDraws, minESS = 0))
+  expectExact(fit, datasets)
+  expect_identical(fit$diagnostics$reference, rep(c(1L, 5L, 9L), each = 4))
+})
+
+test_that("a far outlier is promoted and comes out right, or is flagged without promotion", {
+  datasets <- seeded(1, c(countData(30), list(rep(40, 20))))
+  for (strategy in c("pooled", "modulated", "fixed")) {
+    fit <- fitRates(datasets, references = 1:3, strategy = strategy, N = 4000)
+    expect_true(fit$diagnostics$promoted[31])
+    expect_identical(fit$diagnostics$reference[31], 31L)
+    expect_gte(min(fit$diagnostics$ESS), 400)
+    expectExact(fit, datasets)
+  }
+  run <- withWarnings(fitRates(datasets, references = 1:3, minESS = 0))
+  expect_identical(run$warnings, "admitr_flagged")
+  expect_identical(run$value$references, 1:3)
+  expect_match(run$value$diagnostics$flag[31], "unreliable")
+})
+
+test_that("data sets that resemble no other each get a chain", {
+  datasets <- lapply(3^(1:9), rep, 20)
+  fit <- seeded(1, fitRates(datasets, M = 2, N = 2000, strategy = "modulated"))
+  expect_setequal(fit$references, 1:9)
+  expectExact(fit, datasets)
+})
+
+test_that("a support that moves with the data is right or flagged", {
+  uniform <- function(theta, y, log = TRUE) ifelse(theta[, 1] > max(y), -(length(y) + 1) * base::log(theta[, 1]), -Inf)
+  set.seed(1)
+  datasets <- replicate(100, runif(20), simplify = FALSE)
+  exact <- sapply(datasets, max) * 20 / 19
+  pareto <- function(y) cbind(max(y) * runif(5000)^(-1 / 20))
+  cases <- expand.grid(strategy = c("pooled", "modulated", "fixed"), minESS = c(0, 400), stringsAsFactors = FALSE)
+  for (case in split(cases, seq_len(nrow(cases)))) {
+    fit <- suppressWarnings(repeatedIS(
+      uniform, datasets, 2,
+      lower = 0, strategy = case$strategy, minESS = case$minESS, sampler = if (case$strategy != "pooled") pareto
+    ))
+    trusted <- is.na(fit$diagnostics$flag)
+    expect_gt(mean(trusted), if (case$minESS > 0) 0.95 else 0)
+    expectWithin(fit$ghat[trusted], exact[trusted], fit$NSE[trusted], 4.5)
+  }
+})
+
+test_that("different sizes, K = 1 and K < M work, and names label the results", {
+  set.seed(1)
+  for (datasets in list(countData(40, 2, c(5, 20, 400)), countData(1), list(a = 1:3, b = 2:9, c = 4))) {
+    fit <- fitRates(datasets, N = 4000)
+    expectExact(fit, datasets)
+    expectPlot(plot(fit))
+  }
+  expect_identical(dimnames(fit$ghat), list(c("a", "b", "c"), "rate"))
+  expect_named(summary(fit), c("dataset", "parameter", "mean", "sd", "2.5%", "50%", "97.5%", "NSE", "flag"))
+  expect_identical(as.data.frame(fit)$ESS, fit$diagnostics$ESS)
+  expect_match(printed(fit), "3 data sets from 3 references.*reliable")
+})
+
+test_that("a data set that fails is flagged, and the others are kept", {
+  datasets <- seeded(1, c(countData(10), list("text", c(1, NA))))
+  for (references in list(NULL, c(1, 11, 2))) {
+    run <- withWarnings(fitRates(datasets, M = 3, N = 4000, references = references))
+    expect_true("admitr_flagged" %in% run$warnings)
+    expect_identical(which(!is.na(run$value$diagnostics$flag)), 11:12)
+    expectWithin(run$value$ghat[1:10], exactRate(datasets[1:10])$mean, run$value$NSE[1:10])
+    expect_match(printed(summary(run$value)), "2 of 12 data sets")
+  }
+  expect_error(repeatedIS(function(x, y, log) stop(errorCondition("no", class = "mine")), datasets, 1), class = "mine")
+})
+
+test_that("draws of another model are flagged", {
+  datasets <- seeded(1, countData(5))
+  expect_warning(fitRates(datasets, sampler = function(y) 1.3 * rateDraws(y)), "do not follow", class = "admitr_flagged")
+})
+
+test_that("JAGS, coda and posterior draws are matched by name", {
+  skip_if_not_installed("rjags")
+  set.seed(1)
+  z <- rnorm(20)
+  datasets <- replicate(20, list(y = rpois(20, exp(0.5 + 0.5 * z)), z = z), simplify = FALSE)
+  jags <- function(data) {
+    code <- "model {
+      for (i in 1:20) { y[i] ~ dpois(exp(level + gain * z[i])) }
+      level ~ dnorm(0, 0.01)
+      gain ~ dnorm(0, 0.01)
+      unused <- level + gain
+    }"
+    seeds <- lapply(sample(1e6, 2), function(seed) list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = seed))
+    model <- rjags::jags.model(textConnection(code), data, seeds, n.chains = 2, quiet = TRUE)
+    rjags::coda.samples(model, c("level", "gain", "unused"), 3000, progress.bar = "none")
+  }
+  KERNEL <- glmKernel(y ~ z, poisson, priorSd = 10)
+  own <- repeatedIS(KERNEL, datasets, c(0, 0), M = 3)
+  expect_identical(colnames(own$ghat), c("(Intercept)", "z"))
+  chains <- lapply(datasets[1:3], jags)
+  mixed <- list(chains[[1]], posterior::as_draws_df(chains[[2]]), as.matrix(chains[[3]]))
+  for (source in list(list(sampler = jags, M = 3), list(draws = mixed, references = 1:3))) {
+    fit <- do.call(repeatedIS, c(list(KERNEL, datasets, c(level = 0, gain = 0)), source))
+    expectWithin(fit$ghat, own$ghat, sqrt(fit$NSE^2 + own$NSE^2), 4.5)
+  }
+})
+
+test_that("a future plan and the thread count change nothing", {
+  skip_if_not_installed("future")
+  datasets <- seeded(1, c(countData(20), list(rep(9, 20))))
+  run <- function() list(fitRates(datasets, M = 3, N = 2000, references = 1:3), runif(1))
+  expectSameForThreads(run)
+  serial <- seeded(1, run())
+  old <- future::plan("multisession", workers = 2)
+  withr::defer(future::plan(old))
+  expect_identical(seeded(1, run()), serial)
+})
+
+test_that("many data sets go to clara(), and bad input names the argument", {
+  datasets <- seeded(1, countData(2100, 5))
+  fit <- suppressWarnings(fitRates(datasets, M = 4, sampler = function(y) rateDraws(y, 200), minESS = 0))
+  expect_gt(diff(range(sapply(datasets[fit$references], mean))), 0.8)
+  few <- datasets[1:5]
+  expectRefusal(fitRates(cars), "`datasets`")
+  expectRefusal(repeatedIS(standardNormal, few, 1), "argument for the data set")
+  expectRefusal(fitRates(few, references = 6), "`references`")
+  expectRefusal(fitRates(few, draws = list(rateDraws(1))), "`references`")
+  expectRefusal(fitRates(few, references = 1:2, draws = list(rateDraws(1))), "`draws`")
+  expectRefusal(fitRates(few, references = 1, draws = matrix(1:200, 100)), "2 columns for 1 parameter")
+  expectRefusal(fitRates(few, statistic = function(y) "a"), "`statistic`")
+  expectRefusal(fitRates(few, minEss = 3), "`minEss`")
+})
