@@ -84,7 +84,7 @@ jointPool <- function(study, references) {
   })
   for (column in columns) if (!is.null(column$error)) stop(column$error)
   logKernels <- cbind(vapply(columns, `[[`, numeric(nrow(points)), "values"), dMit(points, probeMit))
-  counts <- c(sizes("draws"), sum(sizes("probes")))
+  counts <- c(sizes("draws"), sizes("probes"))
   linkage <- unwrap(.Call(wrap__link_references, engineOptions(), logKernels, counts))
   parts <- list(
     counts = counts, chainAtProbes = numeric(), probeIntensity = numeric(), constantError = 0,

@@ -113,9 +113,12 @@ sampleReference <- function(study, kernel) {
     }
   )
   sample <- fit$sample
+  evidence <- logEvidence(sample)
+  # In a tight fit, a few rare draws make all of the variance. A short sample may hold none of them.
+  evidence$se <- sqrt(evidence$se^2 + (2 / study$N)^2)
   list(
     draws = unwrap(.Call(wrap__chain_of_sample, engineOptions(), newSeed(), sample, dimnames(sample$draws))),
-    evidence = logEvidence(sample), doubt = if (diagnose(sample)$ESS < 0.5 * study$N) fit$caution
+    evidence = evidence, doubt = if (diagnose(sample)$ESS < 0.5 * study$N) fit$caution
   )
 }
 

@@ -44,6 +44,14 @@ runWave <- function(state, datasets, wave, open, draws = NULL, progress = NULL) 
     tried <- mapDatasets(state$study, datasets, open, estimateDataset, stock, progress = progress)
     state <- keepBetter(addCosts(state, c(stock$pools[[1]]$costs, tried)), open, tried)
   }
+  # A reference that its pool serves badly still has its own chain.
+  for (reference in references) {
+    if (study$minESS > 0 && isTRUE(state$results[[reference$number]]$isShort)) {
+      stock <- list(pools = list(singlePool(reference, study)))
+      tried <- list(metered(study, reference$dataset, reference$number, estimateDataset, stock))
+      state <- keepBetter(addCosts(state, tried), reference$number, tried)
+    }
+  }
   noteReferences(addCosts(state, made), wave, made)
 }
 

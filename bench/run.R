@@ -3,8 +3,7 @@
 library(admitr)
 options(admitr.threads = 2, admitr.progress = FALSE)
 source("bench/harness.R")
-source("tests/testthat/helper-targets.R")
-source("tests/testthat/helper-models.R")
+for (helper in c("targets", "models", "posteriors", "scores")) source(paste0("tests/testthat/helper-", helper, ".R"))
 
 cases <- commandArgs(trailingOnly = TRUE)
 if (length(cases) == 0) cases <- sub("[.]R$", "", list.files("bench/cases", "[.]R$"))
@@ -16,4 +15,5 @@ for (case in cases) {
 
 results <- do.call(rbind, report$rows)
 if (!is.null(results)) printTable(results)
-quit(status = as.integer(any(results$Holds == "NO")))
+if (!is.null(report$fits)) printTable(report$fits)
+quit(status = as.integer(any(c(results$Holds, report$fits$Holds) == "NO")))

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-const PER_CHAIN: usize = 256;
+const MOST_PER_CHAIN: usize = 256;
+const FEWEST_PER_CHAIN: usize = 64;
 
 /// The chains stand one after another, and no batch spans two.
 pub struct Batches {
@@ -15,7 +16,7 @@ impl Batches {
     pub fn new(lengths: &[usize]) -> Self {
         let (mut rows, mut chains, mut start) = (Vec::new(), Vec::new(), 0);
         for &len in lengths {
-            let count = len.min(PER_CHAIN);
+            let count = (len / 16).clamp(FEWEST_PER_CHAIN, MOST_PER_CHAIN).min(len);
             chains.push(rows.len()..rows.len() + count);
             rows.extend((0..count).map(|b| start + b * len / count..start + (b + 1) * len / count));
             start += len;
@@ -35,7 +36,7 @@ impl Batches {
             let products = centred.iter().flat_map(|chain| chain.iter().zip(chain.iter().skip(lag)));
             products.map(|(a, b)| a * b).sum()
         };
-        let pairs = (0..PER_CHAIN / 4).map(|k| covariance(2 * k) + covariance(2 * k + 1));
+        let pairs = (0..MOST_PER_CHAIN / 4).map(|k| covariance(2 * k) + covariance(2 * k + 1));
         let total = 2.0 * pairs.take_while(|&pair| pair > 0.0).sum::<f64>() - covariance(0);
         total.max(0.5 * covariance(0))
     }

@@ -80,10 +80,12 @@ impl Classes<'_> {
     }
 }
 
-/// `log_kernels` has a column per class and a row per draw, and the draws come a class after a class.
+/// `log_kernels` has a column per class and a row per draw. The draws come in runs of these
+/// `lengths`: a chain for each reference, and then any number of runs of probes.
 pub fn link(runtime: &Runtime, log_kernels: Points, lengths: &[usize]) -> Result<Linkage> {
-    let counts = Vector::from_iterator(lengths.len(), lengths.iter().map(|&len| len as f64));
-    let (classes, free) = (Classes { log_kernels, counts }, lengths.len() - 1);
+    let free = log_kernels.dim() - 1;
+    let count = |m: usize| if m < free { lengths[m] } else { lengths[free..].iter().sum() };
+    let classes = Classes { log_kernels, counts: Vector::from_fn(free + 1, |m, _| count(m) as f64) };
     let mut log_constants =
         Vector::from_fn(free + 1, |m, _| if m < free { classes.first_guess(runtime, m) } else { 0.0 });
     let mut inverse = Matrix::zeros(free, free);

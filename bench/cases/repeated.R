@@ -1,0 +1,29 @@
+# Model 2 of Gajda et al., with every default. The peer runs on 20 of the data sets, each for as many
+# iterations as give our median ESS, and its time is scaled to all.
+
+z <- rnorm(20)
+datasets <- replicate(1e4, data.frame(z, y = rpois(20, exp(0.5 * z))), simplify = FALSE)
+compiled <- glmKernel(y ~ z, poisson, priorSd = sqrt(1e5))
+plain <- function(theta, data, log = TRUE) {
+  c(theta %*% c(sum(data$y), sum(data$y * data$z))) - rowSums(exp(theta %*% rbind(1, data$z))) - rowSums(theta^2) / 2e5
+}
+study <- function(KERNEL, K) {
+  seconds <- secondsOf(function() fit <<- suppressWarnings(repeatedIS(KERNEL, datasets[seq_len(K)], c(0, 0))))
+  c(seconds = seconds, ESS = median(fit$diagnostics$ESS))
+}
+fit <- NULL
+
+if (hasPeer("MCMCpack")) {
+  chains <- function(mcmc) lapply(datasets[1:20], MCMCpack::MCMCpoisson, formula = y ~ z, mcmc = mcmc, B0 = 1e-5)
+  perIteration <- median(sapply(chains(2e4), coda::effectiveSize)) / 2e4
+  compare <- function(label, KERNEL, ...) {
+    ours <- study(KERNEL, 1001)
+    theirs <- secondsOf(function() chains(round(ours[["ESS"]] / perIteration))) * 1001 / 20
+    share <- kernelShare(function(KERNEL) study(KERNEL, 1001), KERNEL, calls = 1)
+    recordRatio(label, "MCMCpoisson", c(ours = ours[["seconds"]], theirs = theirs), ..., share = share)
+  }
+  compare("`repeatedIS()`, K = 1,001, `glmKernel()`", compiled, 10, 50)
+  compare("The same with a plain R kernel", plain)
+}
+growth <- study(compiled, 1e4)[["seconds"]] / study(compiled, 1e3)[["seconds"]]
+recordCeiling("`repeatedIS()`, time from K = 1,000 to 10,000", growth, 12, "x")
