@@ -9,15 +9,28 @@ export CARGO_TARGET_DIR := $(BUILD)/cargo
 export ADMITR_BUILD_CACHE := $(BUILD)/cargo
 
 .NOTPARALLEL:
-.PHONY: demo test bench install document lint test-rust test-r clean
+.PHONY: demo test bench dist check valgrind install document lint test-rust test-r test-install clean
 
 demo: setup-run install
 	Rscript tools/demo.R
 
-test: setup-test install lint test-rust test-r
+test: setup-test install lint test-rust test-r dist check test-install
 
 bench: setup-bench install
 	Rscript bench/run.R $(ONLY)
+
+dist: setup-test
+	tools/dist.sh "$(BUILD)"
+
+# test-r has run the whole suite; the check runs the part that CRAN would.
+check:
+	tools/check.sh "$(BUILD)"
+
+test-install:
+	tools/test-install.sh "$(BUILD)"
+
+valgrind: setup-valgrind install
+	cd tests && R -d "valgrind --error-exitcode=1" --vanilla --no-echo -f testthat.R
 
 setup-%:
 	tools/setup.sh $*

@@ -72,7 +72,7 @@
 #' * `strategy`, `criterion` and `evaluations`.
 #' @references Gajda, D., Guihenneuc-Jouyaux, C., Rousseau, J., Mengersen, K. and Nur,
 #'   D. (2010). Use in practice of importance sampling for repeated MCMC for Poisson
-#'   models. *Electronic Journal of Statistics* 4.
+#'   models. *Electronic Journal of Statistics* 4, 361-383.
 #' @seealso The [methods][summary.admitr_repeated]; `vignette("repeated")`.
 #' @examples
 #' set.seed(1)

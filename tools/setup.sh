@@ -1,18 +1,19 @@
 #!/bin/sh
-# Installs the Debian packages that are missing for a task: run, test or bench.
+# Installs the Debian packages that are missing for a task: run, test, bench or valgrind.
 set -eu
 
 packages="r-base-core r-base-dev r-cran-cluster xz-utils"
 case "$1" in
   run) ;;
-  test | bench)
+  test | bench | valgrind)
     packages="$packages r-recommended r-cran-testthat r-cran-withr r-cran-lintr r-cran-roxygen2 r-cran-knitr
       r-cran-rmarkdown r-cran-mvtnorm r-cran-fgarch r-cran-loo r-cran-mclust r-cran-posterior r-cran-coda
-      r-cran-tibble r-cran-future r-cran-progressr r-cran-rjags r-cran-remotes pandoc qpdf tidy git"
+      r-cran-tibble r-cran-future r-cran-rjags r-cran-remotes pandoc qpdf tidy git"
     ;;
-  *) echo "usage: $0 run|test|bench" >&2; exit 2 ;;
+  *) echo "usage: $0 run|test|bench|valgrind" >&2; exit 2 ;;
 esac
 if [ "$1" = bench ]; then packages="$packages r-cran-mvnfast r-cran-mcmcpack"; fi
+if [ "$1" = valgrind ]; then packages="$packages valgrind"; fi
 
 if ! command -v dpkg-query >/dev/null; then
   echo "This is not Debian, so nothing is installed. The equivalents of these are needed:" $packages

@@ -1,0 +1,81 @@
+# Every argument of every export takes each bad value in turn. The call must work or be refused in admitr's words.
+
+badValues <- list(
+  NULL, NA, NaN, Inf, -Inf, -1, 0, 0.5, 1e300, "a", character(), numeric(), list(), list(1, "a"), c(1, NA), 1:7, 1i,
+  TRUE, factor("a"), matrix(0, 0, 2), matrix(NA_real_, 2, 2), array(1, c(2, 2, 2)), data.frame(), data.frame(a = "x"),
+  quote(x), y ~ x, emptyenv(), Sys.Date(), function(...) NULL
+)
+
+validCalls <- function() {
+  mit <- studentMit(2)
+  KERNEL <- function(x, data, log = TRUE) standardNormal(x)
+  sample <- sampleIS(200, KERNEL, mit)
+  list(
+    AdMit = list(KERNEL = KERNEL, mu0 = c(0, 0), control = list(Ns = 200, Np = 100, Hmax = 2)),
+    AdMitIS = list(N = 100, KERNEL = KERNEL, mit = mit), AdMitMH = list(N = 100, KERNEL = KERNEL, mit = mit),
+    dMit = list(theta = diag(2), mit = mit), rMit = list(N = 5, mit = mit),
+    Mit = list(p = 1, mu = c(0, 0), Sigma = diag(2)), plotMit = list(mit = studentMit(1)),
+    fitMit = list(x = sample$draws[1:50, ], H = 1:2), weightedSample = unclass(sample),
+    sampleIS = list(N = 100, KERNEL = KERNEL, mit = mit), estimateIS = list(x = sample), diagnoseIS = list(x = sample),
+    logEvidence = list(x = sample), resampleIS = list(x = sample, N = 5),
+    pmc = list(KERNEL = KERNEL, mit = mit, N = 100, iterations = 1), mixtureScheme = list(),
+    walkScheme = list(scales = 1), gridModes = list(KERNEL = KERNEL, lower = -1, upper = 1, n = 5),
+    autoMit = list(KERNEL = KERNEL, mu0 = c(0, 0), N = 100, maxEvaluations = 1000),
+    repeatedIS = list(KERNEL = KERNEL, datasets = list(1, 2), references = 1, draws = sample$draws, minESS = 0),
+    asKernel = list(logDensity = sum), parallelKernel = list(KERNEL = KERNEL),
+    glmKernel = list(formula = dist ~ speed, family = gaussian, data = cars)
+  )
+}
+
+test_that("each export works or refuses clearly", {
+  skip_on_cran()
+  withr::local_pdf(NULL)
+  set.seed(1)
+  calls <- validCalls()
+  expect_setequal(names(calls), getNamespaceExports("admitr"))
+  for (name in names(calls)) {
+    unclear <- character()
+    for (argument in setdiff(names(formals(name)), "...")) {
+      for (value in badValues) {
+        arguments <- replace(calls[[name]], argument, list(value))
+        error <- tryCatch(suppressWarnings(do.call(name, arguments, quote = TRUE)), error = identity)
+        if (inherits(error, "error") && (!inherits(error, "admitr_error") || inherits(error, "admitr_internal"))) {
+          unclear <- c(unclear, paste(name, argument, "=", deparse1(value), ":", conditionMessage(error)))
+        }
+      }
+    }
+    expect_identical(unclear, character())
+  }
+})
+
+test_that("calls past a limit are refused at once under a 2 GB cap", {
+  skip_on_cran()
+  skip_on_os(c("windows", "mac"))
+  calls <- c(
+    "rMit(2e9, mit)", "sampleIS(2e8, K, mit)", "AdMitIS(2e8, K, mit = mit)", "AdMitMH(2e8, K, mit)",
+    "AdMit(K, c(0, 0), control = list(Ns = 2e8))", "pmc(K, mit, N = 1e8)", "autoMit(K, c(0, 0), N = 1e8)",
+    "repeatedIS(K, list(1, 2), c(0, 0), N = 1e8)", "resampleIS(sampleIS(100, K, mit), 2e8)",
+    "gridModes(K, 0, 1, n = 1e5)", "autoMit(K, numeric(201))", "Mit(1, numeric(501), 1)", "rMit(3e9, mit)",
+    "Mit(rep(1, 1001), numeric(1001), 1)", "fitMit(faithful, 1001)"
+  )
+  script <- c(
+    "K <- function(x, data, log) -rowSums(x^2)", "mit <- Mit(1, c(0, 0), diag(2), 4)",
+    sprintf("cat(tryCatch({%s; 'ran'}, admitr_error = function(e) 'refused'), '\\n')", calls)
+  )
+  expect_identical(trimws(runInNewProcess(script, "ulimit -v 2000000;")), rep("refused", length(calls)))
+})
+
+test_that("ten thousand calls, half of them failing in the kernel, leak nothing", {
+  skip_on_cran()
+  skip_if_not(file.exists("/proc/self/statm"))
+  growth <- runInNewProcess(c(
+    "mit <- Mit(1, c(0, 0), diag(2), 4)",
+    "kernels <- list(function(x, log) -rowSums(x^2), function(x, log) stop('no'))",
+    "run <- function(n) for (i in seq_len(n)) try(sampleIS(200, kernels[[1 + i %% 2]], mit), silent = TRUE)",
+    "used <- function() c(sum(gc()[, 1]), 4096 * scan('/proc/self/statm', quiet = TRUE)[2])",
+    "run(5000); before <- c(used(), used())[3:4]; run(1e4); cat(used() - before, sep = '\\n')"
+  ))
+  # One leaked R object per call would be 5,000 cells or more, and one leaked batch 16 MB.
+  expect_lt(as.numeric(growth[1]), 1000)
+  expect_lt(as.numeric(growth[2]), 2e6)
+})

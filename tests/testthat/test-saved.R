@@ -1,0 +1,29 @@
+for (file in list.files(test_path("fixtures"), full.names = TRUE)) {
+  saved <- readRDS(file)
+  old <- saved$results
+
+  test_that(paste(basename(file), "still prints, summarises and plots"), {
+    for (name in names(saved$means)) expect_equal(summary(old[[name]])$mean, saved$means[[name]])
+    for (name in c(names(saved$means), "fitMit", "modes")) {
+      expect_output(print(old[[name]]))
+      expect_output(print(summary(old[[name]])))
+      expectPlot(plot(old[[name]]))
+    }
+  })
+
+  test_that(paste(basename(file), "still continues"), {
+    set.seed(1)
+    fits <- list(
+      sampleIS(2000, old$asKernel, old$mit), sampleIS(2000, standardNormal, old$AdMit),
+      pmc(standardNormal, old$mixturePmc, N = 2000), pmc(standardNormal, old$walkPmc, N = 2000),
+      pmc(standardNormal, old$sample, N = 2000, scheme = walkScheme(1)), autoMit(standardNormal, mit = old$auto),
+      pmc(standardNormal, old$mit, N = 2000, scheme = old$scheme)
+    )
+    for (fit in fits) expectWithin(summary(fit)$mean, 0, summary(fit)$NSE)
+    expect_equal(fitMit(faithful, mit = old$fitMit)$logLik, old$fitMit$logLik, tolerance = 1e-6)
+    expect_identical(predict(old$modes, c(1, 1)), 1L)
+    expected <- sum(dnorm(cars$dist, 3 * cars$speed, exp(2), log = TRUE))
+    expect_equal(c(old$glmKernel(c(0, 3, 2)), old$lateGlmKernel(c(0, 3, 2), cars)), rep(expected, 2))
+    expect_equal(old$parallelKernel(diag(2)), c(-0.5, -0.5))
+  })
+}

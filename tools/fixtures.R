@@ -1,0 +1,20 @@
+# Saves one result of each class as this release makes it. Later releases must still read the file.
+
+library(admitr)
+file <- paste0("tests/testthat/fixtures/results-", packageVersion("admitr"), ".rds")
+if (file.exists(file)) stop(file, " belongs to a release, and must not change.")
+set.seed(1)
+KERNEL <- function(x, log = TRUE) -0.5 * rowSums(x^2)
+mit <- Mit(c(1, 1), rbind(c(a = -0.5, b = 0), c(0.5, 0)), diag(2), df = 5)
+counts <- lapply(c(a = 1, b = 2, c = 3), function(i) list(y = rpois(10, 3)))
+results <- list(
+  mit = mit, AdMit = AdMit(KERNEL, c(0, 0), control = list(Ns = 1000)), sample = sampleIS(200, KERNEL, mit),
+  fitMit = fitMit(faithful, 2), mixturePmc = pmc(KERNEL, mit, N = 200, iterations = 2),
+  walkPmc = pmc(KERNEL, mit, N = 200, iterations = 2, scheme = walkScheme(c(2, 1))),
+  modes = gridModes(KERNEL, -3, 3, n = 9), auto = autoMit(KERNEL, c(0, 0), N = 200),
+  repeated = repeatedIS(glmKernel(y ~ 1, poisson), counts, 0, N = 1000), scheme = mixtureScheme(defensive = 0.1),
+  glmKernel = glmKernel(dist ~ speed, gaussian, cars), lateGlmKernel = glmKernel(dist ~ speed, gaussian),
+  asKernel = asKernel(function(x) -sum(x^2) / 2), parallelKernel = parallelKernel(KERNEL)
+)
+means <- lapply(results[c("sample", "mixturePmc", "walkPmc", "auto", "repeated")], function(x) summary(x)$mean)
+saveRDS(list(results = results, means = means), file, compress = "xz")
