@@ -1,5 +1,5 @@
 # autoMit() with its defaults over 20 seeds on each target, each fit judged on 100,000 fresh draws.
-# The peers are slow, so they get three seeds, and a minute for each.
+# The peers are slow, so they get two seeds, and a minute for each.
 
 peerFits <- list(
   AdMit = function(KERNEL, mu0) AdMit::AdMit(KERNEL, mu0),
@@ -50,7 +50,7 @@ all <- c(targets, posteriors())
 rows <- lapply(names(all), function(name) {
   ours <- overview(lapply(1:20, runOurs, all[[name]]))
   isGiven <- name %in% names(targets)
-  peers <- lapply(peerFits, function(peerFit) if (isGiven) overview(lapply(1:3, runPeer, all[[name]], peerFit)))
+  peers <- lapply(peerFits, function(peerFit) if (isGiven) overview(lapply(1:2, runPeer, all[[name]], peerFit)))
   ratio <- if (isTRUE(peers$MitISEM[["right"]] > 0)) peers$MitISEM[["seconds"]] / ours[["seconds"]] else NA
   floors <- autoFloors[name, ]
   holds <- ours[["silent"]] == 0 && (!isGiven || all(

@@ -44,7 +44,7 @@ test_that("each export works or refuses clearly", {
         }
       }
     }
-    expect_identical(unclear, character())
+    expect(length(unclear) == 0, paste(unclear, collapse = "\n"))
   }
 })
 

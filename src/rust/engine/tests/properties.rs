@@ -60,7 +60,12 @@ fn em_step(runtime: &Runtime, mixture: &Mixture, points: &Matrix, weights: &[f64
     Mixture::new(pairs.map(|(share, old)| (share.mass, share.maximise(old, Rule::PLAIN).build().unwrap())))
 }
 
-fn run_pmc(start: &Mixture, seed: u64, len: usize, mut target: impl FnMut(&[f64]) -> f64) -> (Mixture, Sample) {
+fn run_pmc(
+    start: &Mixture,
+    seed: u64,
+    len: usize,
+    mut target: impl FnMut(&[f64]) -> f64,
+) -> (Mixture, Sample) {
     let runtime = Runtime::standalone(2);
     let mut kernel = Kernel::new(&runtime, &mut target, Bounds::default());
     let rules = MixtureRules {
@@ -70,7 +75,8 @@ fn run_pmc(start: &Mixture, seed: u64, len: usize, mut target: impl FnMut(&[f64]
         adapt_df: seed.is_multiple_of(5),
         em_steps: 1 + seed as usize % 3,
     };
-    let mut scheme = MixtureScheme { adapted: start.clone(), defensive: start.clone(), rules, integrand: None };
+    let mut scheme =
+        MixtureScheme { adapted: start.clone(), defensive: start.clone(), rules, integrand: None };
     let settings = pmc::Settings { sample_size: len, iterations: 3, tolerance: 0.0 };
     let run = pmc::run(&mut kernel, &mut stream(seed), &mut scheme, &settings).unwrap();
     (scheme.proposal(), run.last.sample)
@@ -85,7 +91,8 @@ fn densities_and_em_steps_commute_with_affine_maps() {
     let runtime = Runtime::standalone(2);
     for seed in 0..60 {
         let (stream, dim) = (&mut stream(seed), 1 + seed as usize % 7);
-        let (mixture, map) = (random_mixture(stream, 1 + seed as usize % 4, dim, 2.0), Affine::random(stream, dim));
+        let (mixture, map) =
+            (random_mixture(stream, 1 + seed as usize % 4, dim, 2.0), Affine::random(stream, dim));
         let points = mixture.draw(&runtime, stream, 1001).unwrap();
         let (moved, moved_points) = (map.mixture(&mixture), map.points(&points));
         let before = mixture.log_density(&runtime, (&points).into()).unwrap();
@@ -103,7 +110,8 @@ fn the_kernels_constant_moves_only_the_evidence() {
     let runtime = Runtime::standalone(1);
     for seed in 0..30 {
         let start = random_mixture(&mut stream(seed), 3, 1 + seed as usize % 3, 1.0);
-        let (plain, shifted) = (run_pmc(&start, seed, 2000, skewed), run_pmc(&start, seed, 2000, |x| skewed(x) + 1500.0));
+        let (plain, shifted) =
+            (run_pmc(&start, seed, 2000, skewed), run_pmc(&start, seed, 2000, |x| skewed(x) + 1500.0));
         assert_same(&plain.0, &shifted.0, 1e-7);
         let evidence = |sample: &Sample| Weights::new(&runtime, &sample.log_weights).unwrap().log_evidence();
         assert!((evidence(&shifted.1) - evidence(&plain.1) - 1500.0).abs() < 1e-7, "seed {seed}");
@@ -115,7 +123,8 @@ fn safeguarded_updates_leave_a_valid_mixture_from_any_start() {
     for seed in 0..300 {
         let (dim, spread) = (1 + seed as usize % 6, [0.1, 10.0, 100.0][seed as usize / 6 % 3]);
         let start = random_mixture(&mut stream(seed), 1 + seed as usize % 5, dim, spread);
-        let (mixture, _) = run_pmc(&start, seed, [2, 9, 40, 500][seed as usize / 18 % 4], |x| -x[0].abs().powi(3));
+        let (mixture, _) =
+            run_pmc(&start, seed, [2, 9, 40, 500][seed as usize / 18 % 4], |x| -x[0].abs().powi(3));
         assert!(mixture.probabilities().iter().all(|&p| p >= 0.0), "seed {seed}");
         assert!((mixture.probabilities().iter().sum::<f64>() - 1.0).abs() < 1e-12, "seed {seed}");
         assert!(mixture.components().iter().all(|part| part.df() >= 1.0 && part.log_peak().is_finite()));
@@ -129,7 +138,9 @@ fn the_automatic_fit_finds_the_evidence_under_any_affine_map_and_constant() {
         let (stream, dim) = (&mut stream(seed), 1 + seed as usize % 4);
         let (map, constant) = (Affine::random(stream, dim), 1e4 * normal(stream));
         let inverse = map.matrix.clone().try_inverse().unwrap();
-        let mut target = |x: &[f64]| skewed((&inverse * (Vector::from_column_slice(x) - &map.shift)).as_slice()) + constant;
+        let mut target = |x: &[f64]| {
+            skewed((&inverse * (Vector::from_column_slice(x) - &map.shift)).as_slice()) + constant
+        };
         let settings = auto::Settings {
             start: map.shift.clone(),
             earlier: None,
@@ -137,7 +148,8 @@ fn the_automatic_fit_finds_the_evidence_under_any_affine_map_and_constant() {
             sample_size: 10_000,
             max_evaluations: 100_000,
         };
-        let fit = auto::fit(&mut Kernel::new(&runtime, &mut target, Bounds::default()), stream, &settings).unwrap();
+        let fit =
+            auto::fit(&mut Kernel::new(&runtime, &mut target, Bounds::default()), stream, &settings).unwrap();
         let weights = Weights::new(&runtime, &fit.sample.log_weights).unwrap();
         // Each coordinate integrates to Gamma(3) = 2.
         let truth = constant + dim as f64 * 2_f64.ln() + map.matrix.determinant().abs().ln();
