@@ -87,25 +87,16 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   checkSupplied(KERNEL = missing(KERNEL), mu0 = missing(mu0) && is.null(mit))
   evaluate <- bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
   start <- if (!missing(mu0)) checkStart(mu0)
-  earlier <- if (!is.null(mit)) checkMit(mit, if (length(start)) length(start))
-  d <- if (is.null(earlier)) length(start) else ncol(earlier$mu)
-  checkDimension(d, "mit", limits$dFitted)
-  if (missing(lower) && !is.null(earlier)) lower <- earlier$lower
-  if (missing(upper) && !is.null(earlier)) upper <- earlier$upper
-  bounds <- checkBounds(lower, upper, d)
-  if (!is.null(earlier) && !identical(unname(unlist(bounds)), c(earlier$lower, earlier$upper))) {
-    stopArgument("mit", "has other bounds than `lower` and `upper`. Leave those out, or start without `mit`.")
+  bounds <- list(lower = lower, upper = upper)
+  origin <- if (is.null(mit)) {
+    coldOrigin(start, bounds)
+  } else {
+    warmOrigin(start, bounds[c(!missing(lower), !missing(upper))], mit)
   }
-  given <- if (is.null(names(start)) && !is.null(earlier)) ownNames(earlier$mu) else names(start)
-  parameters <- parameterNames(given, evaluate, d)
-  settings <- c(
-    checkBudget(N, maxEvaluations, d, mayShrink = missing(N)),
-    list(
-      start = if (is.null(start)) earlier$mu[which.max(earlier$p), ] else freeStart(start, bounds, parameters),
-      mit = if (!is.null(earlier)) withoutDefence(earlier),
-      searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
-    )
-  )
+  d <- length(origin$start)
+  bounds <- origin$bounds
+  parameters <- parameterNames(origin$names, evaluate, d)
+  settings <- c(checkBudget(N, maxEvaluations, d, mayShrink = missing(N)), origin)
   spec <- kernelSpec(evaluate, parameters, bounds)
   run <- unwrap(.Call(wrap__fit_auto, engineOptions(progressBar("autoMit")), newSeed(), spec, settings))
   fit <- list(
@@ -118,6 +109,27 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   shortfall <- autoShortfall(run, diagnose(fit$sample))
   if (!is.null(shortfall)) warn(shortfall$class, shortfall$text)
   structure(c(fit, list(caution = shortfall$text)), class = c("admitr_auto", "admitr_fit"))
+}
+
+# Where a fit begins: its `start` on the unconstrained scale, the `bounds`, and any `names` and earlier `mit`.
+coldOrigin <- function(start, bounds) {
+  bounds <- checkBounds(bounds$lower, bounds$upper, length(start))
+  list(start = freeStart(start, bounds), bounds = bounds, names = names(start), searchFully = TRUE)
+}
+
+warmOrigin <- function(start, given, mit) {
+  earlier <- checkMit(mit, if (length(start)) length(start))
+  checkDimension(ncol(earlier$mu), "mit", limits$dFitted)
+  sides <- c(given, earlier)
+  bounds <- checkBounds(sides[["lower"]], sides[["upper"]], ncol(earlier$mu))
+  if (!identical(unname(unlist(bounds)), c(earlier$lower, earlier$upper))) {
+    stopArgument("mit", "has other bounds than `lower` and `upper`. Leave those out, or start without `mit`.")
+  }
+  list(
+    start = if (is.null(start)) earlier$mu[which.max(earlier$p), ] else freeStart(start, bounds), bounds = bounds,
+    names = if (is.null(names(start))) ownNames(earlier$mu) else names(start), mit = withoutDefence(earlier),
+    searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
+  )
 }
 
 checkBudget <- function(N, maxEvaluations, d, mayShrink) {
@@ -133,12 +145,12 @@ checkBudget <- function(N, maxEvaluations, d, mayShrink) {
 }
 
 # The start on the unconstrained scale. A start on a bound moves a little inside.
-freeStart <- function(start, bounds, parameters) {
+freeStart <- function(start, bounds) {
   if (length(bounds)) {
     step <- pmin(0.01 * (bounds$upper - bounds$lower), pmax(0.01, 1e-8 * abs(start)))
     start <- start + step * ((start == bounds$lower) - (start == bounds$upper))
   }
-  c(freePoints(checkInside(matrix(start, 1, dimnames = list(NULL, parameters)), bounds, "mu0"), bounds)$points)
+  c(freePoints(checkInside(t(start), bounds, "mu0"), bounds)$points)
 }
 
 # The engine adds its own defensive component, so that of an earlier fit must go.

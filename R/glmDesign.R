@@ -55,19 +55,28 @@ coefficientPriors <- function(priorSd, coefficients) {
 # The `values` of the observations, their `rows` of the design, and the log-likelihood's `constant`.
 glmResponse <- function(y, model) {
   refuse <- function(wanted) {
-    found <- if (is.numeric(y) && NCOL(y) == 1) paste("ranges over", formatPoint(range(y))) else "is something else"
+    found <- if (is.numeric(y)) paste("ranges over", formatPoint(range(y))) else paste("is", describeValue(y))
     stopArgument("formula", "needs a response that is ", wanted, "; `", deparse1(model$formula[[2]]), "` ", found, ".")
   }
-  isCounts <- function(y) is.numeric(y) && all(is.finite(y) & y >= 0 & abs(y - round(y)) < 1e-7)
-  if (is.logical(y)) y <- y + 0
-  if (model$kind == "gaussian") {
-    if (!is.numeric(y) || NCOL(y) != 1 || !all(is.finite(y))) refuse("one column of finite numbers")
-    return(list(values = y, rows = seq_along(y), constant = 0))
-  }
-  if (model$kind %in% c("poisson", "overdispersed")) {
-    if (!isCounts(y) || NCOL(y) != 1) refuse("counts: whole numbers, none negative")
-    return(list(values = round(y), rows = seq_along(y), constant = sum(stats::dpois(round(y), round(y), log = TRUE))))
-  }
+  read <- switch(model$kind,
+    gaussian = realResponse, poisson = countResponse, overdispersed = countResponse, binomialResponse
+  )
+  read(if (is.logical(y)) y + 0 else y, model, refuse)
+}
+
+isCounts <- function(y) is.numeric(y) && all(is.finite(y) & y >= 0 & abs(y - round(y)) < 1e-7)
+
+realResponse <- function(y, model, refuse) {
+  if (!is.numeric(y) || NCOL(y) != 1 || !all(is.finite(y))) refuse("one column of finite numbers")
+  list(values = y, rows = seq_along(y), constant = 0)
+}
+
+countResponse <- function(y, model, refuse) {
+  if (!isCounts(y) || NCOL(y) != 1) refuse("one column of counts: whole numbers, none negative")
+  list(values = round(y), rows = seq_along(y), constant = sum(stats::dpois(round(y), round(y), log = TRUE)))
+}
+
+binomialResponse <- function(y, model, refuse) {
   failure <- if (is.factor(y)) failureLevel(y, model$failure)
   if (is.factor(y)) y <- (y != failure) + 0
   counts <- if (is.numeric(y) && NCOL(y) == 1) cbind(y, 1 - y) else y
@@ -94,6 +103,6 @@ checkIdentified <- function(design) {
   decomposition <- qr(t(matrix(design$design, design$coefficients))[, flat, drop = FALSE], tol = 1e-11)
   if (decomposition$rank < length(flat)) {
     aliased <- design$parameters[flat][decomposition$pivot[seq(decomposition$rank + 1, length(flat))]]
-    stopArgument("formula", "has terms that the others determine: ", formatNames(aliased), ". Drop them, or set `priorSd`.")
+    stopArgument("formula", "has terms that others determine: ", formatNames(aliased), ". Drop them, or set `priorSd`.")
   }
 }

@@ -72,12 +72,14 @@ plot.admitr_repeated <- function(x, ..., parameters = NULL) {
   columns <- chooseParameters(parameters, colnames(x$ghat))
   role <- ifelse(!is.na(x$diagnostics$flag), 3, 1 + seq_len(nrow(x$ghat)) %in% x$references)
   palette <- c(colours$main, "#009E73", colours$kernel)
+  faint <- grDevices::adjustcolor(palette, 0.3)
   localPanels(mfrow = rev(grDevices::n2mfrow(length(columns) + 1)))
   for (j in columns) {
     rows <- order(x$ghat[, j], na.last = NA)
     band <- matrix(x$quantiles[rows, j, c(1, dim(x$quantiles)[3])], ncol = 2)
-    emptyPanel(c(0.5, length(rows) + 0.5), paddedRange(c(band, x$ghat[, j])), "Data sets, in order", colnames(x$ghat)[j])
-    graphics::segments(seq_along(rows), band[, 1], y1 = band[, 2], col = grDevices::adjustcolor(palette, 0.3)[role[rows]])
+    ylim <- paddedRange(c(band, x$ghat[, j]))
+    emptyPanel(c(0.5, length(rows) + 0.5), ylim, "Data sets, in order", colnames(x$ghat)[j])
+    graphics::segments(seq_along(rows), band[, 1], y1 = band[, 2], col = faint[role[rows]])
     graphics::points(x$ghat[rows, j], pch = 16, cex = 0.5, col = palette[role[rows]])
   }
   k <- pmin(pmax(x$diagnostics$paretoK, -1), 2)

@@ -7,22 +7,25 @@ isDraws <- function(x) {
 # The `references` as numbers, and the `draws` of each, where the user gave them.
 checkReferences <- function(references, draws, datasets) {
   if (!is.null(draws) && isDraws(draws)) draws <- list(draws)
-  if (is.null(references) && !is.null(draws)) {
-    isNamed <- !is.null(names(draws)) && all(names(draws) %in% names(datasets))
-    if (!isNamed && length(draws) != length(datasets)) {
-      stopArgument("references", "must say which data sets `draws` belong to. Give their numbers, or name the draws.")
-    }
-    references <- if (isNamed) names(draws) else seq_along(draws)
+  if (is.null(draws)) {
+    return(if (is.null(references)) list() else list(references = referenceNumbers(references, datasets)))
   }
-  if (is.null(references)) {
-    return(list())
-  }
-  numbers <- referenceNumbers(references, datasets)
-  if (!is.null(draws) && length(draws) != length(numbers)) {
+  numbers <- referenceNumbers(if (is.null(references)) ownersOf(draws, datasets) else references, datasets)
+  if (length(draws) != length(numbers)) {
     stopArgument("draws", "must have one element for each of ", countOf(length(numbers), "reference"), ".")
   }
-  if (!is.null(names(draws)) && setequal(names(draws), names(datasets)[numbers])) draws <- draws[names(datasets)[numbers]]
-  list(references = numbers, draws = draws)
+  owners <- names(datasets)[numbers]
+  list(references = numbers, draws = if (length(owners) && setequal(names(draws), owners)) draws[owners] else draws)
+}
+
+ownersOf <- function(draws, datasets) {
+  if (!is.null(names(draws)) && all(names(draws) %in% names(datasets))) {
+    return(names(draws))
+  }
+  if (length(draws) != length(datasets)) {
+    stopArgument("references", "must say which data sets `draws` belong to. Give their numbers, or name the draws.")
+  }
+  seq_along(draws)
 }
 
 referenceNumbers <- function(references, datasets) {
@@ -82,9 +85,10 @@ makeReference <- function(study, kernel, dataset, number, draws = NULL) {
   draws <- reference$draws
   bounds <- checkBounds(study$lower, study$upper, ncol(draws))
   free <- freePoints(checkInside(draws, bounds, "draws"), bounds)$points
+  centre <- colMeans(free)
   spread <- stats::cov(free)
   probeMit <- tryCatch(
-    Mit(c(0.6, 0.4), rbind(colMeans(free), colMeans(free)), list(spread, 4 * spread), c(6, 2), bounds$lower, bounds$upper),
+    Mit(c(0.6, 0.4), rbind(centre, centre), list(spread, 4 * spread), c(6, 2), bounds$lower, bounds$upper),
     admitr_bad_argument = function(e) {
       stopArgument("draws", "of data set ", number, " has a column that never moves or that the others determine.")
     }
@@ -92,7 +96,7 @@ makeReference <- function(study, kernel, dataset, number, draws = NULL) {
   probes <- matrix(rMit(max(1000, nrow(draws) %/% 10), probeMit), ncol = ncol(draws), dimnames = dimnames(draws))
   own <- kernel$at(rbind(draws, probes))
   if (min(own[seq_len(nrow(draws))]) == -Inf) {
-    stopArgument("draws", "of data set ", number, " has points where `KERNEL` is -Inf. Check the columns' order and scale.")
+    stopArgument("draws", "of data set ", number, " has points where `KERNEL` is -Inf. Check its columns.")
   }
   if (!isOwn) reference$doubt <- doubtAbout(draws, probes, own[-seq_len(nrow(draws))] - dMit(probes, probeMit), bounds)
   c(reference, list(number = number, dataset = dataset, probes = probes, probeMit = probeMit, own = own))
@@ -100,10 +104,11 @@ makeReference <- function(study, kernel, dataset, number, draws = NULL) {
 
 sampleReference <- function(study, kernel) {
   start <- study$start
-  if (!is.null(study$spareStarts) && (is.null(start) || kernel$at(t(stats::setNames(start, study$parameters))) == -Inf)) {
-    start <- study$spareStarts[which.max(kernel$at(study$spareStarts)), ]
+  if (!is.null(study$parameters)) {
+    starts <- rbind(start, study$spareStarts, deparse.level = 0)
+    colnames(starts) <- study$parameters
+    start <- stats::setNames(starts[which.max(kernel$at(starts)), ], study$parameters)
   }
-  names(start) <- if (is.null(study$parameters)) names(start) else study$parameters
   fit <- withCallingHandlers(
     autoMit(kernel$KERNEL, start, lower = study$lower, upper = study$upper, N = study$N),
     admitr_warning = function(w) {
@@ -157,6 +162,6 @@ doubtAbout <- function(draws, probes, logWeights, bounds) {
   found <- estimate(newSample(features(freePoints(probes, bounds)$points), logWeights))
   error <- sqrt(found$NSE^2 + 0.25 / found$diagnosis$ESS)
   if (any(abs(found$ghat - colMeans(features(chain))) > 0.08 + 4 * error)) {
-    "The draws do not follow `KERNEL`. Check that both have the same model, priors and columns, and that the chain mixed."
+    "The draws do not follow `KERNEL`. Check that they have its model, priors and columns, and that the chain mixed."
   }
 }

@@ -7,14 +7,15 @@ peerFits <- list(
 )
 peerFits <- peerFits[vapply(names(peerFits), hasPeer, NA)]
 
-runOurs <- function(seed, target) {
+run <- list()
+run$ours <- function(seed, target) {
   set.seed(seed)
   fit <- NULL
   seconds <- secondsOf(function() fit <<- fitTarget(target))
   c(scoreFit(target, fit), seconds = seconds)
 }
 
-runPeer <- function(seed, target, peerFit) {
+run$peer <- function(seed, target, peerFit) {
   set.seed(seed)
   rows <- 0
   KERNEL <- function(theta, log = TRUE) {
@@ -35,22 +36,23 @@ overview <- function(runs) {
   runs <- do.call(rbind, runs)
   colnames(runs) <- c("share", "logZ", "mean", "evaluations", "warned", "seconds")
   right <- (runs[, "logZ"] < 0.05 & runs[, "mean"] < 0.05) %in% TRUE
-  c(apply(runs, 2, median, na.rm = TRUE), right = sum(right), runs = nrow(runs), silent = sum(!right & !runs[, "warned"]))
+  silent <- sum(!right & !runs[, "warned"])
+  c(apply(runs, 2, median, na.rm = TRUE), right = sum(right), runs = nrow(runs), silent = silent)
 }
 
 describe <- function(x) {
   if (is.na(x[["share"]])) {
     return("fails")
   }
-  figures <- list(x[["right"]], x[["runs"]], x[["share"]], x[["evaluations"]] / 1000, formatSeconds(x[["seconds"]]))
-  do.call(sprintf, c("%d/%d, %.2f, %.0fk, %s", figures))
+  figures <- list(x[["right"]], x[["runs"]], x[["share"]], x[["evaluations"]] / 1000, x[["seconds"]])
+  do.call(sprintf, c("%d/%d, %.2f, %.0fk, %.2f s", figures))
 }
 
 all <- c(targets, posteriors())
 rows <- lapply(names(all), function(name) {
-  ours <- overview(lapply(1:20, runOurs, all[[name]]))
+  ours <- overview(lapply(1:20, run$ours, all[[name]]))
   isGiven <- name %in% names(targets)
-  peers <- lapply(peerFits, function(peerFit) if (isGiven) overview(lapply(1:2, runPeer, all[[name]], peerFit)))
+  peers <- lapply(peerFits, function(peerFit) if (isGiven) overview(lapply(1:2, run$peer, all[[name]], peerFit)))
   ratio <- if (isTRUE(peers$MitISEM[["right"]] > 0)) peers$MitISEM[["seconds"]] / ours[["seconds"]] else NA
   floors <- autoFloors[name, ]
   holds <- ours[["silent"]] == 0 && (!isGiven || all(

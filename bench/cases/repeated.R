@@ -8,10 +8,9 @@ plain <- function(theta, data, log = TRUE) {
   c(theta %*% c(sum(data$y), sum(data$y * data$z))) - rowSums(exp(theta %*% rbind(1, data$z))) - rowSums(theta^2) / 2e5
 }
 study <- function(KERNEL, K) {
-  seconds <- secondsOf(function() fit <<- suppressWarnings(repeatedIS(KERNEL, datasets[seq_len(K)], c(0, 0))))
+  seconds <- system.time(fit <- suppressWarnings(repeatedIS(KERNEL, datasets[seq_len(K)], c(0, 0))))[["elapsed"]]
   c(seconds = seconds, ESS = median(fit$diagnostics$ESS))
 }
-fit <- NULL
 
 if (hasPeer("MCMCpack")) {
   chains <- function(mcmc) lapply(datasets[1:20], MCMCpack::MCMCpoisson, formula = y ~ z, mcmc = mcmc, B0 = 1e-5)

@@ -56,3 +56,7 @@ expectPlot <- function(code) {
 printed <- function(x) {
   paste(trimws(utils::capture.output(print(x))), collapse = " ")
 }
+
+expectRelative <- function(value, truth, tolerance = 1e-10) {
+  testthat::expect_lt(max(ifelse(value == truth, 0, abs(value - truth) / pmax(abs(truth), 1e-300))), tolerance)
+}

@@ -68,3 +68,18 @@ pimaReference <- list(
   training = list(mean = c(-5.641, 0.0523, 0.0190, 0.0565, 0.0219), logZ = -108.089),
   all = list(mean = c(-5.564, 0.0689, 0.0209, 0.0520, 0.0156), logZ = -257.310)
 )
+
+# Equations (12) to (14) of Cappé et al. `others` are the terms of the defensive part.
+transcribedUpdate <- function(x, w, mit, labels = NULL, defensive = 0, start = mit) {
+  H <- length(mit$p)
+  terms <- cbind((1 - defensive) * exp(referenceTerms(x, mit)), defensive * exp(referenceTerms(x, start)))
+  rho <- if (is.null(labels)) terms / rowSums(terms) else outer(labels, seq_len(H), `==`)
+  df <- rep_len(mit$df, H)
+  parts <- lapply(seq_len(H), function(h) {
+    distance <- mahalanobis(x, mit$mu[h, ], matrix(mit$Sigma[h, ], ncol(x)))
+    pull <- w * rho[, h] * if (is.finite(df[h])) (df[h] + ncol(x)) / (df[h] + distance) else 1
+    mu <- colSums(pull * x) / sum(pull)
+    list(p = sum(w * rho[, h]), mu = mu, Sigma = crossprod(sqrt(pull) * sweep(x, 2, mu)) / sum(w * rho[, h]))
+  })
+  Mit(sapply(parts, `[[`, "p"), lapply(parts, `[[`, "mu"), lapply(parts, `[[`, "Sigma"), mit$df)
+}

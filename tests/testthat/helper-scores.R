@@ -20,3 +20,13 @@ scoreFit <- function(target, fit) {
     warned = !is.null(fit$caution)
   )
 }
+
+expectSolved <- function(target, share, evaluations, seeds = 1:2) {
+  for (seed in seeds) {
+    set.seed(seed)
+    score <- scoreFit(target, fitTarget(target))
+    testthat::expect_lt(max(score[c("logZ", "mean")]), 0.05)
+    testthat::expect_gt(score[["share"]], share)
+    testthat::expect_lte(score[["evaluations"]], evaluations)
+  }
+}

@@ -1,12 +1,3 @@
-expectSolved <- function(target, share, evaluations, seeds = 1:2) {
-  for (seed in seeds) {
-    score <- seeded(seed, scoreFit(target, fitTarget(target)))
-    expect_lt(max(score[c("logZ", "mean")]), 0.05)
-    expect_gt(score[["share"]], share)
-    expect_lte(score[["evaluations"]], evaluations)
-  }
-}
-
 for (name in names(targets)) {
   test_that(paste("the defaults solve", name), {
     expectSolved(targets[[name]], autoFloors[name, "share"], autoFloors[name, "evaluations"])

@@ -6,7 +6,8 @@ badValues <- list(
   quote(x), y ~ x, emptyenv(), Sys.Date(), function(...) NULL
 )
 
-validCalls <- function() {
+validCalls <- local({
+  set.seed(1)
   mit <- studentMit(2)
   KERNEL <- function(x, data, log = TRUE) standardNormal(x)
   sample <- sampleIS(200, KERNEL, mit)
@@ -25,25 +26,27 @@ validCalls <- function() {
     asKernel = list(logDensity = sum), parallelKernel = list(KERNEL = KERNEL),
     glmKernel = list(formula = dist ~ speed, family = gaussian, data = cars)
   )
+})
+
+# The messages of the errors that are not admitr's own, when one argument takes each bad value.
+unclearErrors <- function(argument, name) {
+  unlist(lapply(badValues, function(value) {
+    arguments <- replace(validCalls[[name]], argument, list(value))
+    error <- tryCatch(suppressWarnings(do.call(name, arguments, quote = TRUE)), error = identity)
+    if (inherits(error, "error") && (!inherits(error, "admitr_error") || inherits(error, "admitr_internal"))) {
+      paste(name, argument, "=", deparse1(value), ":", conditionMessage(error))
+    }
+  }))
 }
 
 test_that("each export works or refuses clearly", {
   skip_on_cran()
   withr::local_pdf(NULL)
   set.seed(1)
-  calls <- validCalls()
-  expect_setequal(names(calls), getNamespaceExports("admitr"))
-  for (name in names(calls)) {
-    unclear <- character()
-    for (argument in setdiff(names(formals(name)), "...")) {
-      for (value in badValues) {
-        arguments <- replace(calls[[name]], argument, list(value))
-        error <- tryCatch(suppressWarnings(do.call(name, arguments, quote = TRUE)), error = identity)
-        if (inherits(error, "error") && (!inherits(error, "admitr_error") || inherits(error, "admitr_internal"))) {
-          unclear <- c(unclear, paste(name, argument, "=", deparse1(value), ":", conditionMessage(error)))
-        }
-      }
-    }
+  expect_setequal(names(validCalls), getNamespaceExports("admitr"))
+  for (name in names(validCalls)) {
+    expect_no_error(suppressWarnings(do.call(name, validCalls[[name]], quote = TRUE)))
+    unclear <- unlist(lapply(setdiff(names(formals(name)), "..."), unclearErrors, name))
     expect(length(unclear) == 0, paste(unclear, collapse = "\n"))
   }
 })

@@ -1,7 +1,3 @@
-expectRelative <- function(value, truth, tolerance = 1e-10) {
-  expect_lt(max(ifelse(value == truth, 0, abs(value - truth) / pmax(abs(truth), 1e-300))), tolerance)
-}
-
 # The log probabilities of success and failure, each accurate in both tails.
 logProbabilities <- list(
   probit = function(eta) cbind(pnorm(eta, log.p = TRUE), pnorm(-eta, log.p = TRUE)),

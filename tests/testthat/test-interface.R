@@ -35,7 +35,10 @@ signatures <- list(
 test_that("every export keeps its arguments, their order and their defaults", {
   expect_setequal(getNamespaceExports("admitr"), names(signatures))
   text <- function(f) vapply(formals(f), deparse1, "")
-  for (name in names(signatures)) expect_identical(text(name)[seq_along(text(signatures[[name]]))], text(signatures[[name]]))
+  for (name in names(signatures)) {
+    pinned <- text(signatures[[name]])
+    expect_identical(text(name)[seq_along(pinned)], pinned)
+  }
 })
 
 test_that("results keep the fields of the saved ones", {

@@ -2,21 +2,6 @@ skewedPlane <- function(x, log = TRUE) -0.5 * (x[, 1]^2 + (x[, 2] - 0.3 * x[, 1]
 
 threeParts <- function(df) Mit(c(0.5, 0.3, 0.2), rbind(c(-1, 0), c(1, 1), c(0, -1)), 2 * diag(2) + 0.3, df)
 
-# Equations (12) to (14) of Cappé et al. `others` are the terms of the defensive part.
-transcribedUpdate <- function(x, w, mit, labels = NULL, defensive = 0, start = mit) {
-  H <- length(mit$p)
-  terms <- cbind((1 - defensive) * exp(referenceTerms(x, mit)), defensive * exp(referenceTerms(x, start)))
-  rho <- if (is.null(labels)) terms / rowSums(terms) else outer(labels, seq_len(H), `==`)
-  df <- rep_len(mit$df, H)
-  parts <- lapply(seq_len(H), function(h) {
-    distance <- mahalanobis(x, mit$mu[h, ], matrix(mit$Sigma[h, ], ncol(x)))
-    pull <- w * rho[, h] * if (is.finite(df[h])) (df[h] + ncol(x)) / (df[h] + distance) else 1
-    mu <- colSums(pull * x) / sum(pull)
-    list(p = sum(w * rho[, h]), mu = mu, Sigma = crossprod(sqrt(pull) * sweep(x, 2, mu)) / sum(w * rho[, h]))
-  })
-  Mit(sapply(parts, `[[`, "p"), lapply(parts, `[[`, "mu"), lapply(parts, `[[`, "Sigma"), mit$df)
-}
-
 test_that("one update equals the paper's formulas, with weights of the proposal that drew", {
   cases <- expand.grid(rb = c(TRUE, FALSE), defensive = c(0, 0.2), student = c(FALSE, TRUE), safe = c(FALSE, TRUE))
   set.seed(1)
@@ -137,7 +122,8 @@ test_that("reported weights are never tempered", {
 
 test_that("without the safeguard a collapse is an error that carries the last valid state", {
   start <- Mit(c(1, 1), c(0, 50), 1)
-  error <- expect_error(pmc(standardNormal, start, scheme = mixtureScheme(safeguard = FALSE)), class = "admitr_collapse")
+  scheme <- mixtureScheme(safeguard = FALSE)
+  error <- expect_error(pmc(standardNormal, start, scheme = scheme), class = "admitr_collapse")
   expect_equal(error$state$mit, start)
   expect_match(printed(error$state), "collapsed")
   expect_length(pmc(standardNormal, error$state, scheme = mixtureScheme())$mit$p, 1)

@@ -15,8 +15,8 @@ fitRates <- function(datasets, ...) repeatedIS(poissonRate, datasets, c(rate = 1
 
 expectExact <- function(fit, datasets, times = 4.5) {
   exact <- exactRate(datasets)
-  expectWithin(fit$ghat, exact$mean, fit$NSE, times)
-  expectWithin(fit$diagnostics$logEvidence, exact$logZ, fit$diagnostics$se, times)
+  testthat::expect_lt(max(abs(fit$ghat - exact$mean) / fit$NSE), times)
+  testthat::expect_lt(max(abs(fit$diagnostics$logEvidence - exact$logZ) / fit$diagnostics$se), times)
 }
 
 test_that("the defaults keep 99% of 1,000 data sets within four NSE", {
@@ -167,7 +167,8 @@ test_that("a data set that fails is flagged, and the others are kept", {
 
 test_that("draws of another model are flagged", {
   datasets <- seeded(1, countData(5))
-  expect_warning(fitRates(datasets, sampler = function(y) 1.3 * rateDraws(y)), "do not follow", class = "admitr_flagged")
+  stretched <- function(y) 1.3 * rateDraws(y)
+  expect_warning(fitRates(datasets, sampler = stretched), "do not follow", class = "admitr_flagged")
 })
 
 test_that("JAGS, coda and posterior draws are matched by name", {
