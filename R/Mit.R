@@ -18,7 +18,8 @@
 #' @param df Numeric vector of length 1 or H: the degrees of freedom. `Inf` or 0
 #'   makes a component Gaussian.
 #' @param lower,upper `NULL`, or numeric vectors of length 1 or d: bounds of the
-#'   support, infinite where there is none.
+#'   support, infinite where there is none. Named bounds go to the parameters of
+#'   those names.
 #' @return A list with `p`, `mu` (H x d), `Sigma` (H x d^2) and `df`, and with
 #'   `lower` and `upper` if any bound is finite.
 #' @examples
@@ -80,7 +81,7 @@ shapeMit <- function(mit, prefix) {
   if (is.null(mit[["lower"]]) && is.null(mit[["upper"]])) {
     return(shaped)
   }
-  c(shaped, checkBounds(mit[["lower"]], mit[["upper"]], ncol(mu), prefix))
+  c(shaped, checkBounds(mit[["lower"]], mit[["upper"]], ncol(mu), prefix, colnames(mu)))
 }
 
 isListOfNumbers <- function(x, size) {

@@ -52,8 +52,9 @@
 #' | `admitr_missing_package` | Error: a suggested package is needed. |
 #' | `admitr_internal` | Error: a fault of admitr's own. |
 #' | `admitr_unreliable_weights` | Warning: see [diagnoseIS()]. |
-#' | `admitr_budget`, `admitr_many_modes` | Warnings of [autoMit()]. |
+#' | `admitr_budget`, `admitr_many_modes`, `admitr_rounding` | Warnings of [autoMit()]. |
 #' | `admitr_flagged` | Warning: [repeatedIS()] has data sets that failed or cannot be trusted. |
+#' | `admitr_captured_argument` | Warning: the kernel has an argument such as `N`, which admitr took for its own. |
 #' | `admitr_kernel_nan` | Warning: the kernel returned `NA` or `NaN`. |
 #' | `admitr_not_finite` | Warning: `G` is not finite at a draw that has weight. |
 #' | `admitr_default_mixture` | Warning: `mit` was empty. |

@@ -1,7 +1,8 @@
 #' Turn a log posterior into a kernel
 #'
-#' Wraps a function of one parameter vector, as written for [optim()] or an MCMC
-#' package, so that it keeps the [kernel contract][admitr-kernel].
+#' Wraps a function of one parameter vector, as written for an MCMC package, so that
+#' it keeps the [kernel contract][admitr-kernel]. A function that [optim()] minimises
+#' needs its sign changed first.
 #'
 #' @param logDensity A function whose first argument is a named numeric vector of
 #'   length d, and which returns one number: the log density, up to a constant. Its

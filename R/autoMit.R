@@ -38,6 +38,7 @@
 #' | Class | Meaning |
 #' |---|---|
 #' | `admitr_improper` | The kernel's mass does not run out along some ray. |
+#' | `admitr_rounding` | Mass lies too close to a bound, or the bound is too large, for floating point. |
 #' | `admitr_budget` | `maxEvaluations` ended a fit that was still improving. |
 #' | `admitr_many_modes` | The search was still finding modes at its limit of 40, or of its budget. |
 #' | `admitr_unreliable_weights` | See [diagnoseIS()]; or the rounds met much larger weights than the sample did. |
@@ -46,7 +47,8 @@
 #' @param mu0 Numeric vector of length d: a rough start at which the kernel is
 #'   finite. Its names name the parameters. With `mit` it may be left out.
 #' @param lower,upper Numeric vectors of length 1 or d: bounds of the support,
-#'   infinite where there is none. The fit then works on the [unconstrained
+#'   infinite where there is none. Named ones, as in `lower = c(sd = 0)`, bound those
+#'   parameters alone. The fit then works on the [unconstrained
 #'   scale][Mit], which fits better than a kernel that is `-Inf` outside. With `mit`
 #'   they default to its own.
 #' @param mit `NULL`, or an earlier fit or its [mixture][Mit], to start from.
@@ -85,11 +87,13 @@
 #' @export
 autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 1e4, maxEvaluations = NULL) {
   checkSupplied(KERNEL = missing(KERNEL), mu0 = missing(mu0) && is.null(mit))
-  evaluate <- bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
+  KERNEL <- checkKernel(KERNEL, parent.frame())
+  checkCapture(KERNEL, parent.frame())
+  evaluate <- bindKernel(KERNEL, list(...))
   start <- if (!missing(mu0)) checkStart(mu0)
   bounds <- list(lower = lower, upper = upper)
   origin <- if (is.null(mit)) {
-    coldOrigin(start, bounds)
+    coldOrigin(start, bounds, evaluate)
   } else {
     warmOrigin(start, bounds[c(!missing(lower), !missing(upper))], mit)
   }
@@ -106,14 +110,15 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
     ending = run$ending
   )
   colnames(fit$modes) <- parameters
-  shortfall <- autoShortfall(run, diagnose(fit$sample))
+  shortfall <- autoShortfall(run, diagnose(fit$sample), roundedParameters(fit$sample, bounds))
   if (!is.null(shortfall)) warn(shortfall$class, shortfall$text)
   structure(c(fit, list(caution = shortfall$text)), class = c("admitr_auto", "admitr_fit"))
 }
 
 # Where a fit begins: its `start` on the unconstrained scale, the `bounds`, and any `names` and earlier `mit`.
-coldOrigin <- function(start, bounds) {
-  bounds <- checkBounds(bounds$lower, bounds$upper, length(start))
+coldOrigin <- function(start, bounds, evaluate) {
+  parameters <- parameterNames(names(start), evaluate, length(start))
+  bounds <- checkBounds(bounds$lower, bounds$upper, length(start), parameters = parameters)
   list(start = freeStart(start, bounds), bounds = bounds, names = names(start), searchFully = TRUE)
 }
 
@@ -121,7 +126,10 @@ warmOrigin <- function(start, given, mit) {
   earlier <- checkMit(mit, if (length(start)) length(start))
   checkDimension(ncol(earlier$mu), "mit", limits$dFitted)
   sides <- c(given, earlier)
-  bounds <- checkBounds(sides[["lower"]], sides[["upper"]], ncol(earlier$mu))
+  bounds <- checkBounds(sides[["lower"]], sides[["upper"]], ncol(earlier$mu), parameters = colnames(earlier$mu))
+  if (any(match(names(start), colnames(earlier$mu)) != seq_along(names(start)), na.rm = TRUE)) {
+    stopArgument("mu0", "must keep the order of the parameters in `mit`: ", formatNames(colnames(earlier$mu)), ".")
+  }
   if (!identical(unname(unlist(bounds)), c(earlier$lower, earlier$upper))) {
     stopArgument("mit", "has other bounds than `lower` and `upper`. Leave those out, or start without `mit`.")
   }
@@ -161,36 +169,4 @@ withoutDefence <- function(mit) {
     return(mit)
   }
   list(p = mit$p[-H], mu = mit$mu[-H, , drop = FALSE], Sigma = mit$Sigma[-H, , drop = FALSE], df = df[-H])
-}
-
-# The classes and text of the one warning that a fit deserves, or NULL.
-autoShortfall <- function(run, diagnosis) {
-  reshape <- "Give `lower` and `upper` for bounded parameters, or rewrite the model so that it has no funnel."
-  hidesWeights <- isTRUE(run$efficiency < 0.25 * diagnosis$ESS / diagnosis$N)
-  texts <- c(
-    improper = if (run$ending == "improper") {
-      paste(
-        "The target seems improper: its mass does not run out in some direction, so no result can be trusted.",
-        "Check that `KERNEL` uses every parameter, and give each a proper prior."
-      )
-    },
-    budget = if (run$ending == "budget") {
-      paste0(
-        "The fit was unfinished after ", formatCount(run$evaluations), " evaluations, and may lack modes or tails. ",
-        "Continue it with `mit =`, or raise `maxEvaluations`."
-      )
-    },
-    many_modes = if (run$hasMoreModes) {
-      paste(
-        "The search was still finding modes when it had to stop, so some mass is probably missing.",
-        "Raise `maxEvaluations`, or remove the model's symmetries with bounds."
-      )
-    },
-    unreliable_weights = if (isUnreliable(diagnosis)) {
-      paste(describeVerdict(diagnosis), if (run$ending != "improper") reshape)
-    } else if (hidesWeights) {
-      paste("The fit met far larger weights than this sample shows, so its standard errors are too small.", reshape)
-    }
-  )
-  if (length(texts)) list(class = names(texts), text = paste(texts, collapse = " "))
 }

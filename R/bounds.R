@@ -1,10 +1,19 @@
 # Bounds, and the maps between them and the unconstrained scale. `bounds` is any list with `lower` and `upper`.
 
-# Bounds as two vectors of length d, or an empty list when none is finite.
-checkBounds <- function(lower, upper, d, prefix = "") {
+# Bounds as two vectors of length d, or an empty list when none is finite. Names that are those of
+# `parameters` count.
+checkBounds <- function(lower, upper, d, prefix = "", parameters = NULL) {
   side <- function(x, name, default) {
     wanted <- paste0("one number, or one per parameter (", d, "), with ", default, " for no bound")
     if (is.null(x)) x <- default
+    if (is.numeric(x) && any(names(x) %in% parameters)) {
+      if (!all(names(x) %in% parameters) || anyDuplicated(names(x))) {
+        stopArgument(paste0(prefix, name), "must have no names, or only those of ", formatNames(parameters), ", once.")
+      }
+      x <- replace(rep(default, d), match(names(x), parameters), x)
+    } else if (d > 1 && length(x) == 1 && isTRUE(make.names(names(x)) == names(x))) {
+      stopArgument(paste0(prefix, name), "names no parameter. Name the parameters, or drop the name to bound all.")
+    }
     rep_len(checkNumbers(x, paste0(prefix, name), wanted, Negate(is.na), c(1, d)), d)
   }
   bounds <- list(lower = side(lower, "lower", -Inf), upper = side(upper, "upper", Inf))

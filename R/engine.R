@@ -9,9 +9,9 @@ machineFacts <- new.env(parent = emptyenv())
 threadCount <- function() {
   wanted <- getOption("admitr.threads")
   threads <- if (is.null(wanted)) machineFacts$cores else checkCount(wanted, "options(admitr.threads)", max = 1024)
-  limits <- Sys.getenv(c("OMP_THREAD_LIMIT", "_R_CHECK_LIMIT_CORES_"))
-  if (grepl("^ *[1-9][0-9]* *$", limits[[1]])) threads <- min(threads, as.numeric(limits[[1]]))
-  if (nzchar(limits[[2]]) && tolower(limits[[2]]) != "false") threads <- min(threads, 2)
+  caps <- Sys.getenv(c("OMP_THREAD_LIMIT", "_R_CHECK_LIMIT_CORES_"), names = FALSE)
+  if (nzchar(caps[1]) && grepl("^ *[1-9][0-9]* *$", caps[1])) threads <- min(threads, as.numeric(caps[1]))
+  if (nzchar(caps[2]) && tolower(caps[2]) != "false") threads <- min(threads, 2)
   threads
 }
 
@@ -52,7 +52,7 @@ unwrap <- function(result, columns = NULL) {
     memory = abort("too_large", "There is no room for another ", formatBytes(result$bytes), ". Use fewer draws."),
     infinite = abort(
       "bad_kernel", "`KERNEL` returned +Inf at ", formatPoint(result$point), ". A log-kernel must be finite or -Inf: ",
-      "look for an overflow there, or transform the parameters so that the density has no pole."
+      "check its sign, look for an overflow there, or transform the parameters to remove a pole."
     ),
     noWeight = abort(
       "no_support", "`KERNEL` has no finite value at any draw, so every weight is zero. ",

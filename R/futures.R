@@ -4,31 +4,56 @@ workerCount <- function() {
   if (isNamespaceLoaded("future")) future::nbrOfWorkers() else 1
 }
 
-# The variables outside any package that these objects' functions use, and the attached packages that they call.
-findGlobals <- function(objects) {
-  found <- lapply(Filter(is.function, objects), function(f) {
-    future::getGlobalsAndPackages(quote(.f), list2env(list(.f = f), parent = baseenv()), maxSize = Inf)
+# The functions and formulas in an object, however deep in lists.
+codeIn <- function(x) {
+  if (is.function(x) || inherits(x, "formula")) list(x) else if (is.list(x)) do.call(c, lapply(unclass(x), codeIn))
+}
+
+# The names that a function or formula may look up, with the `packages` that future finds for it.
+namesUsedBy <- function(code) {
+  if (!is.function(code)) {
+    return(list(names = all.names(code)))
+  }
+  found <- future::getGlobalsAndPackages(quote(.f), list2env(list(.f = code), parent = baseenv()), maxSize = Inf)
+  # future looks into the functions that it meets, but not into lists or formulas.
+  inner <- lapply(codeIn(Filter(Negate(is.function), unclass(found$globals))), function(code) {
+    all.names(if (is.function(code)) body(code) else code)
   })
-  names <- c(lapply(found, function(x) names(x$globals)), lapply(objects, attr, "globals"))
-  # A closure takes its own variables along, so only those on the search path need sending.
-  homes <- vapply(unique(as.character(unlist(names))), function(name) utils::find(name)[1], "")
-  homes <- homes[!is.na(homes)]
-  inPackage <- startsWith(homes, "package:")
-  list(
-    globals = mget(as.character(names(homes)[!inPackage]), globalenv(), inherits = TRUE),
-    packages = unique(c(unlist(lapply(found, `[[`, "packages")), sub("^package:", "", homes[inPackage])))
-  )
+  list(names = c(names(found$globals), attr(code, "globals"), unlist(inner)), packages = found$packages)
+}
+
+# What a worker needs to run these objects' code: `globals` from the search path, and attached `packages`.
+findGlobals <- function(objects) {
+  dotted <- Filter(is.function, mget(ls(globalenv(), pattern = "[.]"), globalenv()))
+  # No code names the user's S3 methods, so they all go along.
+  globals <- dotted[vapply(names(dotted), function(name) isTRUE(try(utils::isS3method(name), silent = TRUE)), NA)]
+  fresh <- codeIn(c(objects, globals))
+  packages <- character()
+  while (length(fresh)) {
+    used <- lapply(fresh, namesUsedBy)
+    # A closure takes its own variables along, so only those on the search path need sending.
+    homes <- vapply(setdiff(as.character(unlist(lapply(used, `[[`, "names"))), names(globals)), function(name) {
+      utils::find(name)[1]
+    }, "")
+    inPackage <- startsWith(homes, "package:")
+    packages <- union(packages, c(unlist(lapply(used, `[[`, "packages")), substring(homes[which(inPackage)], 9)))
+    more <- mget(as.character(names(homes)[which(!inPackage)]), globalenv(), inherits = TRUE)
+    globals <- c(globals, more)
+    fresh <- codeIn(more)
+  }
+  list(globals = globals, packages = setdiff(packages, "base"))
 }
 
 # Starts `work(task)` on a worker. `work` handles its own random streams.
 startFuture <- function(work, task, needs) {
   call <- quote(local({
-    # The workers already fill the cores.
-    .old <- options(admitr.threads = 1)
+    .old <- options(.admitrOptions)
     on.exit(options(.old))
     .admitrWork(.admitrTask)
   }))
-  globals <- c(needs$globals, list(.admitrWork = work, .admitrTask = task))
+  # These options change what a model frame holds. The workers already fill the cores.
+  settings <- c(options("contrasts", "na.action", "admitr.simd"), admitr.threads = 1)
+  globals <- c(needs$globals, list(.admitrWork = work, .admitrTask = task, .admitrOptions = settings))
   reportLostWorker(future::future(call, substitute = FALSE, globals = globals, packages = needs$packages, seed = NULL))
 }
 

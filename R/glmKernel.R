@@ -18,7 +18,8 @@
 #' @section Data at each call:
 #' Without `data`, pass it to the sampler as `data =`, or through [repeatedIS()].
 #' With it, other data may still be passed, and then keep its factor levels and
-#' bases such as `poly()`. So give `data` whenever a data set may lack a level.
+#' bases such as `poly()`. So give `data` whenever data sets may differ in their
+#' levels. Variables from outside the data are read once for each data set.
 #'
 #' @param formula A two-sided formula. A binomial response is 0 or 1, logical, a
 #'   factor whose first level is failure, or a matrix of successes and failures.
@@ -100,12 +101,22 @@ glmValue <- function(model, cache, theta, data, log) {
       "If a data set lacks a factor's level, pass a complete one as `data` to glmKernel()."
     )
   }
-  if (!identical(colnames(theta), design$parameters) && setequal(colnames(theta), design$parameters)) {
-    theta <- theta[, design$parameters, drop = FALSE]
-  }
+  if (!identical(colnames(theta), design$parameters)) theta <- inOrderOf(design$parameters, theta)
   value <- unwrap(.Call(wrap__glm_log_posterior, engineOptions(), design, theta))
   if (anyNA(theta)) value[is.na(rowSums(theta))] <- NA
   if (checkFlag(log, "log")) value else exp(value)
+}
+
+# The full set of names may come in any order. Other names are only labels, and must not mislead.
+inOrderOf <- function(parameters, theta) {
+  places <- match(colnames(theta), parameters)
+  if (setequal(places, seq_along(parameters))) {
+    return(theta[, parameters, drop = FALSE])
+  }
+  if (any(places != seq_along(places), na.rm = TRUE)) {
+    stopArgument("mu0", "must have the regression's own names, or none: ", formatNames(parameters), ".")
+  }
+  theta
 }
 
 checkFamily <- function(family, caller) {

@@ -31,8 +31,11 @@
 #' @export
 gridModes <- function(KERNEL, lower, upper, ..., n = 50, neighbours = 8) {
   checkSupplied(KERNEL = missing(KERNEL), lower = missing(lower), upper = missing(upper))
-  evaluate <- bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
+  KERNEL <- checkKernel(KERNEL, parent.frame())
+  checkCapture(KERNEL, parent.frame())
+  evaluate <- bindKernel(KERNEL, list(...))
   corner <- function(x, name) checkNumbers(x, name, "one or two finite numbers, since the grid is a plane", size = 1:2)
+  if (length(upper) == 2 && setequal(names(upper), names(lower)) && !is.null(names(lower))) upper <- upper[names(lower)]
   box <- checkBounds(corner(lower, "lower"), corner(upper, "upper"), 2)
   n <- checkCount(n, "n", min = 3, max = 2000)
   neighbours <- checkNumbers(neighbours, "neighbours", "4 or 8", function(x) x %in% c(4, 8), 1)

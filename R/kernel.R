@@ -11,6 +11,22 @@ checkKernel <- function(KERNEL, caller) {
   KERNEL
 }
 
+# R gives a named argument to the calling function before `...` sees it, even where it was meant for the kernel.
+checkCapture <- function(KERNEL, caller) {
+  data <- setdiff(dataArguments(KERNEL), c("log", "..."))
+  if (length(data) == 0) {
+    return(invisible())
+  }
+  given <- names(match.call(function(...) NULL, sys.call(sys.parent()), envir = caller))
+  for (name in setdiff(intersect(given, data), eval(quote(...names()), parent.frame()))) {
+    own <- names(formals(sys.function(sys.parent())))
+    if (!name %in% own) {
+      stopArgument(name, "is an argument of `KERNEL`, but abbreviates one of admitr's. Name that one in full.")
+    }
+    warn("captured_argument", "`", name, "` went to admitr, not to `KERNEL`. Rename the kernel's `", name, "`.")
+  }
+}
+
 # The names of a function's arguments after its first. A wrapper lists those of what it wraps.
 dataArguments <- function(f) {
   declared <- attr(f, "arguments", exact = TRUE)

@@ -2,7 +2,9 @@
 #'
 #' Shares the rows of each batch among the workers of your `future::plan()`. It
 #' times the kernel and the trip, and keeps at home any batch that would not repay
-#' the trip. Global variables, attached packages and extra arguments go along.
+#' the trip. Extra arguments go along, and so do the global variables and attached
+#' packages that the code names, your S3 methods, and the options `contrasts` and
+#' `na.action`. A variable that is reached only by `get()` does not.
 #'
 #' The values equal those of `KERNEL` itself. A kernel that draws random numbers
 #' gets independent L'Ecuyer streams, which [set.seed()] governs whatever the plan.

@@ -55,7 +55,9 @@
 #' @export
 pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureScheme(), tolerance = 0) {
   checkSupplied(KERNEL = missing(KERNEL), mit = missing(mit))
-  evaluate <- bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
+  KERNEL <- checkKernel(KERNEL, parent.frame())
+  checkCapture(KERNEL, parent.frame())
+  evaluate <- bindKernel(KERNEL, list(...))
   if (inherits(mit, "admitr_pmc")) {
     if (missing(scheme)) scheme <- mit$scheme
     if (missing(N)) N <- nrow(checkSample(mit, "mit")$draws)

@@ -7,6 +7,12 @@ metered <- function(study, dataset, number, action, ...) {
   onMissing <- function(tally) missingValues <<- addMissing(missingValues, tally[c("count", "point")])
   result <- tryCatch(error = function(e) list(error = e), {
     evaluate <- bindKernel(study$KERNEL, c(list(dataset), study$extras))
+    if (!identical(attr(evaluate, "parameters"), study$carried)) {
+      stopArgument(
+        "datasets", "must share their parameters, but this one has ", formatNames(attr(evaluate, "parameters")),
+        ". Pass a complete data set as `data` to glmKernel()."
+      )
+    }
     KERNEL <- function(theta, log = TRUE) {
       evaluations <<- evaluations + nrow(theta)
       evaluate(theta)

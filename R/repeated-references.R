@@ -83,7 +83,7 @@ makeReference <- function(study, kernel, dataset, number, draws = NULL) {
   isOwn <- is.null(draws) && is.null(study$sampler)
   reference <- if (isOwn) sampleReference(study, kernel) else list(draws = readChain(draws, study, kernel))
   draws <- reference$draws
-  bounds <- checkBounds(study$lower, study$upper, ncol(draws))
+  bounds <- checkBounds(study$lower, study$upper, ncol(draws), parameters = colnames(draws))
   free <- freePoints(checkInside(draws, bounds, "draws"), bounds)$points
   centre <- colMeans(free)
   spread <- stats::cov(free)

@@ -101,13 +101,15 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
     subsample = if (!is.null(subsample)) checkNumbers(subsample, "subsample", "at least 2", function(x) x >= 2, 1),
     start = if (!missing(mu0)) checkStart(mu0), lower = lower, upper = upper
   )
+  checkCapture(study$KERNEL, caller)
   checkDatasets(datasets, study)
-  if (!is.null(study$start)) checkBounds(lower, upper, length(study$start))
+  if (missing(strategy) && !missing(criterion)) stopArgument("criterion", 'needs `strategy = "modulated"`. Add that.')
   if (study$strategy == "fixed") study$M <- 1
   given <- checkReferences(references, draws, datasets)
   statistics <- dataStatistics(datasets, optionalFunction(statistic, "statistic"))
   if (is.null(given$references)) given$references <- chooseReferences(statistics, seq_along(datasets), study$M)
   if (study$strategy == "fixed") given <- lapply(given, utils::head, 1)
+  study$carried <- carriedNames(study, datasets[given$references])
   count <- length(given$references)
   checkMemory(1.1 * count * study$N * ((study$strategy == "pooled") * 2 * count + 6 * length(study$start) + 8), "M")
   runStudy(study, datasets, statistics, given, progressBar("repeatedIS"))
@@ -124,4 +126,12 @@ checkDatasets <- function(datasets, study) {
     abort("bad_kernel", "`KERNEL` needs an argument for the data set, as in function(theta, dataset, log = TRUE).")
   }
   routeArguments(c(list(NULL), study$extras), list(KERNEL = study$KERNEL))
+}
+
+# The parameter names that the kernel gives to the first of these data sets that it can read.
+carriedNames <- function(study, datasets) {
+  nameOf <- function(dataset) {
+    tryCatch(attr(bindKernel(study$KERNEL, c(list(dataset), study$extras)), "parameters"), error = function(e) NULL)
+  }
+  nameOf(Find(function(dataset) !is.null(nameOf(dataset)), datasets))
 }

@@ -54,7 +54,9 @@ weightedSample <- function(draws, logWeights) {
 #' @export
 sampleIS <- function(N = 1e5, KERNEL, mit, ...) {
   checkSupplied(KERNEL = missing(KERNEL), mit = missing(mit))
-  evaluate <- bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
+  KERNEL <- checkKernel(KERNEL, parent.frame())
+  checkCapture(KERNEL, parent.frame())
+  evaluate <- bindKernel(KERNEL, list(...))
   mit <- checkMit(mit)
   parameters <- parameterNames(ownNames(mit$mu), evaluate, ncol(mit$mu))
   sample <- drawWeighted(N, evaluate, mit, parameters)

@@ -21,7 +21,8 @@ d x d x H array.}
 makes a component Gaussian.}
 
 \item{lower, upper}{\code{NULL}, or numeric vectors of length 1 or d: bounds of the
-support, infinite where there is none.}
+support, infinite where there is none. Named bounds go to the parameters of
+those names.}
 }
 \value{
 A list with \code{p}, \code{mu} (H x d), \code{Sigma} (H x d^2) and \code{df}, and with

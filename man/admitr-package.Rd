@@ -65,8 +65,9 @@ each has one of these too.\tabular{ll}{
    \code{admitr_missing_package} \tab Error: a suggested package is needed. \cr
    \code{admitr_internal} \tab Error: a fault of admitr's own. \cr
    \code{admitr_unreliable_weights} \tab Warning: see \code{\link[=diagnoseIS]{diagnoseIS()}}. \cr
-   \code{admitr_budget}, \code{admitr_many_modes} \tab Warnings of \code{\link[=autoMit]{autoMit()}}. \cr
+   \code{admitr_budget}, \code{admitr_many_modes}, \code{admitr_rounding} \tab Warnings of \code{\link[=autoMit]{autoMit()}}. \cr
    \code{admitr_flagged} \tab Warning: \code{\link[=repeatedIS]{repeatedIS()}} has data sets that failed or cannot be trusted. \cr
+   \code{admitr_captured_argument} \tab Warning: the kernel has an argument such as \code{N}, which admitr took for its own. \cr
    \code{admitr_kernel_nan} \tab Warning: the kernel returned \code{NA} or \code{NaN}. \cr
    \code{admitr_not_finite} \tab Warning: \code{G} is not finite at a draw that has weight. \cr
    \code{admitr_default_mixture} \tab Warning: \code{mit} was empty. \cr

@@ -18,8 +18,9 @@ matrix and returns N numbers. That is usually many times faster.}
 A kernel: a function of a matrix of points, the data and \code{log}.
 }
 \description{
-Wraps a function of one parameter vector, as written for \code{\link[=optim]{optim()}} or an MCMC
-package, so that it keeps the \link[=admitr-kernel]{kernel contract}.
+Wraps a function of one parameter vector, as written for an MCMC package, so that
+it keeps the \link[=admitr-kernel]{kernel contract}. A function that \code{\link[=optim]{optim()}} minimises
+needs its sign changed first.
 }
 \examples{
 logPosterior <- function(theta, y) sum(dnorm(y, theta["mean"], exp(theta["logSd"]), log = TRUE))

@@ -26,7 +26,8 @@ finite. Its names name the parameters. With \code{mit} it may be left out.}
 \item{...}{Further arguments of \code{KERNEL}, such as data.}
 
 \item{lower, upper}{Numeric vectors of length 1 or d: bounds of the support,
-infinite where there is none. The fit then works on the \link[=Mit]{unconstrained scale}, which fits better than a kernel that is \code{-Inf} outside. With \code{mit}
+infinite where there is none. Named ones, as in \code{lower = c(sd = 0)}, bound those
+parameters alone. The fit then works on the \link[=Mit]{unconstrained scale}, which fits better than a kernel that is \code{-Inf} outside. With \code{mit}
 they default to its own.}
 
 \item{mit}{\code{NULL}, or an earlier fit or its \link[=Mit]{mixture}, to start from.}
@@ -100,6 +101,7 @@ with the full search. A fit that the target has left behind is set aside.
 A result that falls short raises one warning, and repeats it when printed.\tabular{ll}{
    Class \tab Meaning \cr
    \code{admitr_improper} \tab The kernel's mass does not run out along some ray. \cr
+   \code{admitr_rounding} \tab Mass lies too close to a bound, or the bound is too large, for floating point. \cr
    \code{admitr_budget} \tab \code{maxEvaluations} ended a fit that was still improving. \cr
    \code{admitr_many_modes} \tab The search was still finding modes at its limit of 40, or of its budget. \cr
    \code{admitr_unreliable_weights} \tab See \code{\link[=diagnoseIS]{diagnoseIS()}}; or the rounds met much larger weights than the sample did. \cr

@@ -60,7 +60,8 @@ only where the models have the same flat priors: set \code{priorSd} to choose co
 
 Without \code{data}, pass it to the sampler as \verb{data =}, or through \code{\link[=repeatedIS]{repeatedIS()}}.
 With it, other data may still be passed, and then keep its factor levels and
-bases such as \code{poly()}. So give \code{data} whenever a data set may lack a level.
+bases such as \code{poly()}. So give \code{data} whenever data sets may differ in their
+levels. Variables from outside the data are read once for each data set.
 }
 
 \examples{

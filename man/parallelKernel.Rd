@@ -17,7 +17,9 @@ A kernel with the same data arguments.
 \description{
 Shares the rows of each batch among the workers of your \code{future::plan()}. It
 times the kernel and the trip, and keeps at home any batch that would not repay
-the trip. Global variables, attached packages and extra arguments go along.
+the trip. Extra arguments go along, and so do the global variables and attached
+packages that the code names, your S3 methods, and the options \code{contrasts} and
+\code{na.action}. A variable that is reached only by \code{get()} does not.
 }
 \details{
 The values equal those of \code{KERNEL} itself. A kernel that draws random numbers

@@ -134,7 +134,7 @@ mean(fit$quantiles[, "z", "2.5\%"] > 0) # The power to detect the slope
 \references{
 Gajda, D., Guihenneuc-Jouyaux, C., Rousseau, J., Mengersen, K. and Nur,
 D. (2010). Use in practice of importance sampling for repeated MCMC for Poisson
-models. \emph{Electronic Journal of Statistics} 4.
+models. \emph{Electronic Journal of Statistics} 4, 361-383.
 }
 \seealso{
 The \link[=summary.admitr_repeated]{methods}; \code{vignette("repeated")}.

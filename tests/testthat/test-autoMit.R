@@ -123,3 +123,37 @@ test_that("bad input names the argument", {
   expectRefusal(autoMit(standardNormal, 1, lower = 0, mit = studentMit(1)), "`mit`")
   expect_error(autoMit(function(x, log) ifelse(x[, 1] > 2, Inf, -x[, 1]^2), 0), class = "admitr_bad_kernel")
 })
+
+test_that("data that R would match to admitr's own arguments do not go astray", {
+  KERNEL <- function(x, mu, N = 1, log = TRUE) -0.5 * N * (x[, 1] - mu)^2
+  expectRefusal(autoMit(KERNEL, 1, mu = 5), "`mu`.*abbreviates")
+  expectRefusal((function(...) autoMit(KERNEL, 1, ...))(mu = 5), "`mu`.*abbreviates")
+  expect_equal(summary(seeded(1, autoMit(KERNEL, mu0 = 1, mu = 5)))$mean, 5, tolerance = 0.01)
+  expect_warning(pmc(KERNEL, studentMit(), mu = 0, N = 500), class = "admitr_captured_argument")
+})
+
+test_that("named bounds go to their parameters", {
+  KERNEL <- function(x, log = TRUE) dgamma(x[, "s"], 3, log = TRUE) + dnorm(x[, "m"], -1, log = TRUE)
+  for (lower in list(c(s = 0), c(m = -Inf, s = 0))) {
+    fit <- seeded(1, autoMit(KERNEL, c(s = 1, m = 1), lower = lower))
+    expectWithin(summary(fit)$mean, c(3, -1), summary(fit)$NSE)
+  }
+  expectRefusal(autoMit(KERNEL, c(s = 1, m = 1), lower = c(sd = 0)), "`lower`")
+  expectRefusal(autoMit(KERNEL, c(m = 1, s = 1), mit = fit), "`mu0`")
+  expect_identical(Mit(1, c(a = 0, b = 0), diag(2), upper = c(b = 1))$upper, c(Inf, 1))
+})
+
+test_that("mass that rounding hides at a bound warns", {
+  set.seed(1)
+  beta <- function(x, log = TRUE) dbeta(x[, 1], 20.1, 0.1, log = TRUE)
+  expect_warning(autoMit(beta, 0.5, lower = 0, upper = 1), class = "admitr_rounding")
+  expect_warning(autoMit(standardNormal, 1, lower = -1e20, upper = 1e20), class = "admitr_rounding")
+  expect_silent(autoMit(standardNormal, 1, lower = -1e6, upper = 1e6))
+})
+
+test_that("a start on the axis of a funnel does not make it improper", {
+  schools <- eightSchools(centred = TRUE)
+  fit <- seeded(1, fitTarget(replace(schools, "mu0", list(c(0, 1, numeric(8))))))
+  expect_false(fit$ending == "improper")
+  expect_lt(abs(logEvidence(fit)$estimate - schools$logZ), 0.1)
+})

@@ -130,3 +130,10 @@ test_that("bad formulas, families and responses name their cause", {
   expectRefusal(glmKernel(dist ~ speed, gaussian, cars, overdispersion = TRUE), "`overdispersion`")
   expectRefusal(autoMit(glmKernel(dist ~ speed, gaussian, cars), c(0, 0)), "3 parameters")
 })
+
+test_that("names never label the wrong coefficient", {
+  expectRefusal(autoMit(glmKernel(mpg ~ wt + hp, gaussian, mtcars), c(a = 0, hp = 0, wt = 0, s = 0)), "own names")
+  datasets <- list(warpbreaks, warpbreaks, transform(warpbreaks, tension = relevel(tension, "H")))
+  run <- withWarnings(repeatedIS(glmKernel(breaks ~ tension, poisson), datasets, numeric(3), references = 1))
+  expect_match(run$value$diagnostics$flag[3], "share their parameters")
+})

@@ -62,3 +62,20 @@ test_that("a compiled kernel makes the trip with its names", {
   expect_identical(future::value(future::future(KERNEL(c(3, 0, -2)))), KERNEL(c(3, 0, -2)))
   expect_identical(attr(parallelKernel(KERNEL), "parameters"), c("(Intercept)", "woolB", "log(sigma^2)"))
 })
+
+test_that("options, methods, and globals inside lists and formulas reach the workers", {
+  localPlan("multisession")
+  withr::local_options(contrasts = c("contr.sum", "contr.poly"))
+  withr::defer(rm(list = c(ls(globalenv(), pattern = "^test[A-Z]"), "length.test"), envir = globalenv()))
+  evalq({
+    testPower <- 2
+    testGain <- 3
+    testModel <- list(prior = function(x) testGain * x, formula = ~ wool + I(breaks^testPower))
+    length.test <- function(x) 7L # nolint: object_name_linter.
+  }, globalenv())
+  KERNEL <- slowKernel({
+    design <- model.matrix(testModel$formula, warpbreaks)
+    testModel$prior(theta[, 1]) + sum(design) + length(structure(1, class = "test"))
+  })
+  expect_equal(KERNEL(points), 3 * c(points) + 54 + sum(warpbreaks$breaks^2) + 7)
+})

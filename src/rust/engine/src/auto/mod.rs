@@ -72,7 +72,9 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
     kernel.limit = budget;
     let mut weighty: Vec<&Peak> = search.weighty().collect();
     weighty.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
-    let is_improper = rays::seems_improper(kernel, weighty[0], &search.outliers())?;
+    // A peak that is no mode may be the tip of a spike, and then the first one is nearer to the mass.
+    let soundest = if weighty[0].is_mode { weighty[0] } else { &search.peaks[0] };
+    let is_improper = rays::seems_improper(kernel, soundest, &search.outliers())?;
     let start = Proposal::new(starting_mixture(&search, known, earlier), 0.5);
     let plan = rounds::Plan { fewest_draws: if is_warm { 0 } else { 8000 }, is_improper };
     let rounds::Outcome { proposal, rounds, ending, efficiency } =

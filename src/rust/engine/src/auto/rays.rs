@@ -22,8 +22,10 @@ pub fn seems_improper(kernel: &mut Kernel, peak: &Peak, suspects: &[Vector]) -> 
     let unit = |ray: Vector| 10.0 / shape.root().solve_lower_triangular_unchecked(&ray).norm() * ray;
     // Each ray with the log of its mass per unit of log distance, at the last two stages.
     let mut rays: Vec<(Vector, [f64; 2])> = rays.map(|ray| (unit(ray), [0.0; 2])).collect();
+    // Along the very axis of a funnel a proper density rises for ever, so the rays pass beside it.
+    let origin = shape.location() + shape.root() * Vector::from_fn(dim, |j, _| 0.2 * (1.0 + j as f64).sin());
     for distance in (0..STAGES as i32).map(|stage| GROWTH.powi(stage)) {
-        let mut points: Vec<Vector> = rays.iter().map(|(ray, _)| shape.location() + ray * distance).collect();
+        let mut points: Vec<Vector> = rays.iter().map(|(ray, _)| &origin + ray * distance).collect();
         points.iter_mut().for_each(|point| kernel.bounds.pull_within_reach(point.as_mut_slice()));
         let Some(values) = forgive(kernel.evaluate((&from_rows(&points)).into()))? else { return Ok(false) };
         for ((_, masses), value) in rays.iter_mut().zip(&values) {

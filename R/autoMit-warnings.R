@@ -1,0 +1,52 @@
+# What an automatic fit did not reach.
+
+# The classes and text of the one warning that a fit deserves, or NULL.
+autoShortfall <- function(run, diagnosis, rounded) {
+  reshape <- "Give `lower` and `upper` for bounded parameters, or rewrite the model so that it has no funnel."
+  hidesWeights <- isTRUE(run$efficiency < 0.25 * diagnosis$ESS / diagnosis$N)
+  texts <- c(
+    improper = if (run$ending == "improper") {
+      paste(
+        "The target seems improper: its mass does not run out within the range of floating point, so no result can be",
+        "trusted. Check the sign of `KERNEL` and that it uses every parameter, and give each a proper prior."
+      )
+    },
+    rounding = if (length(rounded)) {
+      paste(
+        "Rounding against a bound loses mass of", paste0(formatNames(rounded), "."), "Use Inf for no bound, or",
+        "write the kernel in a parameter that has its bound at zero."
+      )
+    },
+    budget = if (run$ending == "budget") {
+      paste0(
+        "The fit was unfinished after ", formatCount(run$evaluations), " evaluations, and may lack modes or tails. ",
+        "Continue it with `mit =`, or raise `maxEvaluations`."
+      )
+    },
+    many_modes = if (run$hasMoreModes) {
+      paste(
+        "The search was still finding modes when it had to stop, so some mass is probably missing.",
+        "Raise `maxEvaluations`, or remove the model's symmetries with bounds."
+      )
+    },
+    unreliable_weights = if (isUnreliable(diagnosis)) {
+      paste(describeVerdict(diagnosis), if (run$ending != "improper") reshape)
+    } else if (hidesWeights) {
+      paste("The fit met far larger weights than this sample shows, so its standard errors are too small.", reshape)
+    }
+  )
+  if (length(texts)) list(class = names(texts), text = paste(texts, collapse = " "))
+}
+
+# The parameters with mass at distances from a bound that doubles cannot tell apart.
+roundedParameters <- function(sample, bounds) {
+  w <- if (length(bounds)) weights(sample)
+  isRounded <- function(j) {
+    x <- sample$draws[w > 0, j]
+    nearest <- ifelse(x - bounds$lower[j] < bounds$upper[j] - x, bounds$lower[j], bounds$upper[j])
+    spacing <- .Machine$double.eps * abs(nearest)
+    isCoarse <- abs(x - nearest) < 100 * spacing | diff(range(x)) < 1000 * spacing
+    sum(w[w > 0][isCoarse]) > 1e-3
+  }
+  colnames(sample$draws)[Filter(isRounded, which(is.finite(bounds$lower) | is.finite(bounds$upper)))]
+}
