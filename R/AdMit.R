@@ -68,6 +68,13 @@ AdMit <- function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) {
       "Try another `mu0` or a larger `control$maxit.mu`, and check that the target is proper."
     )
   }
+  cv <- fit$CV[length(fit$CV)]
+  if (fit$converged && is.null(Sigma0) && cv^2 > max(100, control$Ns / 100)) {
+    warn(
+      "unreliable_weights", "The final CV is ", formatNumber(cv, 3), ", so only a handful of draws count. Check that ",
+      "`KERNEL` returns the log of a proper density, or try autoMit()."
+    )
+  }
   # Scripts rely on the columns k1, k2, ..., so the names that the kernel knows travel beside them.
   mit <- structure(mitFromEngine(fit$mit), parameters = names(mu0))
   list(CV = fit$CV, mit = mit, summary = list2DF(fit$summary))

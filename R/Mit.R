@@ -166,3 +166,9 @@ mitFromEngine <- function(flat, parameters = NULL, bounds = list()) {
   )
   c(labelMit(mit, parameters), bounds[intersect(c("lower", "upper"), names(bounds))])
 }
+
+# Points whose columns have the parameters' names in another order are put in theirs.
+orderColumns <- function(points, parameters) {
+  isPermuted <- length(parameters) && !identical(colnames(points), parameters) && setequal(colnames(points), parameters)
+  if (isPermuted && !anyDuplicated(colnames(points))) points[, parameters, drop = FALSE] else points
+}

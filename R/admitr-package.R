@@ -57,6 +57,7 @@
 #' | `admitr_captured_argument` | Warning: the kernel has an argument such as `N`, which admitr took for its own. |
 #' | `admitr_kernel_nan` | Warning: the kernel returned `NA` or `NaN`. |
 #' | `admitr_not_finite` | Warning: `G` is not finite at a draw that has weight. |
+#' | `admitr_plain_weights` | Warning: log weights look like plain ones. |
 #' | `admitr_default_mixture` | Warning: `mit` was empty. |
 #' | `admitr_regularised` | Warning: a component of [fitMit()] collapsed. |
 #' | `admitr_no_mode`, `admitr_unknown_control`, `admitr_many_components` | Warnings of [AdMit()]. |

@@ -26,7 +26,7 @@ dMit <- function(theta, mit = list(), log = TRUE) {
   if (ncol(theta) != d) {
     stopArgument("theta", "needs a column for each of the ", d, " parameter(s) of `mit`; it has ", ncol(theta), ".")
   }
-  density <- unwrap(.Call(wrap__mixture_density, engineOptions(), mit, theta))
+  density <- unwrap(.Call(wrap__mixture_density, engineOptions(), mit, orderColumns(theta, ownNames(mit$mu))))
   if (log) density else exp(density)
 }
 

@@ -51,7 +51,7 @@ isUnreliable <- function(diagnosis) {
 describeVerdict <- function(diagnosis) {
   k <- format(round(diagnosis$paretoK, 2), nsmall = 2)
   switch(diagnosis$verdict,
-    "reliable" = "The weights look reliable: the estimates and their standard errors can be trusted.",
+    "reliable" = "The weights look reliable: as far as these draws show, the estimates can be trusted.",
     "unknown" = "There are too few draws to tell whether the estimates can be trusted.",
     "heavy tail" = paste0(
       "The weights are unreliable: their tail is heavy (Pareto k = ", k, "), so do not trust the estimates ",

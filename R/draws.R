@@ -73,6 +73,7 @@ readDraws <- function(x, name) {
   if (!is.null(sampleOf(x))) {
     return(unclass(checkSample(x, name)))
   }
+  if (identical(names(x), c("draws", "accept")) && !is.data.frame(x)) x <- x[["draws"]]
   if (inherits(x, "draws")) {
     checkInstalled("posterior", paste0("Reading `", name, "`"))
     x <- posterior::as_draws_matrix(x)

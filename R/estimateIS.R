@@ -37,6 +37,13 @@ logEvidence <- function(x) {
 estimate <- function(sample, evaluate = identity) {
   values <- evaluate(sample$draws)
   result <- unwrap(.Call(wrap__estimate, engineOptions(), sample$logWeights, values))
+  # Squares of very small or large values leave the range of doubles, so those columns are redone in their own unit.
+  size <- abs(result$estimates$ghat)
+  for (j in which(size > 0 & size < Inf & abs(log10(size)) > 100)) {
+    scaled <- unwrap(.Call(wrap__estimate, engineOptions(), sample$logWeights, values[, j] / size[j]))$estimates
+    units <- c(NSE = size[j], sd = size[j], RNE = 1)
+    for (part in names(units)) result$estimates[[part]][j] <- scaled[[part]] * units[[part]]
+  }
   broken <- which(!is.finite(result$estimates$ghat))
   if (length(broken)) {
     warn(

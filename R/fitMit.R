@@ -15,8 +15,9 @@
 #' The likelihood has no bound where a component shrinks onto tied rows. One that
 #' holds at least 20 + d rows is then regularised: in every direction it stays as
 #' wide as 1% of the data's spread. A smaller one is dropped, and so is any with
-#' fewer than d + 1 rows. `$models` counts both; if the chosen model is affected, a
-#' warning of class `admitr_regularised` says so, and `$trace` starts at that step.
+#' fewer than d + 1 rows. `$models` counts both, and `$trace` starts at that step. A
+#' regularised model owes its BIC to that floor, so it is chosen only if all are. A
+#' warning of class `admitr_regularised` says when the choice is affected.
 #'
 #' @param x The data, with a row per observation: a numeric vector, matrix or data
 #'   frame, an `mcmc` or `mcmc.list` object, draws of the posterior package, or a
@@ -59,10 +60,13 @@ fitMit <- function(x, H = 1:6, ..., weights = NULL, df = Inf, lower = -Inf, uppe
     iterations = checkCount(iterations, "iterations", max = limits$iterations),
     tolerance = checkNumbers(tolerance, "tolerance", "one number, not negative", function(x) x >= 0, 1)
   )
-  bounds <- checkBounds(lower, upper, d)
+  bounds <- checkBounds(lower, upper, d, parameters = colnames(data$draws))
   if (!is.null(mit)) {
     if (length(bounds)) stopArgument("lower", "and `upper` come from `mit` when that is given. Leave them out.")
     bounds <- settings$mit <- checkStartingMit(mit, d, if (!missing(df)) settings$df)
+    if (!identical(orderColumns(data$draws, ownNames(bounds$mu)), data$draws)) {
+      stopArgument("x", "must have its columns in the order of `mit`: ", formatNames(colnames(bounds$mu)), ".")
+    }
     settings$H <- as.double(length(settings$mit$p))
   }
   settings$H <- affordableSizes(settings$H, data)
@@ -97,6 +101,11 @@ describeCollapse <- function(fit) {
     paste0(
       "Of ", countOf(model$H, "component"), ", EM ", paste(fates, collapse = " and "),
       ". Try a smaller `H`, and look for repeated or rounded values."
+    )
+  } else if (any(fit$models$regularised > 0 & fit$models$BIC < model$BIC)) {
+    paste(
+      "Models in which a component collapsed onto tied rows were regularised, and passed over despite their BIC.",
+      "Look for repeated or rounded values, or give one `H` to get such a model."
     )
   }
 }

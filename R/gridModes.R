@@ -61,7 +61,7 @@ predict.admitr_modes <- function(object, newdata, ...) {
   checkUnused(...)
   points <- readDraws(if (is.numeric(newdata) && is.null(dim(newdata))) t(newdata) else newdata, "newdata")$draws
   if (ncol(points) != 2) stopArgument("newdata", "must have two columns; it has ", ncol(points), ".")
-  if (setequal(colnames(points), colnames(object$modes))) points <- points[, colnames(object$modes), drop = FALSE]
+  points <- orderColumns(points, colnames(object$modes))
   nearest <- function(values, axis) {
     index <- round((values - axis[1]) / (axis[2] - axis[1])) + 1
     replace(index, index < 1 | index > length(axis), NA)
@@ -83,7 +83,9 @@ print.admitr_modes <- function(x, ...) {
   if (nrow(x$modes) > 0) print(utils::head(summary(x), 20), digits = 4)
   if (nrow(x$modes) > 20) say("... and ", nrow(x$modes) - 20, " more; see summary().")
   lost <- 1 - sum(x$mass)
-  if (lost > 0.001) say(formatNumber(100 * lost, 2), "% of the mass climbs to the grid's edge. Widen the grid.")
+  if (lost > 0.001) {
+    say(formatNumber(100 * lost, 2), "% of the mass climbs to the grid's edge. Widen the grid, even past the support.")
+  }
   invisible(x)
 }
 

@@ -48,6 +48,9 @@ print.admitr_pmc <- function(x, ...) {
   )
   if (length(repairs)) say("The run ", toString(repairs), ".")
   printSample(checkSample(x))
+  if (all(x$adapted$df == Inf) && !isTRUE(x$scheme$defensive > 0)) {
+    say("A Gaussian proposal can miss heavier tails unseen, and err beyond its NSE. A finite `df` is safer.")
+  }
   invisible(x)
 }
 

@@ -5,6 +5,10 @@
 #' start locally: it does not search for modes, and its diagnostics cannot see one
 #' that it has lost. [autoMit()] searches.
 #'
+#' Gaussian components and narrow walks adapt to the bulk, and can miss heavier tails
+#' with no sign in the weights. The standard errors are then too small. For results
+#' that you will publish, use a finite `df` or a `defensive` share.
+#'
 #' @inheritParams AdMit
 #' @param mit The start: a [mixture][Mit], or a fit that holds one. Under
 #'   [walkScheme()] it may be a [weighted sample][weightedSample] of particles

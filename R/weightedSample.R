@@ -42,6 +42,9 @@ weightedSample <- function(draws, logWeights) {
   wanted <- paste0("one finite number or -Inf for each of the ", formatCount(nrow(draws)), " draws")
   logWeights <- checkNumbers(logWeights, "logWeights", wanted, function(x) x < Inf, nrow(draws))
   if (max(logWeights) == -Inf) stopArgument("logWeights", "is -Inf throughout. One weight at least must be positive.")
+  if (length(logWeights) > 1 && min(logWeights) >= 0 && abs(sum(logWeights) - 1) < 1e-10) {
+    warn("plain_weights", "`logWeights` are not negative and sum to one, as plain weights do. Pass their log().")
+  }
   broken <- which(!is.finite(draws) & logWeights > -Inf, arr.ind = TRUE)
   if (length(broken)) {
     stopArgument("draws", "is not finite in row ", broken[1, 1], ". Drop that row, or give it a log weight of -Inf.")

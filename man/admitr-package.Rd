@@ -70,6 +70,7 @@ each has one of these too.\tabular{ll}{
    \code{admitr_captured_argument} \tab Warning: the kernel has an argument such as \code{N}, which admitr took for its own. \cr
    \code{admitr_kernel_nan} \tab Warning: the kernel returned \code{NA} or \code{NaN}. \cr
    \code{admitr_not_finite} \tab Warning: \code{G} is not finite at a draw that has weight. \cr
+   \code{admitr_plain_weights} \tab Warning: log weights look like plain ones. \cr
    \code{admitr_default_mixture} \tab Warning: \code{mit} was empty. \cr
    \code{admitr_regularised} \tab Warning: a component of \code{\link[=fitMit]{fitMit()}} collapsed. \cr
    \code{admitr_no_mode}, \code{admitr_unknown_control}, \code{admitr_many_components} \tab Warnings of \code{\link[=AdMit]{AdMit()}}. \cr

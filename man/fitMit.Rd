@@ -75,8 +75,9 @@ the log-likelihood is n times the weighted mean log density, and BIC charges
 The likelihood has no bound where a component shrinks onto tied rows. One that
 holds at least 20 + d rows is then regularised: in every direction it stays as
 wide as 1\% of the data's spread. A smaller one is dropped, and so is any with
-fewer than d + 1 rows. \verb{$models} counts both; if the chosen model is affected, a
-warning of class \code{admitr_regularised} says so, and \verb{$trace} starts at that step.
+fewer than d + 1 rows. \verb{$models} counts both, and \verb{$trace} starts at that step. A
+regularised model owes its BIC to that floor, so it is chosen only if all are. A
+warning of class \code{admitr_regularised} says when the choice is affected.
 }
 
 \examples{

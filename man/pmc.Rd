@@ -64,6 +64,11 @@ Each iteration draws a weighted sample, and updates the proposal from it. The
 start locally: it does not search for modes, and its diagnostics cannot see one
 that it has lost. \code{\link[=autoMit]{autoMit()}} searches.
 }
+\details{
+Gaussian components and narrow walks adapt to the bulk, and can miss heavier tails
+with no sign in the weights. The standard errors are then too small. For results
+that you will publish, use a finite \code{df} or a \code{defensive} share.
+}
 \examples{
 banana <- function(x, log = TRUE) -0.5 * (x[, 1]^2 + (x[, 2] + 0.4 * (x[, 1]^2 - 1))^2)
 set.seed(1)

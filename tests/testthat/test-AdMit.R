@@ -116,3 +116,8 @@ test_that("a start outside the support, or a flat kernel, is an error", {
   expect_error(AdMit(function(x, log) -x[, 1]^2, c(1, 1)), class = "admitr_improper")
   expectRefusal(AdMit(gelmanMeng, c(0, NA)), "`mu0`")
 })
+
+test_that("a useless fit warns", {
+  separated <- function(x, log = TRUE) colSums(plogis(outer(c(2, 1, 1, 2), x[, 1]), log.p = TRUE))
+  expect_warning(seeded(1, AdMit(separated, 0)), class = "admitr_warning")
+})

@@ -108,3 +108,18 @@ test_that("fits are identical for one and two threads", {
   x <- seeded(1, rMit(2e4, randomMit(2, 3, 5)))
   expectSameForThreads(function() fitMit(x, 2, df = NA, starts = 2))
 })
+
+test_that("rounding does not win the BIC", {
+  set.seed(1)
+  expect_warning(fit <- fitMit(round(rnorm(1000, 50, 3))), "passed over", class = "admitr_regularised")
+  expect_length(fit$mit$p, 1)
+  expect_length(suppressWarnings(fitMit(iris[1:4]))$mit$p, 2)
+})
+
+test_that("columns and bounds go by their names", {
+  fit <- seeded(1, fitMit(faithful, 2))
+  expect_equal(sum(dMit(faithful[2:1], fit)), fit$logLik)
+  expectRefusal(fitMit(faithful[2:1], mit = fit), "order")
+  expect_identical(fitMit(faithful, 1, lower = c(waiting = 0))$mit$lower, c(-Inf, 0))
+  expect_equal(fitMit(AdMitMH(1000, standardNormal, studentMit()), 1)$n, 1000)
+})

@@ -147,3 +147,10 @@ test_that("bad samples get errors that name the argument", {
   expectRefusal(estimateIS(weightedSample(1:3, 1:3), mean), "`G`")
   expectRefusal(resampleIS(weightedSample(1:3, 1:3), 2, "bootstrap"), "`method`")
 })
+
+test_that("errors scale with tiny and huge values of G, and plain weights are noticed", {
+  sample <- seeded(1, sampleIS(1000, standardNormal, studentMit()))
+  plain <- estimateIS(sample, exp)
+  for (unit in c(1e-200, 1e200)) expect_equal(estimateIS(sample, function(x) unit * exp(x))$NSE / unit, plain$NSE)
+  expect_warning(weightedSample(sample$draws, weights(sample)), class = "admitr_plain_weights")
+})

@@ -6,8 +6,6 @@ use crate::random::{self, Stream, uniform};
 use crate::threads::Runtime;
 use crate::weights::Weights;
 use nalgebra::DVectorView;
-use rand::RngExt;
-use rand_distr::Exp1;
 use std::hint::select_unpredictable;
 
 const BLOCK_ROWS: usize = 1 << 13;
@@ -28,7 +26,10 @@ pub fn run_chain(
     // A move is made when the proposal's log weight plus an exponential draw reaches the current one.
     let tasks = log.chunks(BLOCK_ROWS).map(|block| (block, random::fork(stream)));
     let reaches = |(block, mut stream): (&[f64], Stream)| -> Vec<f64> {
-        block.iter().map(|proposed| proposed + stream.sample::<f64, _>(Exp1)).collect()
+        let mut reaches = vec![0.0; block.len()];
+        random::fill_exponential(&mut stream, &mut reaches);
+        reaches.iter_mut().zip(block).for_each(|(reach, proposed)| *reach += proposed);
+        reaches
     };
     let (mut first_row, mut sources) = (0, vec![0_u16; BLOCK_ROWS]);
     let mut candidates = vec![0.0; BLOCK_ROWS + 1];

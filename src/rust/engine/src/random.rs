@@ -1,6 +1,6 @@
 //! Reproducible random streams: one seed per call, and one stream per block of work.
 
-use crate::simd::{LANES, Lanes, Simd};
+use crate::simd::{LANES, Lanes, Simd, vectorized};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, RngExt, SeedableRng};
 
@@ -33,6 +33,19 @@ fn fill_uniform(stream: &mut Stream, out: &mut [[f64; LANES]; 2]) {
     let mut local = stream.clone();
     out.as_flattened_mut().iter_mut().for_each(|u| *u = local.sample(rand_distr::OpenClosed01));
     *stream = local;
+}
+
+/// Fills a slice with standard exponential draws.
+pub fn fill_exponential(stream: &mut Stream, out: &mut [f64]) {
+    let mut uniforms = [[0.0; LANES]; 2];
+    vectorized!(simd => {
+        for pair in out.chunks_mut(2 * LANES) {
+            fill_uniform(stream, &mut uniforms);
+            for (run, uniforms) in pair.chunks_mut(LANES).zip(&uniforms) {
+                (-Lanes::from_array(simd, uniforms).ln()).store(run);
+            }
+        }
+    })
 }
 
 /// Two runs of normal draws, by Box and Muller's method, which has no branch to mispredict.

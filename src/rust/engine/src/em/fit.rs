@@ -75,8 +75,9 @@ pub fn select(
     }
     // A size that lost a component duplicates a smaller one, so it must win clearly.
     let penalised = |fit: &Fit| climber.bic(fit) + if fit.dropped > 0 { 2.0 } else { 0.0 };
-    let best =
-        (0..fits.len()).min_by(|&a, &b| penalised(&fits[a]).total_cmp(&penalised(&fits[b]))).unwrap_or(0);
+    // A collapsed component's likelihood is that of its floor, so such a fit is the last resort.
+    let rank = |&size: &usize| (fits[size].regularised.contains(&true), penalised(&fits[size]));
+    let best = (0..fits.len()).min_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(a.cmp(b))).unwrap_or(0);
     climber.climb(&mut fits[best], settings.max_iterations, settings.tolerance)?;
     Ok(Selection { fits, best, count: climber.count })
 }

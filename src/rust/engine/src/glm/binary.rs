@@ -10,7 +10,7 @@ use std::sync::LazyLock;
 
 /// So few observations share a log that their product can neither underflow nor lose its digits.
 const GROUP: usize = 12;
-const TERMS: usize = 19;
+const TERMS: usize = 17;
 /// The normal tail is a polynomial in `BEND / (BEND + x)`.
 const BEND: f64 = 5.0;
 
@@ -61,7 +61,7 @@ const SMALL_RATE_SERIES: [f64; 14] = {
 /// exp of a negative number, which underflows gradually as the scalar one does.
 #[inline(always)]
 fn fading_exp<S: Simd>(x: Lanes<S>) -> Lanes<S> {
-    let root = (x * 0.5).exp();
+    let root = (x * 0.5).max(-700.0).exp_in_range();
     root * root
 }
 
@@ -80,6 +80,12 @@ fn probability<S: Simd>(
             let t = eta.constant(BEND) / (eta.abs().min(1e15) + BEND);
             let tail = t * t.mul_add(2.0, -1.0).polynomial(tail_series);
             let (exponent, is_likely) = (eta * eta * -0.5, signed.greater(0.0));
+            // Draws from one posterior mostly agree on which side an observation lies.
+            if is_likely.all() {
+                return [zero, one, tail * fading_exp(exponent)];
+            } else if !is_likely.any() {
+                return [exponent, tail, zero];
+            }
             [
                 zero.keep(is_likely, exponent),
                 one.keep(is_likely, tail),

@@ -8,8 +8,8 @@ use crate::simd::{LANES, Lanes, Simd, vectorized};
 use crate::threads::Runtime;
 use crate::{Matrix, Vector, memory};
 
-/// Every sum is at least one, so a million terms below the exp of this change none of its digits.
-const NEGLIGIBLE: f64 = -52.0;
+/// Every sum is at least one, so a million terms below the exp of this change it by under 1e-12.
+const NEGLIGIBLE: f64 = -42.0;
 /// A sum past the exp of this is redone on a larger scale.
 const RESCALE: f64 = 600.0;
 
@@ -154,16 +154,19 @@ impl<'a> Convolution<'a> {
         let (walks, probabilities) = (self.steps.components(), self.steps.probabilities());
         let peaks: Vec<f64> =
             family.walks.iter().map(|&(h, _)| probabilities[h].ln() + walks[h].log_peak()).collect();
-        let ceiling = level.constant(RESCALE + 50.0);
         for (centre, &log_mass) in family.centres.as_slice().chunks_exact(white.len()).zip(&self.log_masses) {
             let mut distance = level.constant(0.0);
             for (&x, &y) in white.iter().zip(centre) {
                 distance = (x - y).mul_add(x - y, distance);
             }
             for (&(h, factor), peak) in family.walks.iter().zip(&peaks) {
-                let term = -(walks[h].drop_at(distance * factor) + level) + (peak + log_mass);
+                let top = -level + (peak + log_mass);
+                let term = match walks[h].df().is_infinite() {
+                    true => distance.mul_add(-0.5 * factor, top),
+                    false => top - walks[h].drop_at(distance * factor),
+                };
                 if term.greater(NEGLIGIBLE).any() {
-                    sums[h] += term.min(ceiling).exp_weight();
+                    sums[h] += term.max(2.0 * NEGLIGIBLE).min(RESCALE + 50.0).exp_in_range();
                 }
             }
         }

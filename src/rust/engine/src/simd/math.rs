@@ -58,7 +58,7 @@ impl<S: Simd> Lanes<S> {
 
     /// exp for arguments whose result is a normal number.
     #[inline(always)]
-    fn exp_in_range(self) -> Self {
+    pub fn exp_in_range(self) -> Self {
         let rounded = self.mul_add(LOG2_E, ROUNDER);
         let power = rounded - ROUNDER;
         let rest = power.mul_add(-LN_2_LOW, power.mul_add(-LN_2_HIGH, self));
