@@ -7,6 +7,10 @@
 #' sampler: a [kernel][admitr-kernel] is an R function, a [mixture][Mit] is a plain
 #' list, and a [weighted sample][weightedSample] is draws with log weights.
 #'
+#' Start with [autoMit()] and `vignette("admitr")`. [AdMit()] serves existing scripts,
+#' [pmc()] improves a proposal that you have, [fitMit()] fits a mixture to data, and
+#' [repeatedIS()] fits one model to many data sets.
+#'
 #' @section Options:
 #' * `admitr.threads`: the number of threads; all cores by default.
 #'   `OMP_THREAD_LIMIT` and `_R_CHECK_LIMIT_CORES_` cap it. An R kernel runs on R's

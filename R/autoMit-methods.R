@@ -32,7 +32,7 @@ plot.admitr_auto <- function(x, ..., type = c("sample", "trace", "mixture")) {
 print.admitr_auto <- function(x, ...) {
   say(
     "A mixture of ", countOf(length(x$mit$p), "component"),
-    if (nrow(x$modes) > 0) paste(" over", countOf(nrow(x$modes), "mode")), ", from ",
+    if (nrow(x$modes) > 1) paste(" over", countOf(nrow(x$modes), "separate mode")), ", from ",
     countOf(x$evaluations, "kernel evaluation"), "."
   )
   printSample(checkSample(x), caution = x$caution)

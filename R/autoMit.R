@@ -66,8 +66,9 @@
 #'   which the kernel was tempered;
 #' * `evaluations`: the rows given to `KERNEL` in this call;
 #' * `efficiency`: what the pooled draws expect of `mit`;
-#' * `modes`: a matrix of the modes that this call found, largest first. With bounds
-#'   they are the modes on the unconstrained scale, mapped back;
+#' * `modes`: a matrix of the modes that this call found, largest first. Those with
+#'   no real valley between them count as one. With bounds they are the modes on
+#'   the unconstrained scale, mapped back;
 #' * `ending`: `"tight"`, `"settled"`, `"budget"` or `"improper"`;
 #' * `caution`: the text of the warning, or `NULL`.
 #' @seealso The [methods][plot.admitr_auto]; `vignette("admitr")`.

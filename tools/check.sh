@@ -10,7 +10,7 @@ mkdir -p repository/src/contrib
 : >repository/src/contrib/PACKAGES
 echo "options(repos = c(CRAN = 'file://$PWD/repository'))" >repository/Rprofile
 export R_PROFILE_USER="$PWD/repository/Rprofile"
-# The PDF manual needs LaTeX. The build has just run the vignettes, so they run once more, not twice.
+# The PDF manual needs LaTeX.
 manual=--no-manual
 if command -v pdflatex >/dev/null; then manual=""; fi
 env -u ADMITR_BUILD_CACHE -u CARGO_TARGET_DIR -u NOT_CRAN R CMD check --as-cran $manual admitr_*.tar.gz

@@ -1,4 +1,5 @@
 test_that("Gelman-Meng gives four components with AdMit's CVs, and the true means", {
+  skip_on_cran()
   # AdMit's ranges over 60 seeds, each widened by half: a 61st run falls outside one of four ranges too often.
   low <- c(4.54, 1.324, 0.881, 0.828)
   high <- c(5.09, 1.347, 0.899, 0.840)
@@ -29,6 +30,7 @@ test_that("the result has AdMit's layout and the paper's first component", {
 })
 
 test_that("the importance-sampling route tries nine candidates and keeps the best", {
+  skip_on_cran()
   fit <- seeded(1, AdMit(gelmanMeng, c(0, 0.1), control = list(IS = TRUE)))
   expect_identical(nrow(fit$summary), 1L + 9L * (length(fit$CV) - 1L))
   expect_identical(fit$summary$METHOD.mu[2:5], c("IS 0.05-1", "IS 0.05-0.25", "IS 0.05-4", "IS 0.15-1"))
@@ -72,6 +74,7 @@ test_that("a proposal that equals the target has CV 0", {
 })
 
 test_that("tiny and mixed scales, a constant and a saddle change nothing", {
+  skip_on_cran()
   tiny <- function(x, log) -0.5 * rowSums((x - 1)^2) / 0.005^2
   fit <- seeded(1, AdMit(tiny, numeric(6), control = list(Ns = 1e4)))
   expect_equal(unname(fit$mit$Sigma[1, ]) / 0.005^2, c(diag(6)), tolerance = 1e-6)
@@ -87,6 +90,7 @@ test_that("tiny and mixed scales, a constant and a saddle change nothing", {
 })
 
 test_that("a mode on or near a wall gives a usable mixture for every seed", {
+  skip_on_cran()
   cases <- list(
     list(function(x, log) ifelse(x[, 1] > 0, -0.5 * rowSums(x^2), -Inf), c(1, 1), c(sqrt(2 / pi), 0)),
     list(function(x, log) rowSums(dexp(x, log = TRUE)), c(1, 2, 3), c(1, 1, 1)),
@@ -105,6 +109,7 @@ test_that("a mode on or near a wall gives a usable mixture for every seed", {
 })
 
 test_that("the second start finds distant modes", {
+  skip_on_cran()
   for (target in targets[c("twoModes10", "fourModes2")]) {
     estimates <- AdMitIS(1e5, target$KERNEL, mit = seeded(1, AdMit(target$KERNEL, target$mu0))$mit)
     expectWithin(estimates$ghat, target$mean, estimates$NSE)

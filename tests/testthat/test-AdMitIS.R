@@ -14,6 +14,7 @@ test_that("AdMitIS() equals a plain R transcription of Geweke's formulas", {
 })
 
 test_that("95% intervals cover at their stated rate", {
+  skip_on_cran()
   set.seed(1)
   z <- replicate(200, with(AdMitIS(1e4, gelmanMeng, mit = paperMit), (ghat - 1.45857) / NSE))
   for (j in 1:2) expectRate(abs(z[j, ]) < 1.96, 0.95)

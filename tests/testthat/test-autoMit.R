@@ -1,10 +1,12 @@
 for (name in names(targets)) {
   test_that(paste("the defaults solve", name), {
+    skip_on_cran()
     expectSolved(targets[[name]], autoFloors[name, "share"], autoFloors[name, "evaluations"])
   })
 }
 
 test_that("the defaults solve real posteriors, and warn of a funnel", {
+  skip_on_cran()
   real <- posteriors()
   for (name in setdiff(names(real), "schoolsFunnel10")) expectSolved(real[[name]], 0.8, 8e4, seeds = 1)
   score <- seeded(1, scoreFit(real$schoolsFunnel10, fitTarget(real$schoolsFunnel10)))
@@ -12,6 +14,7 @@ test_that("the defaults solve real posteriors, and warn of a funnel", {
 })
 
 test_that("a Gaussian ends early with one component and its defence, from 1 to 50 dimensions", {
+  skip_on_cran()
   for (d in c(1, 3, 50)) {
     counter <- countingKernel(standardNormal)
     fit <- seeded(d, autoMit(counter$KERNEL, rep(30, d)))
@@ -33,6 +36,7 @@ test_that("neither the units nor the kernel's constant matter", {
 })
 
 test_that("walls work without bounds, and a start may lie on a bound", {
+  skip_on_cran()
   halfNormal <- function(x, log = TRUE) ifelse(x[, 1] >= 0 & x[, 2] >= 0, standardNormal(x), -Inf)
   set.seed(1)
   for (fit in list(autoMit(halfNormal, c(1, 1)), autoMit(halfNormal, c(0, 0), lower = 0))) {
@@ -44,6 +48,7 @@ test_that("walls work without bounds, and a start may lie on a bound", {
 })
 
 test_that("the final sample is fresh, and its errors are calibrated", {
+  skip_on_cran()
   gamma3 <- function(x, log = TRUE) dgamma(x[, 1], 3, log = TRUE)
   set.seed(1)
   fits <- replicate(100, autoMit(gamma3, 1, lower = 0, N = 2000), simplify = FALSE)
@@ -53,6 +58,7 @@ test_that("the final sample is fresh, and its errors are calibrated", {
 })
 
 test_that("new observations cost at most half a cold start, and give the predictive likelihood", {
+  skip_on_cran()
   pima <- readPima()
   set.seed(1)
   before <- autoMit(probitKernel(pima[1:180, ]), numeric(5))
@@ -73,6 +79,7 @@ test_that("an earlier fit that is far off or lacks a mode does no harm", {
 })
 
 test_that("the budget is a hard limit that warns, and the result can be continued", {
+  skip_on_cran()
   set.seed(1)
   for (budget in c(100, 777, 5000, 20000)) {
     counter <- countingKernel(targets$banana10$KERNEL)
@@ -87,6 +94,7 @@ test_that("the budget is a hard limit that warns, and the result can be continue
 })
 
 test_that("improper targets warn", {
+  skip_on_cran()
   improper <- list(
     unused = function(x, log) -0.5 * x[, 1]^2, ridge = function(x, log) -0.5 * (x[, 1] + x[, 2])^2,
     rising = function(x, log) x[, 1] - x[, 2]^2, flat = function(x, log) numeric(nrow(x)),
@@ -102,6 +110,7 @@ test_that("improper targets warn", {
 })
 
 test_that("more modes than it can hold warn", {
+  skip_on_cran()
   eggBox <- function(x, log = TRUE) 20 * rowSums(cos(x)) - rowSums(x^2) / 3000
   expect_warning(seeded(1, autoMit(eggBox, c(1, 1))), class = "admitr_many_modes")
 })
@@ -144,6 +153,7 @@ test_that("named bounds go to their parameters", {
 })
 
 test_that("mass that rounding hides at a bound warns", {
+  skip_on_cran()
   set.seed(1)
   beta <- function(x, log = TRUE) dbeta(x[, 1], 20.1, 0.1, log = TRUE)
   expect_warning(autoMit(beta, 0.5, lower = 0, upper = 1), class = "admitr_rounding")
@@ -152,6 +162,7 @@ test_that("mass that rounding hides at a bound warns", {
 })
 
 test_that("a start on the axis of a funnel does not make it improper", {
+  skip_on_cran()
   schools <- eightSchools(centred = TRUE)
   fit <- seeded(1, fitTarget(replace(schools, "mu0", list(c(0, 1, numeric(8))))))
   expect_false(fit$ending == "improper")

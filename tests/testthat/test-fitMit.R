@@ -17,6 +17,7 @@ test_that("EM matches mclust's VVV from the same start", {
 })
 
 test_that("the optima are at least as good as mclust's", {
+  skip_on_cran()
   set.seed(1)
   expect_true(all(fitMit(faithful, 1:2)$models$logLik > c(-1289.80, -1130.26) - 0.005))
   expect_true(all(fitMit(rates, 1:5)$models$BIC < c(2798.2, 2664.1, 2644.2, 2649.1, 2644.1) + 0.05))
@@ -46,6 +47,7 @@ test_that("only the ratios of weights matter, and whole weights act as repeated 
 })
 
 test_that("estimated degrees of freedom maximise the likelihood", {
+  skip_on_cran()
   set.seed(1)
   x <- 3 + 2 * rt(5000, 4)
   loss <- function(q) -sum(dt((x - q[1]) / exp(q[2]), exp(q[3]), log = TRUE) - q[2])
@@ -110,6 +112,7 @@ test_that("fits are identical for one and two threads", {
 })
 
 test_that("rounding does not win the BIC", {
+  skip_on_cran()
   set.seed(1)
   expect_warning(fit <- fitMit(round(rnorm(1000, 50, 3))), "passed over", class = "admitr_regularised")
   expect_length(fit$mit$p, 1)

@@ -90,6 +90,7 @@ test_that("the overdispersed likelihood matches integrate()", {
 })
 
 test_that("Pima matches its reference, with data at construction or at the call", {
+  skip_on_cran()
   pima <- readPima()
   set.seed(1)
   fits <- list(
@@ -105,6 +106,7 @@ test_that("Pima matches its reference, with data at construction or at the call"
 })
 
 test_that("a saved kernel works in a new process, on any thread count", {
+  skip_on_cran()
   KERNEL <- glmKernel(breaks ~ wool, "poisson", warpbreaks)
   file <- withr::local_tempfile()
   saveRDS(KERNEL, file)

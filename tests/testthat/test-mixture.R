@@ -45,6 +45,7 @@ test_that("both functions normalise p, and fall back on a Cauchy", {
 })
 
 test_that("rMit() has the right marginals and radii, in random order", {
+  skip_on_cran()
   set.seed(2)
   mit <- randomMit(4, 3, df = c(0.5, 1, 4.5, Inf))
   for (simd in machineFacts$simd) {

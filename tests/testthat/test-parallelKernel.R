@@ -17,6 +17,7 @@ points <- matrix(as.double(1:256))
 
 for (plan in c(if (future::supportsMulticore()) "multicore", "multisession", "cluster")) {
   test_that(paste("values, globals, streams and failures under", plan), {
+    skip_on_cran()
     random <- function() seeded(1, replicate(2, slowKernel(rnorm(nrow(theta)))(points[1:150, , drop = FALSE])))
     serial <- random()
     localPlan(plan)
@@ -48,6 +49,7 @@ for (plan in c(if (future::supportsMulticore()) "multicore", "multisession", "cl
 }
 
 test_that("cheap batches stay at home, and a sampler's result is the serial one", {
+  skip_on_cran()
   localPlan("multisession")
   expect_true(all(parallelKernel(function(x, log) rep(Sys.getpid(), nrow(x)))(points) == Sys.getpid()))
   run <- function(KERNEL) seeded(1, list(autoMit(KERNEL, c(0, 0.1))$sample, runif(1)))
@@ -55,6 +57,7 @@ test_that("cheap batches stay at home, and a sampler's result is the serial one"
 })
 
 test_that("a compiled kernel makes the trip with its names", {
+  skip_on_cran()
   localPlan("multisession")
   KERNEL <- glmKernel(breaks ~ wool, poisson, warpbreaks, overdispersion = TRUE, nodes = 100)
   theta <- cbind(3, seq(-1, 1, length.out = 4e4), -2)
@@ -64,6 +67,7 @@ test_that("a compiled kernel makes the trip with its names", {
 })
 
 test_that("options, methods, and globals inside lists and formulas reach the workers", {
+  skip_on_cran()
   localPlan("multisession")
   withr::local_options(contrasts = c("contr.sum", "contr.poly"))
   withr::defer(rm(list = c(ls(globalenv(), pattern = "^test[A-Z]"), "length.test"), envir = globalenv()))

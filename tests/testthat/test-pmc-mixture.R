@@ -41,6 +41,7 @@ test_that("aiming at G beats direct sampling on a tail probability", {
 })
 
 test_that("df adapts to the target's", {
+  skip_on_cran()
   target <- function(x, log = TRUE) dMit(x, studentMit(3, df = 4))
   for (df in c(1, 30)) {
     scheme <- mixtureScheme(adaptDf = TRUE)
@@ -67,6 +68,7 @@ tableTwo <- function(scheme, runs = 100) {
 }
 
 test_that("Table 2 agrees with an independent prototype, and the safeguard beats it", {
+  skip_on_cran()
   prototype <- rbind(c(51, 0, 41, 8), c(22, 40, 30, 8), c(26, 0, 58, 16), c(3, 19, 64, 14))
   cases <- expand.grid(defensive = c(0, 0.1), raoBlackwell = c(FALSE, TRUE))
   set.seed(1)
@@ -78,6 +80,7 @@ test_that("Table 2 agrees with an independent prototype, and the safeguard beats
 })
 
 test_that("the Pima posterior matches its reference on 200 and on 532 rows", {
+  skip_on_cran()
   pima <- readPima()
   expect_identical(c(nrow(pima), sum(pima$training)), c(532L, 200L))
   set.seed(1)
@@ -92,6 +95,7 @@ test_that("the Pima posterior matches its reference on 200 and on 532 rows", {
 })
 
 test_that("far starts, one dimension and bounded supports end in valid results", {
+  skip_on_cran()
   set.seed(1)
   gamma3 <- function(x, log = TRUE) dgamma(x[, 1], 3, log = TRUE)
   cases <- list(

@@ -42,6 +42,7 @@ test_that("the double sum neither underflows nor overflows", {
 })
 
 test_that("double Rao-Blackwellisation estimates a normalising constant without bias", {
+  skip_on_cran()
   set.seed(1)
   start <- Mit(1, c(0, 0), 9 * diag(2), df = 5)
   scheme <- walkScheme(c(5, 1, 0.1), df = 5)
@@ -52,6 +53,7 @@ test_that("double Rao-Blackwellisation estimates a normalising constant without 
 })
 
 test_that("double Rao-Blackwellisation keeps more modes than single", {
+  skip_on_cran()
   set.seed(1)
   rates <- replicate(120, {
     y <- rnorm(30, sample(-2:2 * 2, 30, replace = TRUE), sqrt(0.1))

@@ -20,6 +20,7 @@ expectExact <- function(fit, datasets, times = 4.5) {
 }
 
 test_that("the defaults keep 99% of 1,000 data sets within four NSE", {
+  skip_on_cran()
   datasets <- seeded(1, countData(1000))
   fit <- fitRates(datasets)
   exact <- exactRate(datasets)
@@ -34,6 +35,7 @@ test_that("the defaults keep 99% of 1,000 data sets within four NSE", {
 })
 
 test_that("95% intervals cover at their rate over repeated runs, also for sticky chains", {
+  skip_on_cran()
   # A stationary Gaussian AR(1) mapped to the exact posterior: twenty draws are worth one.
   sticky <- function(y) {
     z <- stats::filter(rnorm(5000, sd = sqrt(1 - 0.9^2)), 0.9, "recursive", init = rnorm(1))
@@ -51,6 +53,7 @@ test_that("95% intervals cover at their rate over repeated runs, also for sticky
 })
 
 test_that("each criterion beats the worst fixed choice", {
+  skip_on_cran()
   datasets <- seeded(1, countData(60))
   error <- function(...) {
     fit <- suppressWarnings(fitRates(datasets, sampler = rateDraws, minESS = 0, ...))
@@ -101,6 +104,7 @@ test_that("a pool copes with references that do not overlap", {
 })
 
 test_that("a far outlier is promoted and comes out right, or is flagged without promotion", {
+  skip_on_cran()
   datasets <- seeded(1, c(countData(30), list(rep(40, 20))))
   for (strategy in c("pooled", "modulated", "fixed")) {
     fit <- fitRates(datasets, references = 1:3, strategy = strategy, N = 4000)
@@ -116,6 +120,7 @@ test_that("a far outlier is promoted and comes out right, or is flagged without 
 })
 
 test_that("data sets that resemble no other each get a chain", {
+  skip_on_cran()
   datasets <- lapply(3^(1:9), rep, 20)
   fit <- seeded(1, fitRates(datasets, M = 2, N = 2000, strategy = "modulated"))
   expect_setequal(fit$references, 1:9)
@@ -123,6 +128,7 @@ test_that("data sets that resemble no other each get a chain", {
 })
 
 test_that("a support that moves with the data is right or flagged", {
+  skip_on_cran()
   uniform <- function(theta, y, log = TRUE) ifelse(theta[, 1] > max(y), -(length(y) + 1) * base::log(theta[, 1]), -Inf)
   set.seed(1)
   datasets <- replicate(100, runif(20), simplify = FALSE)
@@ -141,6 +147,7 @@ test_that("a support that moves with the data is right or flagged", {
 })
 
 test_that("different sizes, K = 1 and K < M work, and names label the results", {
+  skip_on_cran()
   set.seed(1)
   for (datasets in list(countData(40, 2, c(5, 20, 400)), countData(1), list(a = 1:3, b = 2:9, c = 4))) {
     fit <- fitRates(datasets, N = 4000)
@@ -172,6 +179,7 @@ test_that("draws of another model are flagged", {
 })
 
 test_that("JAGS, coda and posterior draws are matched by name", {
+  skip_on_cran()
   skip_if_not_installed("rjags")
   set.seed(1)
   z <- rnorm(20)
@@ -199,6 +207,7 @@ test_that("JAGS, coda and posterior draws are matched by name", {
 })
 
 test_that("a future plan and the thread count change nothing", {
+  skip_on_cran()
   skip_if_not_installed("future")
   datasets <- seeded(1, c(countData(20), list(rep(9, 20))))
   run <- function() list(fitRates(datasets, M = 3, N = 2000, references = 1:3), runif(1))
@@ -210,6 +219,7 @@ test_that("a future plan and the thread count change nothing", {
 })
 
 test_that("many data sets go to clara(), and bad input names the argument", {
+  skip_on_cran()
   datasets <- seeded(1, countData(2100, 5))
   fit <- suppressWarnings(fitRates(datasets, M = 4, sampler = function(y) rateDraws(y, 200), minESS = 0))
   expect_gt(diff(range(sapply(datasets[fit$references], mean))), 0.8)

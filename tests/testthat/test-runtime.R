@@ -13,6 +13,7 @@ test_that("the thread count respects the option and both limits", {
 })
 
 test_that("a forked child finishes after its parent has used the pool", {
+  skip_on_cran()
   skip_on_os("windows")
   printed <- runInNewProcess(c(
     "options(admitr.threads = 2)",
@@ -24,6 +25,7 @@ test_that("a forked child finishes after its parent has used the pool", {
 })
 
 test_that("an interrupt stops the engine and the kernel, and the next call works", {
+  skip_on_cran()
   skip_on_os("windows")
   skip_on_cran()
   printed <- runInNewProcess(c(

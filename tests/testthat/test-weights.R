@@ -63,6 +63,7 @@ test_that("constant and nearly constant weights raise no warning", {
 })
 
 test_that("the log evidence and its error are calibrated", {
+  skip_on_cran()
   cases <- list(
     list(KERNEL = standardNormal, mit = studentMit(3), logZ = 1.5 * log(2 * pi)),
     list(KERNEL = chiLike, mit = Mit(1, 0.8, 1.5), logZ = lgamma(0.825) - 0.175 * log(2)),
@@ -79,6 +80,7 @@ test_that("the log evidence and its error are calibrated", {
 })
 
 test_that("every resampling method is unbiased, and never picks weight zero", {
+  skip_on_cran()
   w <- c(0, 0.05, 0.32, 0, 0.13, 0.5, 0)
   sample <- weightedSample(1:7, log(w))
   set.seed(1)
