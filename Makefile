@@ -27,7 +27,7 @@ check:
 	tools/check.sh "$(BUILD)"
 
 test-install:
-	tools/test-install.sh "$(BUILD)"
+	tools/test-install.sh
 
 valgrind: setup-valgrind install
 	cd tests && R -d "valgrind --error-exitcode=1" --vanilla --no-echo -f testthat.R
@@ -49,7 +49,7 @@ lint:
 	Rscript tools/lint.R
 
 test-rust:
-	$(CARGO) test --release --locked --package admitr-engine
+	$(CARGO) test --locked --package admitr-engine
 
 test-r:
 	cd tests && NOT_CRAN=true Rscript testthat.R
