@@ -13,6 +13,10 @@ it, and says how far the answer can be trusted.
 Three things pass between the functions, so that any fitter works with any
 sampler: a \link[=admitr-kernel]{kernel} is an R function, a \link[=Mit]{mixture} is a plain
 list, and a \link[=weightedSample]{weighted sample} is draws with log weights.
+
+Start with \code{\link[=autoMit]{autoMit()}} and \code{vignette("admitr")}. \code{\link[=AdMit]{AdMit()}} serves existing scripts,
+\code{\link[=pmc]{pmc()}} improves a proposal that you have, \code{\link[=fitMit]{fitMit()}} fits a mixture to data, and
+\code{\link[=repeatedIS]{repeatedIS()}} fits one model to many data sets.
 }
 \section{Options}{
 

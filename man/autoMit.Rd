@@ -50,8 +50,9 @@ N; the pooled draws' \code{ESS} and \code{logEvidence} with its \code{se}; and t
 which the kernel was tempered;
 \item \code{evaluations}: the rows given to \code{KERNEL} in this call;
 \item \code{efficiency}: what the pooled draws expect of \code{mit};
-\item \code{modes}: a matrix of the modes that this call found, largest first. With bounds
-they are the modes on the unconstrained scale, mapped back;
+\item \code{modes}: a matrix of the modes that this call found, largest first. Those with
+no real valley between them count as one. With bounds they are the modes on
+the unconstrained scale, mapped back;
 \item \code{ending}: \code{"tight"}, \code{"settled"}, \code{"budget"} or \code{"improper"};
 \item \code{caution}: the text of the warning, or \code{NULL}.
 }
