@@ -48,16 +48,20 @@ wrapping <- function(kernel, inner) {
 evaluateRows <- function(.f, .theta, ...) {
   points <- t(.theta)
   dimnames(points) <- list(colnames(.theta), NULL)
-  values <- vector("list", nrow(.theta))
-  for (i in seq_along(values)) values[[i]] <- forceAndCall(1, .f, points[, i], ...)
-  length(values) <- nrow(.theta)
-  flat <- unlist(values, use.names = FALSE)
-  if (any(lengths(values) != 1) || !(is.numeric(flat) || all(is.na(flat)))) {
-    wrong <- Position(function(value) length(value) != 1 || !(is.numeric(value) || is.na(value)), values)
+  values <- numeric(nrow(.theta))
+  for (i in seq_along(values)) {
+    value <- forceAndCall(1, .f, points[, i], ...)
+    values[i] <- if (is.double(value) && length(value) == 1L) value else checkOneNumber(value, points[, i])
+  }
+  values
+}
+
+checkOneNumber <- function(value, point) {
+  if (length(value) != 1 || !(is.numeric(value) || identical(unname(value), NA))) {
     abort(
-      "bad_kernel", "`logDensity` must return one number. At ", formatPoint(points[, wrong]), " its result was ",
-      describeValue(values[[wrong]]), ". Sum the terms of the log density."
+      "bad_kernel", "`logDensity` must return one number. At ", formatPoint(point), " its result was ",
+      describeValue(value), ". Sum the terms of the log density."
     )
   }
-  as.double(flat)
+  as.double(value)
 }

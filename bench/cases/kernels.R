@@ -1,4 +1,4 @@
-# Compiled, wrapped and parallel kernels. The probit is Pima's, on all 532 rows.
+# Compiled kernels. The probit is Pima's, on all 532 rows.
 
 pima <- readPima()
 plain <- probitKernel(pima)
@@ -22,22 +22,4 @@ if (hasPeer("MCMCpack")) {
   effective <- c(1e4 * median(summary(posterior())$RNE), median(coda::effectiveSize(chain())))
   seconds <- 1e4 * c(ours, race(theirs = chain, rounds = 3)) / effective
   recordRatio("Pima, 10,000 effective draws", "MCMCprobit", seconds, 5, 30, share)
-}
-
-logDensity <- function(theta) -sum(theta^2)
-seconds <- race(ours = function() asKernel(logDensity)(beta), theirs = function() apply(beta, 1, logDensity))
-recordRatio("`asKernel()`, 1e5 rows", "`apply()`", seconds, 1)
-
-if (hasPeer("future")) {
-  busy <- asKernel(function(theta) {
-    due <- as.numeric(Sys.time()) + 0.001
-    while (as.numeric(Sys.time()) < due) NULL
-    -sum(theta^2) / 2
-  })
-  future::plan("multisession", workers = 2)
-  spread <- parallelKernel(busy)
-  sampler <- function(KERNEL) function() sampleIS(5000, KERNEL, studentMit(2))
-  seconds <- race(ours = sampler(spread), theirs = sampler(busy), rounds = 3)
-  future::plan("sequential")
-  recordRatio("`parallelKernel()`, 1 ms a row, two workers", "serial", seconds, 1.7, 1.9)
 }

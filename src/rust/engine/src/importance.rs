@@ -43,12 +43,14 @@ pub fn weigh(runtime: &Runtime, mixture: &Mixture, points: Points, log_kernel: &
     let mut values = memory::filled(points.len(), 0.0)?;
     let size = mixture.block_rows();
     runtime.map(blocks(points.len(), size).zip(values.chunks_mut(size)), |(rows, out)| {
-        mixture.log_density_serial(points.rows(rows.clone()), out);
-        out.iter_mut()
-            .zip(&log_kernel[rows])
-            .for_each(|(value, &kernel)| *value = log_weight(kernel, *value));
+        weigh_serial(mixture, points.rows(rows.clone()), &log_kernel[rows], out)
     })?;
     Ok(values)
+}
+
+pub(crate) fn weigh_serial(mixture: &Mixture, points: Points, log_kernel: &[f64], out: &mut [f64]) {
+    mixture.log_density_serial(points, out);
+    out.iter_mut().zip(log_kernel).for_each(|(value, &kernel)| *value = log_weight(kernel, *value));
 }
 
 /// Consecutive draws from a mixture, with all that is known of them.

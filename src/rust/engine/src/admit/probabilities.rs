@@ -6,6 +6,7 @@ use crate::importance::weigh;
 use crate::mixture::Mixture;
 use crate::optimize::{Method, Objective, Position, bfgs, nelder_mead};
 use crate::points::Points;
+use crate::simd::vectorized;
 use crate::threads::Runtime;
 use crate::weights::Weights;
 use crate::{Matrix, Vector, memory};
@@ -16,7 +17,12 @@ struct Criterion<'a> {
     /// Each draw's density under each component, and its kernel, over their common average.
     densities: Matrix,
     kernel: Vector,
+    /// The last point with its sums, since a gradient is asked where a value just was.
+    last: Option<(Vector, Sums)>,
 }
+
+/// One over each draw's proposal density, its weight, and per component the sums of w and w^2.
+type Sums = (Vector, Vector, [Vector; 2]);
 
 fn probabilities(log_odds: &Vector) -> Vector {
     let top = log_odds.max().max(0.0);
@@ -26,10 +32,10 @@ fn probabilities(log_odds: &Vector) -> Vector {
 }
 
 impl Criterion<'_> {
-    /// The draws' proposal densities and weights, and per component the sums of w and w^2.
-    fn weigh(&self, p: &Vector) -> (Vector, Vector, [Vector; 2]) {
-        let proposal = (&self.densities * p).map(|density| density.max(f64::MIN_POSITIVE));
-        let weights = self.kernel.component_div(&proposal);
+    fn weigh(&self, p: &Vector) -> Sums {
+        let mut proposal = &self.densities * p;
+        vectorized!(_ => proposal.as_mut_slice().iter_mut().for_each(|x| *x = x.max(f64::MIN_POSITIVE).recip()));
+        let weights = self.kernel.component_mul(&proposal);
         let each = weights.len() / p.len();
         let first = Vector::from_fn(p.len(), |h, _| weights.rows(h * each, each).sum());
         let second = Vector::from_fn(p.len(), |h, _| weights.rows(h * each, each).norm_squared());
@@ -41,17 +47,23 @@ impl Objective for Criterion<'_> {
     fn value(&mut self, log_odds: &Vector) -> Result<f64> {
         self.runtime.poll()?;
         let p = probabilities(log_odds);
-        let (_, _, [first, second]) = self.weigh(&p);
-        Ok((2.0 * p.dot(&first).ln() - p.dot(&second).ln()).max(f64::NEG_INFINITY))
+        let (_, (_, _, [first, second])) = self.last.insert((log_odds.clone(), self.weigh(&p)));
+        Ok((2.0 * p.dot(first).ln() - p.dot(second).ln()).max(f64::NEG_INFINITY))
     }
 
     fn gradient(&mut self, at: &Position) -> Result<Vector> {
         let p = probabilities(&at.point);
-        let (proposal, mut pull, [first, second]) = self.weigh(&p);
+        let known = self.last.take().filter(|(point, _)| *point == at.point);
+        let (proposal, mut pull, [first, second]) = known.map_or_else(|| self.weigh(&p), |(_, sums)| sums);
         let (mean, mean_square, each) = (p.dot(&first), p.dot(&second), proposal.len() / p.len());
         // A probability acts directly, as the weight of its own draws, and through every proposal density.
-        for (i, (w, density)) in pull.iter_mut().zip(&proposal).enumerate() {
-            *w = 2.0 * p[i / each] * *w / density * (*w / mean_square - 1.0 / mean);
+        let (per_square, per_mean) = (mean_square.recip(), mean.recip());
+        for ((pull, proposal), p) in
+            pull.as_mut_slice().chunks_mut(each).zip(proposal.as_slice().chunks(each)).zip(&p)
+        {
+            pull.iter_mut()
+                .zip(proposal)
+                .for_each(|(w, inverse)| *w *= 2.0 * p * inverse * (*w * per_square - per_mean));
         }
         let by_probability = first * (2.0 / mean) - second / mean_square + self.densities.tr_mul(&pull);
         let by_log_odds = by_probability.add_scalar(-p.dot(&by_probability)).component_mul(&p);
@@ -75,7 +87,7 @@ pub fn optimise(
         return Ok((start, None));
     }
     let kernel = Vector::from_vec(Weights::new(runtime, &log_weights)?.normalised()?);
-    let mut criterion = Criterion { runtime, densities, kernel };
+    let mut criterion = Criterion { runtime, densities, kernel, last: None };
     let p = start.probabilities();
     let point = Vector::from_fn(p.len() - 1, |h, _| (p[h] / p[p.len() - 1]).ln());
     let from = Position { value: criterion.value(&point)?, point };
@@ -105,7 +117,7 @@ mod tests {
         let (runtime, mut stream) = (Runtime::standalone(1), stream(1));
         let densities = Matrix::from_fn(60, 3, |_, _| uniform(&mut stream));
         let kernel = Vector::from_fn(60, |_, _| uniform(&mut stream));
-        let mut criterion = Criterion { runtime: &runtime, densities, kernel };
+        let mut criterion = Criterion { runtime: &runtime, densities, kernel, last: None };
         let point = Vector::from_vec(vec![0.4, -1.1]);
         let gradient = criterion.gradient(&Position { point: point.clone(), value: 0.0 }).unwrap();
         for j in 0..2 {

@@ -2,7 +2,7 @@
 //! next, so each sample reuses the draws of the last and evaluates just those it lacks.
 
 use crate::error::Result;
-use crate::importance::{Sample, draw_batches, weigh};
+use crate::importance::{Sample, draw_batches, weigh_serial};
 use crate::mixture::{Component, Mixture};
 use crate::points::{Points, stack};
 use crate::random::Stream;
@@ -45,14 +45,27 @@ pub fn take(
     stocks: &mut [&mut Stock],
     counts: &[usize],
 ) -> Result<(Matrix, Vec<f64>)> {
+    let log_kernel = restock(kernel, stream, stocks, counts)?;
+    Ok((stack(&first_draws(stocks, counts))?, log_kernel))
+}
+
+/// The log-kernel values of so many draws from each stock, which grows where it has too few.
+fn restock(
+    kernel: &mut Kernel,
+    stream: &mut Stream,
+    stocks: &mut [&mut Stock],
+    counts: &[usize],
+) -> Result<Vec<f64>> {
     let mut log_kernel = memory::with_capacity(counts.iter().sum())?;
     for (stock, &count) in stocks.iter_mut().zip(counts) {
         stock.grow_to(kernel, stream, count)?;
         log_kernel.extend_from_slice(&stock.log_kernel[..count]);
     }
-    let parts: Vec<Points> =
-        stocks.iter().zip(counts).flat_map(|(stock, &count)| stock.first(count)).collect();
-    Ok((stack(&parts)?, log_kernel))
+    Ok(log_kernel)
+}
+
+fn first_draws<'a>(stocks: &'a [&mut Stock], counts: &[usize]) -> Vec<Points<'a>> {
+    stocks.iter().zip(counts).flat_map(|(stock, &count)| stock.first(count)).collect()
 }
 
 /// A weighted sample of `len` draws from the mixture, stratified by component.
@@ -70,6 +83,22 @@ pub fn sample(
         allotted += count;
         count
     });
-    let (draws, log_kernel) = take(kernel, stream, stocks, &counts.collect::<Vec<_>>())?;
-    Ok(Sample { log_weights: weigh(kernel.runtime, mixture, (&draws).into(), &log_kernel)?, draws })
+    let counts: Vec<usize> = counts.collect();
+    let log_kernel = restock(kernel, stream, stocks, &counts)?;
+    // The draws are copied together on one thread while the others weigh them where they lie.
+    let (parts, mut log_weights) = (first_draws(stocks, &counts), memory::filled(len, 0.0)?);
+    let (mut tasks, mut rest, mut done) = (vec![None], &mut log_weights[..], 0);
+    for &part in parts.iter().filter(|part| !part.is_empty()) {
+        let out = rest.split_off_mut(..part.len()).expect("the counts sum to the length");
+        tasks.push(Some((part, &log_kernel[done..done + part.len()], out)));
+        done += part.len();
+    }
+    let mut results = kernel.runtime.map(tasks, |task| match task {
+        Some((part, log_kernel, out)) => {
+            weigh_serial(mixture, part, log_kernel, out);
+            None
+        }
+        None => Some(stack(&parts)),
+    })?;
+    Ok(Sample { draws: results.swap_remove(0).expect("the first task copies")?, log_weights })
 }
