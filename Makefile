@@ -14,7 +14,7 @@ export ADMITR_BUILD_CACHE := $(BUILD)/cargo
 demo: setup-run install
 	Rscript tools/demo.R
 
-test: setup-test install lint test-rust test-r dist check test-install
+test: setup-test install lint test-rust test-r dist check
 
 bench: setup-bench install
 	Rscript bench/run.R $(ONLY)

@@ -46,12 +46,17 @@ wrapping <- function(kernel, inner) {
 }
 
 evaluateRows <- function(.f, .theta, ...) {
-  points <- t(.theta)
-  dimnames(points) <- list(colnames(.theta), NULL)
+  # Refilling one named vector is much cheaper than taking a row, which rebuilds the names.
+  flat <- c(t(.theta))
+  point <- stats::setNames(numeric(ncol(.theta)), colnames(.theta))
+  cells <- seq_along(point)
+  d <- length(point)
   values <- numeric(nrow(.theta))
   for (i in seq_along(values)) {
-    value <- forceAndCall(1, .f, points[, i], ...)
-    values[i] <- if (is.double(value) && length(value) == 1L) value else checkOneNumber(value, points[, i])
+    point[] <- flat[cells]
+    cells <- cells + d
+    value <- forceAndCall(1, .f, point, ...)
+    values[i] <- if (is.double(value) && length(value) == 1L) value else checkOneNumber(value, point)
   }
   values
 }
