@@ -6,7 +6,8 @@ source("bench/harness.R")
 for (helper in c("targets", "models", "posteriors", "scores")) source(paste0("tests/testthat/helper-", helper, ".R"))
 
 cases <- commandArgs(trailingOnly = TRUE)
-if (length(cases) == 0) cases <- sub("[.]R$", "", list.files("bench/cases", "[.]R$"))
+# Scaling goes first: with the peers loaded, large calls pay for much slower garbage collections.
+if (length(cases) == 0) cases <- union("scaling", sub("[.]R$", "", list.files("bench/cases", "[.]R$")))
 for (case in cases) {
   message("Running ", case)
   set.seed(1)

@@ -22,4 +22,4 @@ evaluations <- replicate(20, {
   AdMit(counted$KERNEL, c(0, 0.1))
   sum(counted$rows())
 })
-recordCeiling("Kernel evaluations of that fit, worst of 20", max(evaluations), 520000)
+recordCeiling("Evaluations of the default `AdMit()`, worst of 20", max(evaluations), 520000)
