@@ -6,14 +6,7 @@ checkBounds <- function(lower, upper, d, prefix = "", parameters = NULL) {
   side <- function(x, name, default) {
     wanted <- paste0("one number, or one per parameter (", d, "), with ", default, " for no bound")
     if (is.null(x)) x <- default
-    if (is.numeric(x) && any(names(x) %in% parameters)) {
-      if (!all(names(x) %in% parameters) || anyDuplicated(names(x))) {
-        stopArgument(paste0(prefix, name), "must have no names, or only those of ", formatNames(parameters), ", once.")
-      }
-      x <- replace(rep(default, d), match(names(x), parameters), x)
-    } else if (d > 1 && length(x) == 1 && isTRUE(make.names(names(x)) == names(x))) {
-      stopArgument(paste0(prefix, name), "names no parameter. Name the parameters, or drop the name to bound all.")
-    }
+    if (is.numeric(x)) x <- byName(x, parameters, rep(default, d), paste0(prefix, name))
     rep_len(checkNumbers(x, paste0(prefix, name), wanted, Negate(is.na), c(1, d)), d)
   }
   bounds <- list(lower = side(lower, "lower", -Inf), upper = side(upper, "upper", Inf))
@@ -25,6 +18,19 @@ checkBounds <- function(lower, upper, d, prefix = "", parameters = NULL) {
     stopArgument(paste0(prefix, "lower"), "and `upper` are too far apart to subtract. Use -Inf or Inf for no bound.")
   }
   if (any(is.finite(unlist(bounds)))) bounds else list()
+}
+
+# Named bounds in the parameters' order, with `none` for the rest.
+byName <- function(x, parameters, none, name) {
+  if (!any(names(x) %in% parameters)) {
+    isMisnamed <- length(none) > 1 && length(x) == 1 && isTRUE(make.names(names(x)) == names(x))
+    if (isMisnamed) stopArgument(name, "names no parameter. Name the parameters, or drop the name to bound all.")
+    return(x)
+  }
+  if (!all(names(x) %in% parameters) || anyDuplicated(names(x))) {
+    stopArgument(name, "must have no names, or only those of ", formatNames(parameters), ", once each.")
+  }
+  replace(none, match(names(x), parameters), x)
 }
 
 checkInside <- function(points, bounds, name) {

@@ -7,30 +7,30 @@ peerFits <- list(
 )
 peerFits <- peerFits[vapply(names(peerFits), hasPeer, NA)]
 
-run <- list()
-run$ours <- function(seed, target) {
-  set.seed(seed)
-  fit <- NULL
-  seconds <- secondsOf(function() fit <<- fitTarget(target))
-  c(scoreFit(target, fit), seconds = seconds)
-}
-
-run$peer <- function(seed, target, peerFit) {
-  set.seed(seed)
-  rows <- 0
-  KERNEL <- function(theta, log = TRUE) {
-    rows <<- rows + length(theta) / length(target$mu0)
-    target$KERNEL(theta, log)
-  }
-  on.exit(setTimeLimit())
-  tryCatch(error = function(e) rep(NA, 6), {
-    setTimeLimit(elapsed = 60)
+run <- list(
+  ours = function(seed, target) {
+    set.seed(seed)
     fit <- NULL
-    seconds <- secondsOf(function() utils::capture.output(fit <<- suppressWarnings(peerFit(KERNEL, target$mu0))))
-    setTimeLimit()
-    c(scoreFit(target, list(mit = fit$mit[c("p", "mu", "Sigma", "df")], evaluations = rows)), seconds = seconds)
-  })
-}
+    seconds <- secondsOf(function() fit <<- fitTarget(target))
+    c(scoreFit(target, fit), seconds = seconds)
+  },
+  peer = function(seed, target, peerFit) {
+    set.seed(seed)
+    rows <- 0
+    KERNEL <- function(theta, log = TRUE) {
+      rows <<- rows + length(theta) / length(target$mu0)
+      target$KERNEL(theta, log)
+    }
+    on.exit(setTimeLimit())
+    tryCatch(error = function(e) rep(NA, 6), {
+      setTimeLimit(elapsed = 60)
+      fit <- NULL
+      seconds <- secondsOf(function() utils::capture.output(fit <<- suppressWarnings(peerFit(KERNEL, target$mu0))))
+      setTimeLimit()
+      c(scoreFit(target, list(mit = fit$mit[c("p", "mu", "Sigma", "df")], evaluations = rows)), seconds = seconds)
+    })
+  }
+)
 
 overview <- function(runs) {
   runs <- do.call(rbind, runs)

@@ -1,35 +1,34 @@
 # What each release has offered. Later ones may add arguments and fields, but never change these.
 
 signatures <- list(
-  AdMit = function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) NULL,
-  AdMitIS = function(N = 1e+05, KERNEL, G = function(theta) theta, mit = list(), ...) NULL,
-  AdMitMH = function(N = 1e+05, KERNEL, mit = list(), ...) NULL,
-  asKernel = function(logDensity, vectorized = FALSE) NULL,
-  autoMit = function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 10000, maxEvaluations = NULL) NULL,
-  diagnoseIS = function(x) NULL,
-  dMit = function(theta, mit = list(), log = TRUE) NULL,
-  estimateIS = function(x, G = function(theta) theta, ...) NULL,
+  AdMit = function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) {},
+  AdMitIS = function(N = 1e+05, KERNEL, G = function(theta) theta, mit = list(), ...) {},
+  AdMitMH = function(N = 1e+05, KERNEL, mit = list(), ...) {},
+  asKernel = function(logDensity, vectorized = FALSE) {},
+  autoMit = function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 10000, maxEvaluations = NULL) {},
+  diagnoseIS = function(x) {},
+  dMit = function(theta, mit = list(), log = TRUE) {},
+  estimateIS = function(x, G = function(theta) theta, ...) {},
   fitMit = function(x, H = 1:6, ..., weights = NULL, df = Inf, lower = -Inf, upper = Inf, starts = 30, mit = NULL,
-    iterations = 2000, tolerance = 1e-12) NULL,
+    iterations = 2000, tolerance = 1e-12) {},
   glmKernel = function(formula, family, data = NULL, priorSd = Inf, overdispersion = FALSE, logSigmaSd = Inf, nodes =
-    25) NULL,
-  gridModes = function(KERNEL, lower, upper, ..., n = 50, neighbours = 8) NULL,
-  logEvidence = function(x) NULL,
-  Mit = function(p, mu, Sigma, df = Inf, lower = NULL, upper = NULL) NULL,
+    25) {},
+  gridModes = function(KERNEL, lower, upper, ..., n = 50, neighbours = 8) {},
+  logEvidence = function(x) {},
+  Mit = function(p, mu, Sigma, df = Inf, lower = NULL, upper = NULL) {},
   mixtureScheme = function(raoBlackwell = TRUE, defensive = 0, safeguard = TRUE, adaptDf = FALSE, emSteps = 1, G =
-    NULL) NULL,
-  parallelKernel = function(KERNEL) NULL,
-  plotMit = function(mit, KERNEL = NULL, ..., parameters = NULL, xlim = NULL, ylim = NULL) NULL,
-  pmc = function(KERNEL, mit, ..., N = 10000, iterations = 10, scheme = mixtureScheme(), tolerance = 0) NULL,
+    NULL) {},
+  parallelKernel = function(KERNEL) {},
+  plotMit = function(mit, KERNEL = NULL, ..., parameters = NULL, xlim = NULL, ylim = NULL) {},
+  pmc = function(KERNEL, mit, ..., N = 10000, iterations = 10, scheme = mixtureScheme(), tolerance = 0) {},
   repeatedIS = function(KERNEL, datasets, mu0, ..., G = function(theta) theta, strategy = c("pooled", "modulated",
     "fixed"), criterion = c("L1", "KL", "variance"), M = 10, references = NULL, statistic = NULL, sampler = NULL,
-    draws = NULL, N = 10000, minESS = 400, lower = -Inf, upper = Inf, probs = c(0.025, 0.5, 0.975), subsample = NULL)
-    NULL,
-  resampleIS = function(x, N, method = "systematic") NULL,
-  rMit = function(N = 1, mit = list()) NULL,
-  sampleIS = function(N = 1e+05, KERNEL, mit, ...) NULL,
-  walkScheme = function(scales, raoBlackwell = c("double", "single", "none"), df = Inf) NULL,
-  weightedSample = function(draws, logWeights) NULL
+    draws = NULL, N = 10000, minESS = 400, lower = -Inf, upper = Inf, probs = c(0.025, 0.5, 0.975), subsample = NULL) {},
+  resampleIS = function(x, N, method = "systematic") {},
+  rMit = function(N = 1, mit = list()) {},
+  sampleIS = function(N = 1e+05, KERNEL, mit, ...) {},
+  walkScheme = function(scales, raoBlackwell = c("double", "single", "none"), df = Inf) {},
+  weightedSample = function(draws, logWeights) {}
 )
 
 test_that("every export keeps its arguments, their order and their defaults", {
