@@ -14,7 +14,13 @@ export ADMITR_BUILD_CACHE := $(BUILD)/cargo
 demo: setup-run install
 	Rscript tools/demo.R
 
-test: setup-test install lint test-rust test-r dist check
+# The checkout and the source package are tested side by side, since each mostly keeps one core busy.
+test: setup-test
+	mkdir -p "$(BUILD)"
+	$(MAKE) dist check >"$(BUILD)/package.log" 2>&1 & package=$$!; status=0; \
+	  $(MAKE) install lint test-rust test-r || status=1; \
+	  wait $$package || status=1; \
+	  cat "$(BUILD)/package.log"; exit $$status
 
 bench: setup-bench install
 	Rscript bench/run.R $(ONLY)

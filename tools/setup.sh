@@ -8,7 +8,7 @@ case "$1" in
   test | bench | valgrind)
     packages="$packages r-recommended r-cran-testthat r-cran-withr r-cran-lintr r-cran-roxygen2 r-cran-knitr
       r-cran-rmarkdown r-cran-mvtnorm r-cran-fgarch r-cran-loo r-cran-mclust r-cran-posterior r-cran-coda
-      r-cran-tibble r-cran-future r-cran-rjags r-cran-remotes pandoc qpdf tidy git"
+      r-cran-tibble r-cran-future r-cran-rjags r-cran-remotes pandoc qpdf tidy git devscripts"
     ;;
   *) echo "usage: $0 run|test|bench|valgrind" >&2; exit 2 ;;
 esac
