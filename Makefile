@@ -55,7 +55,7 @@ lint:
 	Rscript tools/lint.R
 
 test-rust:
-	$(CARGO) test --locked --package admitr-engine
+	$(CARGO) test --release --locked --package admitr-engine
 
 test-r:
 	cd tests && NOT_CRAN=true Rscript testthat.R
