@@ -9,18 +9,33 @@ export CARGO_TARGET_DIR := $(BUILD)/cargo
 export ADMITR_BUILD_CACHE := $(BUILD)/cargo
 
 .NOTPARALLEL:
-.PHONY: demo test bench dist check valgrind install document lint test-rust test-r test-install clean
+.PHONY: demo test quick bench dist check valgrind install document lint test-rust test-r test-long test-arm \
+  test-install clean
+
+# Runs two lists of targets side by side, since each mostly keeps one core busy.
+define together
+mkdir -p "$(BUILD)"
+$(MAKE) $(2) >"$(BUILD)/aside.log" 2>&1 & aside=$$!; status=0; \
+  $(MAKE) $(1) || status=1; \
+  wait $$aside || status=1; \
+  cat "$(BUILD)/aside.log"; exit $$status
+endef
 
 demo: setup-run install
 	Rscript tools/demo.R
 
-# The checkout and the source package are tested side by side, since each mostly keeps one core busy.
 test: setup-test
-	mkdir -p "$(BUILD)"
-	$(MAKE) dist check >"$(BUILD)/package.log" 2>&1 & package=$$!; status=0; \
-	  $(MAKE) install lint test-rust test-r || status=1; \
-	  wait $$package || status=1; \
-	  cat "$(BUILD)/package.log"; exit $$status
+	$(call together,install,lint)
+	$(call together,test-r test-rust,dist check)
+
+# An incremental build with no link-time optimisation, and the test files whose names match TEST.
+quick: export R_LIBS := $(BUILD)/quick/library:$(R_LIBS)
+quick:
+	mkdir -p "$(BUILD)/quick/library"
+	ADMITR_BUILD_CACHE="$(BUILD)/quick/cargo" CARGO_PROFILE_RELEASE_LTO=false CARGO_PROFILE_RELEASE_INCREMENTAL=true \
+	  CARGO_PROFILE_RELEASE_CODEGEN_UNITS=64 \
+	  R CMD INSTALL --clean --no-docs --no-byte-compile --no-test-load --library="$(BUILD)/quick/library" .
+	$(if $(TEST),cd tests && NOT_CRAN=true Rscript -e 'testthat::test_check("admitr", filter = "$(TEST)")')
 
 bench: setup-bench install
 	Rscript bench/run.R $(ONLY)
@@ -53,12 +68,19 @@ lint:
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
 	$$(R CMD config CC) $$(R CMD config --cppflags) -Wall -Wextra -Wpedantic -Werror -fsyntax-only src/entrypoint.c
 	Rscript tools/lint.R
+	tools/test-configure.sh
 
 test-rust:
-	$(CARGO) test --release --locked --package admitr-engine
+	$(CARGO) test --release --locked --workspace --lib --tests --exclude admitr
 
 test-r:
 	cd tests && NOT_CRAN=true Rscript testthat.R
+
+test-long: setup-test install
+	ADMITR_LONG_TESTS=true $(MAKE) test-r
+
+test-arm: setup-arm
+	tools/test-arm.sh "$(BUILD)"
 
 clean:
 	rm -rf "$(BUILD)"

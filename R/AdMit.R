@@ -83,9 +83,10 @@ AdMit <- function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) {
 checkScaleMatrix <- function(Sigma, d, name) {
   row <- shapeScales(Sigma, 1, d, name)
   single <- list(p = 1, mu = matrix(0, 1, d), Sigma = row, df = Inf)
-  if (inherits(.Call(wrap__check_mixture, engineOptions(), single), "admitr_failure")) {
+  options <- engineOptions()
+  tryCatch(unwrap(.Call(wrap__check_mixture, options, single)), admitr_bad_argument = function(e) {
     stopArgument(name, "is not positive definite. Give it positive variances and correlations between -1 and 1.")
-  }
+  })
   matrix(row, d)
 }
 

@@ -18,7 +18,7 @@
 #' * `admitr.progress`: `TRUE` or `FALSE` to show or hide progress bars. By default
 #'   they appear in interactive runs that last over two seconds.
 #' * `admitr.simd`: a slower instruction set than the best one of this machine:
-#'   `"avx2"`, `"sse4.2"` or `"portable"`.
+#'   `"avx2"` or `"portable"`. `"sse4.2"` runs the portable code.
 #'
 #' @section Reproducibility:
 #' [set.seed()] governs every function, and results are the same to the last bit

@@ -101,7 +101,7 @@ checkStart <- function(mu0) {
 # Refuses at once a call that would hold this many doubles.
 checkMemory <- function(doubles, name) {
   bytes <- 8 * doubles
-  fits <- function() .Call(wrap__memory_fits, bytes)
+  fits <- function() unwrap(.Call(wrap__memory_fits, engineOptions(), bytes))
   if (bytes < 2^26 || fits()) {
     return(invisible())
   }

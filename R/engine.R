@@ -3,7 +3,7 @@
 machineFacts <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
-  list2env(.Call(wrap__machine), machineFacts)
+  list2env(unwrap(.Call(wrap__machine, list(threads = 1, simd = ""))), machineFacts)
 }
 
 threadCount <- function() {
@@ -48,7 +48,7 @@ unwrap <- function(result, columns = NULL) {
     return(result)
   }
   switch(result$kind,
-    jump = .Call(wrap__resume, result$token),
+    jump = .Call(wrap__resume),
     memory = abort("too_large", "There is no room for another ", formatBytes(result$bytes), ". Use fewer draws."),
     infinite = abort(
       "bad_kernel", "`KERNEL` returned +Inf at ", formatPoint(result$point), ". A log-kernel must be finite or -Inf: ",

@@ -27,7 +27,7 @@ own thread.
 \item \code{admitr.progress}: \code{TRUE} or \code{FALSE} to show or hide progress bars. By default
 they appear in interactive runs that last over two seconds.
 \item \code{admitr.simd}: a slower instruction set than the best one of this machine:
-\code{"avx2"}, \code{"sse4.2"} or \code{"portable"}.
+\code{"avx2"} or \code{"portable"}. \code{"sse4.2"} runs the portable code.
 }
 }
 

@@ -13,17 +13,32 @@ refuse <- function(problem) {
   quit(status = 1)
 }
 
-findTool <- function(name) {
-  home <- Sys.getenv(if (windows) "USERPROFILE" else "HOME")
-  found <- Sys.which(c(name, file.path(home, ".cargo", "bin", name)))
-  if (!any(nzchar(found))) refuse(paste(name, "is neither on the PATH nor in ~/.cargo/bin."))
-  path <- found[nzchar(found)][[1]]
-  banner <- suppressWarnings(system2(path, "--version", stdout = TRUE))[1]
+describeTool <- function(path) {
+  banner <- tryCatch(suppressWarnings(system2(path, "--version", stdout = TRUE))[1], error = function(e) NA)
   version <- numeric_version(sub("^[a-z]+ ([0-9.]+).*", "\\1", banner), strict = FALSE)
-  if (is.na(version)) refuse(paste(path, "does not run."))
-  message("using ", banner)
-  if (version < minimum) refuse(paste(name, version, "is too old."))
-  chartr("\\", "/", path)
+  problem <- if (is.na(version)) "does not run" else if (version < minimum) paste0("is too old (", version, ")")
+  list(path = chartr("\\", "/", path), banner = banner, problem = if (length(problem)) paste(path, problem))
+}
+
+# The first folder, on the PATH and then in the home directory, whose cargo and rustc are both new enough.
+findToolchain <- function() {
+  home <- Sys.getenv(if (windows) "USERPROFILE" else "HOME")
+  folders <- c(strsplit(Sys.getenv("PATH"), .Platform$path.sep, fixed = TRUE)[[1]], file.path(home, ".cargo", "bin"))
+  files <- paste0(c("cargo", "rustc"), if (windows) ".exe")
+  # Last comes the pair that a shell would run, which may lie in two folders.
+  pairs <- c(lapply(folders[nzchar(folders)], file.path, files), list(unname(Sys.which(files))))
+  problems <- NULL
+  for (pair in Filter(function(pair) all(file.exists(pair)), unique(pairs))) {
+    tools <- lapply(pair, describeTool)
+    found <- unlist(lapply(tools, `[[`, "problem"))
+    if (is.null(found)) {
+      for (tool in tools) message("using ", tool$banner)
+      return(c(CARGO = tools[[1]]$path, RUSTC = tools[[2]]$path))
+    }
+    problems <- union(problems, found)
+  }
+  if (is.null(problems)) problems <- "no pair of cargo and rustc is on the PATH or in ~/.cargo/bin"
+  refuse(paste0(paste(problems, collapse = "; "), "."))
 }
 
 vendored <- file.exists("src/rust/vendor.tar.xz")
@@ -31,8 +46,9 @@ target <- if (R.version$arch == "aarch64") "aarch64-pc-windows-gnullvm" else "x8
 # Developers name a folder that outlives the installation, to build incrementally.
 cache <- Sys.getenv("ADMITR_BUILD_CACHE")
 settings <- c(
-  CARGO = findTool("cargo"),
-  RUSTC = findTool("rustc"),
+  findToolchain(),
+  # `make dist` installs only to run the vignettes, and links the engine that is in the cache already.
+  UNLESS_BUILT = if (nzchar(cache) && nzchar(Sys.getenv("ADMITR_REUSE_ENGINE"))) "test -f \"$(STATLIB)\" ||" else "",
   TARGET_DIR = if (nzchar(cache)) cache else "rust/target",
   TARGET_FLAG = if (windows) paste0("--target=", target) else "",
   OUTPUT = if (windows) file.path(target, "release") else "release",

@@ -21,8 +21,7 @@ tar -cf - --sort=name --owner=0 --group=0 vendor | xz -9 >vendor.tar.xz
 rm -rf vendor
 
 cd "$build"
-# This installation only runs the vignettes, so it skips the slow link-time optimisation.
-env -u ADMITR_BUILD_CACHE -u CARGO_TARGET_DIR CARGO_PROFILE_RELEASE_LTO=off R CMD build stage/admitr
+ADMITR_REUSE_ENGINE=true R CMD build stage/admitr
 size=$(cat admitr_*.tar.gz | wc -c)
 echo "The source package has $size bytes."
 test "$size" -le 10000000

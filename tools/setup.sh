@@ -1,16 +1,17 @@
 #!/bin/sh
-# Installs the Debian packages that are missing for a task: run, test, bench or valgrind.
+# Installs the Debian packages that are missing for a task: run, test, bench, valgrind or arm.
 set -eu
 
 packages="r-base-core r-base-dev r-cran-cluster xz-utils"
 case "$1" in
   run) ;;
+  arm) packages="qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross rustc-web" ;;
   test | bench | valgrind)
     packages="$packages r-recommended r-cran-testthat r-cran-withr r-cran-lintr r-cran-roxygen2 r-cran-knitr
       r-cran-rmarkdown r-cran-mvtnorm r-cran-fgarch r-cran-loo r-cran-mclust r-cran-posterior r-cran-coda
-      r-cran-tibble r-cran-future r-cran-rjags r-cran-remotes pandoc qpdf tidy git devscripts"
+      r-cran-tibble r-cran-future r-cran-rjags r-cran-remotes r-cran-bit64 pandoc qpdf tidy git devscripts"
     ;;
-  *) echo "usage: $0 run|test|bench|valgrind" >&2; exit 2 ;;
+  *) echo "usage: $0 run|test|bench|valgrind|arm" >&2; exit 2 ;;
 esac
 if [ "$1" = bench ]; then packages="$packages r-cran-mvnfast r-cran-mcmcpack"; fi
 if [ "$1" = valgrind ]; then packages="$packages valgrind"; fi

@@ -15,11 +15,13 @@ if (hasPeer("AdMit")) {
   # AdMit may pass one point as a vector.
   KERNEL <- function(beta, log = TRUE) plain(if (is.matrix(beta)) beta else t(beta))
   theirs <- secondsOf(function() AdMit::AdMitIS(KERNEL = KERNEL, mit = AdMit::AdMit(KERNEL, numeric(5))$mit))
-  recordRatio("Pima, start to posterior", "AdMit on the R kernel", c(ours, theirs = theirs), 100, 500, share)
+  work <- "Pima by `glmKernel()`, start to posterior"
+  recordRatio(work, "AdMit on the R kernel", c(ours, theirs = theirs), 100, 500, share)
 }
 if (hasPeer("MCMCpack")) {
   chain <- function() MCMCpack::MCMCprobit(pimaFormula, transform(pima, type = as.numeric(type == "Yes")))
   effective <- c(1e4 * median(summary(posterior())$RNE), median(coda::effectiveSize(chain())))
   seconds <- 1e4 * c(ours, race(theirs = chain, rounds = 3)) / effective
-  recordRatio("Pima, 10,000 effective draws", "MCMCprobit", seconds, 5, 30, share)
+  peer <- "MCMCprobit, one default chain rescaled by its ESS"
+  recordRatio("Pima by `glmKernel()`, 10,000 effective draws", peer, seconds, 5, 30, share)
 }

@@ -10,7 +10,8 @@ if (suppressWarnings(python(c("-c", shQuote("import pypmc")), stdout = FALSE, st
     race(ours = function() ours(KERNEL)),
     theirs = as.numeric(python(c("bench/pypmc_run.py", t(start$mu)), stdout = TRUE))
   )
-  recordRatio("`pmc()`, twoModes10, H = 3, 10 x 20,000", "pypmc", seconds, 10, 25, kernelShare(ours, KERNEL))
+  work <- "`pmc()`, twoModes10, H = 3, 10 x 20,000"
+  recordRatio(work, "pypmc, on a NumPy kernel", seconds, 10, 25, kernelShare(ours, KERNEL))
 } else {
   message("Skipping the comparison with pypmc, which is not installed.")
 }

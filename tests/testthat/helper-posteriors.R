@@ -1,13 +1,20 @@
 # Real posteriors in the form of `targets`. Their answers are closed forms or sums over a fine grid.
 
 # The midpoint rule on cells that hold all the mass. `edges` has their edges along each axis.
-withGridAnswers <- function(target, edges) {
+gridAnswers <- function(target, edges) {
   grid <- as.matrix(expand.grid(lapply(edges, function(x) x[-1] - diff(x) / 2)))
   heights <- target$KERNEL(grid) + rowSums(log(expand.grid(lapply(edges, diff))))
   mass <- exp(heights - max(heights))
   mean <- colSums(mass * grid) / sum(mass)
   logZ <- max(heights) + log(sum(mass))
-  c(target, list(logZ = logZ, mean = mean, sd = sqrt(colSums(mass * grid^2) / sum(mass) - mean^2)))
+  list(logZ = logZ, mean = mean, sd = sqrt(colSums(mass * grid^2) / sum(mass) - mean^2))
+}
+
+# The rule's error is a third of what it changes by when the cells double.
+withGridAnswers <- function(target, edges) {
+  fine <- gridAnswers(target, edges)
+  coarse <- gridAnswers(target, lapply(edges, `[`, c(TRUE, FALSE)))
+  c(target, fine, accuracy = max(abs(c(fine$logZ - coarse$logZ, (fine$mean - coarse$mean) / fine$sd))) / 3)
 }
 
 # Rubin's eight schools, with mu ~ N(0, 5^2) and a half-Cauchy tau. Given tau the model is Gaussian.
@@ -66,10 +73,10 @@ labelSwitching <- function() {
     rowSums(base::log(x[, 3] * density(1) + (1 - x[, 3]) * density(2))) + prior
   }
   target <- list(KERNEL = KERNEL, mu0 = c(1, 5, 0.5), lower = c(-Inf, -Inf, 0), upper = c(Inf, Inf, 1))
-  half <- withGridAnswers(target, Map(seq, c(1.4, 3.8, 0), c(2.6, 4.7, 1), length.out = 36))
+  half <- withGridAnswers(target, Map(seq, c(1.4, 3.8, 0), c(2.6, 4.7, 1), length.out = 37))
   mean <- c(rep(mean(half$mean[1:2]), 2), 0.5)
   sd <- sqrt(c(rep(mean(half$sd[1:2]^2), 2), half$sd[3]^2) + (half$mean - mean)^2)
-  c(target, list(logZ = half$logZ + log(2), mean = mean, sd = sd))
+  c(target, list(logZ = half$logZ + log(2), mean = mean, sd = sd, accuracy = half$accuracy))
 }
 
 # Fuel use on ten collinear covariates in their own units, with flat priors on beta and log sigma.

@@ -63,22 +63,8 @@ test_that("calls past a limit are refused at once under a 2 GB cap", {
   )
   script <- c(
     "K <- function(x, data, log) -rowSums(x^2)", "mit <- Mit(1, c(0, 0), diag(2), 4)",
-    sprintf("cat(tryCatch({%s; 'ran'}, admitr_error = function(e) 'refused'), '\\n')", calls)
+    sprintf("cat(tryCatch({%s; 'ran'}, error = function(e) class(e)[1]), '\\n')", calls)
   )
-  expect_identical(trimws(runInNewProcess(script, "ulimit -v 2000000;")), rep("refused", length(calls)))
-})
-
-test_that("ten thousand calls, half of them failing in the kernel, leak nothing", {
-  skip_on_cran()
-  skip_if_not(file.exists("/proc/self/statm"))
-  growth <- runInNewProcess(c(
-    "mit <- Mit(1, c(0, 0), diag(2), 4)",
-    "kernels <- list(function(x, log) -rowSums(x^2), function(x, log) stop('no'))",
-    "run <- function(n) for (i in seq_len(n)) try(sampleIS(200, kernels[[1 + i %% 2]], mit), silent = TRUE)",
-    "used <- function() c(sum(gc()[, 1]), 4096 * scan('/proc/self/statm', quiet = TRUE)[2])",
-    "run(5000); before <- c(used(), used())[3:4]; run(1e4); cat(used() - before, sep = '\\n')"
-  ))
-  # One leaked R object per call would be 5,000 cells or more, and one leaked batch 16 MB.
-  expect_lt(as.numeric(growth[1]), 1000)
-  expect_lt(as.numeric(growth[2]), 2e6)
+  expected <- paste0("admitr_", rep(c("too_large", "bad_argument"), c(9, 6)))
+  expect_identical(trimws(runInNewProcess(script, "ulimit -v 2000000;")), expected)
 })

@@ -29,7 +29,16 @@ test_that("the optima are at least as good as mclust's", {
 test_that("the log-likelihood never falls", {
   set.seed(1)
   for (df in c(Inf, 3, NA)) {
-    for (H in 2:4) expect_gte(min(diff(fitMit(rates, H, df = df, starts = 2)$trace)), 0)
+    for (H in 2:4) {
+      start <- Mit(rep(1, H), rates[sample(nrow(rates), H), ], cov(rates), df = if (is.na(df)) 10 else df)
+      # With any other tolerance the engine would discard a falling step.
+      fit <- fitMit(rates, mit = start, df = df, iterations = 25, tolerance = 0)
+      expect_length(fit$trace, 26)
+      expect_gt(min(diff(fit$trace)), -1e-10)
+      ends <- c(sum(referenceDensity(as.matrix(rates), start)), sum(referenceDensity(as.matrix(rates), fit$mit)))
+      expectRelative(fit$trace[c(1, 26)], ends)
+      expect_gt(diff(ends), 10)
+    }
   }
 })
 

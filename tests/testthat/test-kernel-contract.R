@@ -65,8 +65,9 @@ test_that("a kernel may return integers, call admitr and draw random numbers", {
   }
   estimates <- seeded(1, AdMitIS(5e4, nested, mit = studentMit(df = 1)))
   expectWithin(estimates$ghat, 1, estimates$NSE)
-  expect_identical(AdMitIS(100, function(x, log) integer(nrow(x)), function(x) x * 0, studentMit(df = 50))$ghat, 0) |>
-    suppressWarnings()
+  steps <- function(x, log) ifelse(abs(x[, 1]) < 1, as.integer(x[, 1] > 0), -1000L)
+  estimates <- AdMitIS(1e4, steps, mit = studentMit())
+  expectWithin(estimates$ghat, tanh(0.5) / 2, estimates$NSE)
 })
 
 test_that("the names of mu0 reach the kernel, also through the fitted mixture", {

@@ -52,8 +52,15 @@ test_that("cheap batches stay at home, and a sampler's result is the serial one"
   skip_on_cran()
   localPlan("multisession")
   expect_true(all(parallelKernel(function(x, log) rep(Sys.getpid(), nrow(x)))(points) == Sys.getpid()))
-  run <- function(KERNEL) seeded(1, list(autoMit(KERNEL, c(0, 0.1))$sample, runif(1)))
-  expect_identical(run(parallelKernel(gelmanMeng)), run(gelmanMeng))
+  visitors <- withr::local_tempdir()
+  slow <- function(x, log = TRUE) {
+    file.create(file.path(visitors, Sys.getpid()))
+    Sys.sleep(0.002 * nrow(x))
+    -0.5 * rowSums(x^2)
+  }
+  run <- function(KERNEL) seeded(1, list(sampleIS(600, KERNEL, studentMit(2)), runif(1)))
+  expect_identical(run(parallelKernel(slow)), run(standardNormal))
+  expect_length(setdiff(list.files(visitors), Sys.getpid()), 2)
 })
 
 test_that("a compiled kernel makes the trip with its names", {

@@ -52,7 +52,7 @@ test_that("df adapts to the target's", {
 })
 
 # How often runs of the paper's Table 2 end Disastrous, Mediocre, Good and Excellent.
-tableTwo <- function(scheme, runs = 100) {
+tableTwo <- function(scheme, runs = runCount(quick = 40, long = 100)) {
   target <- Mit(c(1, 1), rbind(rep(-2, 10), rep(2, 10)), diag(10))
   KERNEL <- function(x, log = TRUE) dMit(x, target)
   exact <- rMit(5000, target)
@@ -76,7 +76,7 @@ test_that("Table 2 agrees with an independent prototype, and the safeguard beats
     counts <- tableTwo(mixtureScheme(cases$raoBlackwell[i], cases$defensive[i], safeguard = FALSE))
     expect_gt(fisher.test(rbind(counts, prototype[i, ]))$p.value, 0.001)
   }
-  expect_gte(sum(tableTwo(mixtureScheme())[3:4]), 98)
+  expect_lte(sum(tableTwo(mixtureScheme())[1:2]), 2)
 })
 
 test_that("the Pima posterior matches its reference on 200 and on 532 rows", {

@@ -31,14 +31,15 @@ test_that("the double sum neither underflows nor overflows", {
   d <- 300
   variances <- c(1e12, 1e-12)
   particles <- weightedSample(matrix(rnorm(40 * d, sd = 1e-6), 40), rnorm(40))
-  fit <- suppressWarnings(pmc(standardNormal, particles, N = 40, iterations = 1, scheme = walkScheme(variances)))
+  # Under a flat kernel the log weight is minus the log density itself.
+  flat <- function(x, log = TRUE) numeric(nrow(x))
+  fit <- suppressWarnings(pmc(flat, particles, N = 40, iterations = 1, scheme = walkScheme(variances)))
   expected <- apply(fit$sample$draws, 1, function(x) {
     squares <- colSums((t(particles$draws) - x)^2)
     logSumExp(sapply(variances, function(v) log(weights(particles) / 2) - (squares / v + d * log(2 * pi * v)) / 2))
   })
-  expect_equal(fit$sample$logWeights, standardNormal(fit$sample$draws) - expected, tolerance = 1e-10)
-  narrow <- fit$labels == 2
-  expect_equal(fit$sample$logWeights[narrow], (standardNormal(fit$sample$draws) - expected)[narrow], tolerance = 1e-10)
+  expect_true(min(expected) < log(.Machine$double.xmin) && max(expected) > log(.Machine$double.xmax))
+  expectRelative(fit$sample$logWeights, -expected)
 })
 
 test_that("double Rao-Blackwellisation estimates a normalising constant without bias", {

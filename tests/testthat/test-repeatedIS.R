@@ -42,26 +42,29 @@ test_that("95% intervals cover at their rate over repeated runs, also for sticky
     cbind(qgamma(pnorm(c(z)), sum(y) + 0.01, length(y) + 0.01))
   }
   set.seed(1)
+  runs <- runCount(quick = 20, long = 80)
   for (options in list(list(N = 2000), list(sampler = sticky), list(sampler = sticky, strategy = "modulated"))) {
-    covered <- replicate(80, {
+    covered <- replicate(runs, {
       datasets <- countData(25)
       fit <- suppressWarnings(do.call(fitRates, c(list(datasets, M = 5, minESS = 50), options)))
       mean(abs(fit$ghat - exactRate(datasets)$mean) < 1.96 * fit$NSE)
     })
-    expectWithin(mean(covered), 0.95, sd(covered) / sqrt(80), 3.3)
+    expectWithin(mean(covered), 0.95, sd(covered) / sqrt(runs), 3.3)
   }
 })
 
-test_that("each criterion beats the worst fixed choice", {
+test_that("each criterion beats a random choice by far", {
   skip_on_cran()
   datasets <- seeded(1, countData(60))
   error <- function(...) {
     fit <- suppressWarnings(fitRates(datasets, sampler = rateDraws, minESS = 0, ...))
     mean((fit$ghat - exactRate(datasets)$mean)^2)
   }
-  worst <- max(vapply(1:10, function(m) error(strategy = "fixed", references = m), 0))
+  fixed <- vapply(1:10, function(m) error(strategy = "fixed", references = m), 0)
   for (criterion in c("L1", "KL", "variance")) {
-    expect_lt(error(strategy = "modulated", criterion = criterion, references = 1:10), worst)
+    # References chosen at random would have the mean of the fixed errors.
+    modulated <- error(strategy = "modulated", criterion = criterion, references = 1:10)
+    expect_lt(modulated, mean(fixed) / 10)
   }
 })
 

@@ -27,7 +27,6 @@ test_that("a forked child finishes after its parent has used the pool", {
 test_that("an interrupt stops the engine and the kernel, and the next call works", {
   skip_on_cran()
   skip_on_os("windows")
-  skip_on_cran()
   printed <- runInNewProcess(c(
     "options(admitr.threads = 2)",
     "mit <- Mit(rep(1, 1000), matrix(0, 1000, 60), diag(60), 5)",

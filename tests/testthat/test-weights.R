@@ -8,19 +8,23 @@ test_that("estimates and diagnostics equal their definitions", {
   logWeights <- c(-Inf, 1500 + rnorm(4999))
   w <- proportions(exp(logWeights - 1500))
   sample <- weightedSample(x, logWeights)
-  mean <- colSums(w * x)
-  errors <- sweep(x, 2, mean)
+  origin <- c(0, 1e8)
+  offsets <- sweep(x, 2, origin)
+  errors <- sweep(offsets, 2, colSums(w * offsets))
   nse <- sqrt(colSums(w^2 * errors^2))
-  expect_equal(estimateIS(sample), list(ghat = mean, NSE = nse, RNE = colSums(w * errors^2) / 5000 / nse^2))
-  expect_equal(diagnoseIS(sample)[1:4], list(
-    N = 5000, ESS = 1 / sum(w^2), perplexity = exp(-sum(w[-1] * log(w[-1]))) / 5000, CV = sd(w) / mean(w)
-  ), tolerance = 1e-12)
+  found <- estimateIS(sample)
+  expectWithin(found$ghat - origin, colSums(w * offsets), c(1e-13, 1e8 * .Machine$double.eps))
+  expectRelative(c(found$NSE, found$RNE), c(nse, colSums(w * errors^2) / 5000 / nse^2))
+  expectRelative(
+    unlist(diagnoseIS(sample)[c("N", "ESS", "perplexity", "CV")]),
+    c(5000, 1 / sum(w^2), exp(-sum(w[-1] * log(w[-1]))) / 5000, sd(w) / mean(w)), 1e-12
+  )
   expect_equal(weights(sample), w, tolerance = 1e-12)
   expect_equal(weights(sample, log = TRUE), log(w), tolerance = 1e-12)
   expect_equal(logEvidence(sample)$estimate, 1500 + log(mean(exp(logWeights - 1500))), tolerance = 1e-14)
   table <- summary(sample, probs = c(0, 0.1, 0.5, 1))
   expect_named(table, c("mean", "sd", "0%", "10%", "50%", "100%", "NSE", "RNE"))
-  expect_equal(table$sd, unname(sqrt(colSums(w * errors^2))))
+  expectRelative(table$sd, sqrt(colSums(w * errors^2)))
   sorted <- order(x[-1, 1]) + 1
   expected <- x[sorted[c(1, findInterval(c(0.1, 0.5), cumsum(w[sorted])) + 1, 4999)], 1]
   expect_identical(unlist(table[1, 3:6], use.names = FALSE), expected)

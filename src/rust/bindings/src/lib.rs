@@ -3,33 +3,29 @@
 //! R has checked every argument before it gets here.
 #![deny(unsafe_code)]
 
+#[allow(unsafe_code)]
+mod pages;
+#[allow(unsafe_code)]
+mod routines;
+#[allow(unsafe_code)]
+mod shim;
+
+mod convert;
+mod input;
+mod kernel;
+mod session;
+mod value;
+
 mod admit;
 mod auto;
-mod convert;
 mod em;
 mod glm;
-mod kernel;
 mod mixture;
 mod pmc;
 mod repeated;
-mod session;
-#[allow(unsafe_code)]
-mod shim;
 mod weights;
 
-use extendr_api::prelude::*;
-
-extendr_module! {
+extendr_api::extendr_module! {
     mod admitr;
-    use admit;
-    use auto;
-    use em;
-    use glm;
-    use kernel;
-    use mixture;
-    use pmc;
-    use repeated;
-    use session;
-    use shim;
-    use weights;
+    use routines;
 }

@@ -1,29 +1,31 @@
 //! Entry points for weighted samples.
 
-use crate::convert::{Fields, column};
-use crate::session::boundary;
+use crate::input::Input;
+use crate::session::Session;
+use crate::value::{NA_REAL, Value, column, record};
+use admitr_engine::error::Result;
+use admitr_engine::threads::Runtime;
 use admitr_engine::weights::{Diagnosis, Estimate, Resampling, Verdict, Weights};
-use extendr_api::prelude::*;
 
-pub fn diagnosis_to_list(weights: &Weights, diagnosis: Diagnosis) -> List {
+pub fn diagnosis_to_list(weights: &Weights, diagnosis: Diagnosis) -> Value {
     let verdict = match diagnosis.verdict {
         Verdict::Reliable => "reliable",
         Verdict::HeavyTail => "heavy tail",
         Verdict::Degenerate => "degenerate",
         Verdict::Unknown => "unknown",
     };
-    list!(
+    record!(
         N = weights.count(),
         ESS = weights.ess(),
         perplexity = weights.perplexity(),
         CV = weights.cv(),
-        paretoK = Some(diagnosis.pareto_k).filter(|k| !k.is_nan()),
+        paretoK = if diagnosis.pareto_k.is_nan() { NA_REAL } else { diagnosis.pareto_k },
         verdict = verdict
     )
 }
 
-pub fn estimates_to_list(estimates: &[Estimate]) -> List {
-    list!(
+pub fn estimates_to_list(estimates: &[Estimate]) -> Value {
+    record!(
         ghat = column(estimates, |e| e.mean),
         NSE = column(estimates, |e| e.nse),
         RNE = column(estimates, |e| e.rne),
@@ -31,81 +33,66 @@ pub fn estimates_to_list(estimates: &[Estimate]) -> List {
     )
 }
 
-#[extendr]
-fn diagnose(options: Robj, log_weights: Robj) -> Robj {
-    boundary(options, |_, runtime| {
-        let weights = Weights::new(runtime, log_weights.reals())?;
-        Ok(diagnosis_to_list(&weights, weights.diagnose()))
-    })
+pub fn diagnose(_: &Session, runtime: &Runtime, log_weights: &Input) -> Result<Value> {
+    let weights = Weights::new(runtime, log_weights.reals())?;
+    Ok(diagnosis_to_list(&weights, weights.diagnose()))
 }
 
-#[extendr]
-fn estimate(options: Robj, log_weights: Robj, values: Robj) -> Robj {
-    boundary(options, |_, runtime| {
-        let weights = Weights::new(runtime, log_weights.reals())?;
-        let (estimates, diagnosis) =
-            runtime.join(|| weights.estimate(runtime, values.points()), || weights.diagnose());
-        Ok(list!(
-            estimates = estimates_to_list(&estimates?),
-            diagnosis = diagnosis_to_list(&weights, diagnosis)
-        ))
-    })
+pub fn estimate(_: &Session, runtime: &Runtime, log_weights: &Input, values: &Input) -> Result<Value> {
+    let weights = Weights::new(runtime, log_weights.reals())?;
+    let (estimates, diagnosis) =
+        runtime.join(|| weights.estimate(runtime, values.points()), || weights.diagnose());
+    Ok(record!(
+        estimates = estimates_to_list(&estimates?),
+        diagnosis = diagnosis_to_list(&weights, diagnosis)
+    ))
 }
 
-#[extendr]
-fn evidence(options: Robj, log_weights: Robj) -> Robj {
-    boundary(options, |_, runtime| {
-        let weights = Weights::new(runtime, log_weights.reals())?;
-        Ok(list!(estimate = weights.log_evidence(), se = weights.log_evidence_error()))
-    })
+pub fn evidence(_: &Session, runtime: &Runtime, log_weights: &Input) -> Result<Value> {
+    let weights = Weights::new(runtime, log_weights.reals())?;
+    Ok(record!(estimate = weights.log_evidence(), se = weights.log_evidence_error()))
 }
 
-#[extendr]
-fn normalise(options: Robj, log_weights: Robj) -> Robj {
-    boundary(options, |session, runtime| {
-        let mut out = session.vector(log_weights.len())?;
-        Weights::new(runtime, log_weights.reals())?.normalise_into(0, out.reals_mut());
-        Ok(out)
-    })
+pub fn normalise(session: &Session, runtime: &Runtime, log_weights: &Input) -> Result<Value> {
+    let mut out = session.vector(log_weights.reals().len())?;
+    Weights::new(runtime, log_weights.reals())?.normalise_into(0, out.reals_mut());
+    Ok(out.into())
 }
 
 /// The quantiles of each column in turn.
-#[extendr]
-fn quantiles(options: Robj, log_weights: Robj, values: Robj, probabilities: Robj) -> Robj {
-    boundary(options, |_, runtime| {
-        let weights = Weights::new(runtime, log_weights.reals())?;
-        let mut out = Vec::new();
-        for column in values.points().columns() {
-            out.extend(weights.quantiles(runtime, column, probabilities.reals())?);
-        }
-        Ok(out)
-    })
+pub fn quantiles(
+    _: &Session,
+    runtime: &Runtime,
+    log_weights: &Input,
+    values: &Input,
+    probabilities: &Input,
+) -> Result<Value> {
+    let weights = Weights::new(runtime, log_weights.reals())?;
+    let mut out = Vec::new();
+    for column in values.points().columns() {
+        out.extend(weights.quantiles(runtime, column, probabilities.reals())?);
+    }
+    Ok(out.into())
 }
 
 /// The resampled rows, counted from one.
-#[extendr]
-fn resample(options: Robj, seed: Robj, log_weights: Robj, len: Robj, method: Robj) -> Robj {
-    boundary(options, |session, runtime| {
-        let method = match method.text().as_str() {
-            "systematic" => Resampling::Systematic,
-            "stratified" => Resampling::Stratified,
-            "residual" => Resampling::Residual,
-            _ => Resampling::Multinomial,
-        };
-        let weights = Weights::new(runtime, log_weights.reals())?;
-        let rows = weights.resample(runtime, &mut seed.to_stream(), method, len.count())?;
-        let mut out = session.vector(rows.len())?;
-        out.reals_mut().iter_mut().zip(rows).for_each(|(value, row)| *value = row as f64 + 1.0);
-        Ok(out)
-    })
-}
-
-extendr_module! {
-    mod weights;
-    fn diagnose;
-    fn estimate;
-    fn evidence;
-    fn normalise;
-    fn quantiles;
-    fn resample;
+pub fn resample(
+    session: &Session,
+    runtime: &Runtime,
+    seed: &Input,
+    log_weights: &Input,
+    len: &Input,
+    method: &Input,
+) -> Result<Value> {
+    let method = match method.text() {
+        "systematic" => Resampling::Systematic,
+        "stratified" => Resampling::Stratified,
+        "residual" => Resampling::Residual,
+        _ => Resampling::Multinomial,
+    };
+    let weights = Weights::new(runtime, log_weights.reals())?;
+    let rows = weights.resample(runtime, &mut seed.to_stream(), method, len.count())?;
+    let mut out = session.vector(rows.len())?;
+    out.reals_mut().iter_mut().zip(rows).for_each(|(value, row)| *value = row as f64 + 1.0);
+    Ok(out.into())
 }

@@ -6,7 +6,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::mpsc::{SyncSender, TryRecvError, sync_channel};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -71,37 +71,65 @@ impl<'a> Runtime<'a> {
         let mut tasks = tasks.into_iter().peekable();
         let first = tasks.next();
         let pool = (self.threads > 1 && tasks.peek().is_some()).then(|| pool(self.threads - 1)).flatten();
-        let mut tasks = first.into_iter().chain(tasks);
+        let mut tasks = first.into_iter().chain(tasks).fuse();
         let Some(pool) = pool else {
             return tasks.try_for_each(|task| self.poll().and_then(|()| consume(work(task))));
         };
-        let queue = Mutex::new(VecDeque::<(T, SyncSender<R>)>::new());
+        // Tasks and results wait in a ring of slots, so that the scheduler is compiled for no type.
+        let slots: Vec<Mutex<(Option<T>, Option<R>)>> =
+            (0..TASKS_AHEAD * self.threads).map(|_| Mutex::new((None, None))).collect();
+        self.schedule(
+            &pool,
+            slots.len(),
+            &mut |slot| tasks.next().map(|task| lock(&slots[slot]).0 = Some(task)).is_some(),
+            &|slot| {
+                let (task, result) = &mut *lock(&slots[slot]);
+                *result = task.take().map(&work);
+            },
+            // A slot has no result if its task panicked, and the scope passes that on.
+            &mut |slot| consume(lock(&slots[slot]).1.take().ok_or(Error::Stopped)?),
+        )
+    }
+
+    /// Keeps `size` slots busy: `fill` puts the next task in one, and `empty` takes its result.
+    fn schedule(
+        &self,
+        pool: &ThreadPool,
+        size: usize,
+        fill: &mut dyn FnMut(usize) -> bool,
+        work: &(dyn Fn(usize) + Sync),
+        empty: &mut dyn FnMut(usize) -> Result<()>,
+    ) -> Result<()> {
+        let queue = Mutex::new(VecDeque::new());
+        let finished: Vec<AtomicBool> = (0..size).map(|_| AtomicBool::new(false)).collect();
         let run_next = || {
-            let next = lock(&queue).pop_front();
-            next.map(|(task, sender)| sender.send(work(task))).is_some()
+            let Some(slot): Option<usize> = lock(&queue).pop_front() else { return false };
+            let _finish = Finish(&finished[slot]);
+            work(slot);
+            true
         };
         pool.in_place_scope(|scope| {
-            let mut awaited = VecDeque::new();
+            let (mut filled, mut emptied) = (0, 0);
             let mut lead = || loop {
-                for task in tasks.by_ref().take(TASKS_AHEAD * self.threads - awaited.len()) {
-                    let (sender, receiver) = sync_channel(1);
-                    lock(&queue).push_back((task, sender));
-                    awaited.push_back(receiver);
+                while filled - emptied < size && fill(filled % size) {
+                    lock(&queue).push_back(filled % size);
                     scope.spawn(|_| _ = run_next());
+                    filled += 1;
                 }
-                let Some(receiver) = awaited.pop_front() else { return Ok(()) };
+                if emptied == filled {
+                    return Ok(());
+                }
+                self.poll()?;
                 // While it waits, the calling thread works too.
-                let result = loop {
-                    self.poll()?;
-                    match receiver.try_recv() {
-                        Ok(result) => break result,
-                        // The task panicked, and the scope passes that on.
-                        Err(TryRecvError::Disconnected) => return Err(Error::Stopped),
-                        Err(TryRecvError::Empty) if run_next() => {}
-                        Err(TryRecvError::Empty) => std::thread::yield_now(),
+                while !finished[emptied % size].load(Ordering::Acquire) {
+                    if !run_next() {
+                        std::thread::yield_now();
                     }
-                };
-                consume(result)?;
+                    self.poll()?;
+                }
+                finished[emptied % size].store(false, Ordering::Relaxed);
+                empty(emptied % size)?;
+                emptied += 1;
             };
             lead().inspect_err(|_| lock(&queue).clear())
         })
@@ -147,6 +175,15 @@ impl<'a> Runtime<'a> {
             merge(result);
             Ok(())
         })
+    }
+}
+
+/// Marks a slot as finished, also when its task panics.
+struct Finish<'a>(&'a AtomicBool);
+
+impl Drop for Finish<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, Ordering::Release);
     }
 }
 

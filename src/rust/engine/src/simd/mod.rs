@@ -22,7 +22,8 @@ pub fn levels() -> &'static [(&'static str, Level)] {
         let found = [
             best.as_avx512().map(|token| ("avx512", token.level())),
             best.as_avx2().map(|token| ("avx2", token.level())),
-            best.as_sse4_2().map(|token| ("sse4.2", token.level())),
+            // SSE4.2 adds nothing that the loops use, so it shares the portable code.
+            best.as_sse4_2().map(|_| ("sse4.2", Level::baseline())),
             Some(("portable", Level::baseline())),
         ];
         #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
@@ -40,7 +41,27 @@ pub fn level() -> Level {
     levels()[CHOSEN.load(Ordering::Relaxed)].1
 }
 
-/// Evaluates an expression with `simd` bound to the instruction set in use.
+/// Evaluates an expression with `simd` bound to the instruction set in use. Each use is compiled
+/// three times: for AVX-512, AVX2 and the portable baseline.
+#[cfg(target_arch = "x86_64")]
+macro_rules! vectorized {
+    ($simd:pat => $body:expr) => {
+        match $crate::simd::level() {
+            $crate::simd::Level::Avx512(token) => $crate::simd::vectorized!(@ token, $simd => $body),
+            $crate::simd::Level::Avx2(token) => $crate::simd::vectorized!(@ token, $simd => $body),
+            other => {
+                let token = other.as_sse2().expect("every x86-64 processor has SSE2");
+                $crate::simd::vectorized!(@ token, $simd => $body)
+            }
+        }
+    };
+    (@ $token:ident, $simd:pat => $body:expr) => {{
+        let $simd = $token;
+        $crate::simd::Simd::vectorize($token, #[inline(always)] || $body)
+    }};
+}
+
+#[cfg(not(target_arch = "x86_64"))]
 macro_rules! vectorized {
     ($simd:pat => $body:expr) => {
         $crate::simd::dispatch!($crate::simd::level(), $simd => $body)

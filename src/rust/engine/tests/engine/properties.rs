@@ -132,6 +132,23 @@ fn safeguarded_updates_leave_a_valid_mixture_from_any_start() {
 }
 
 #[test]
+fn safeguarded_updates_bring_the_mixture_nearer_to_the_target() {
+    let runtime = Runtime::standalone(1);
+    for seed in 0..60 {
+        let (dim, spread) = (1 + seed as usize % 4, [3.0, 10.0, 30.0][seed as usize / 4 % 3]);
+        let start = random_mixture(&mut stream(seed), 1 + seed as usize % 5, dim, spread);
+        let (fit, _) = run_pmc(&start, seed, 2000, |x| x.iter().map(|x| -0.5 * x * x).sum());
+        let mut source = stream(seed);
+        let exact = Matrix::from_fn(4000, dim, |_, _| normal(&mut source));
+        let entropy = 0.5 * dim as f64 * (std::f64::consts::TAU.ln() + 1.0);
+        let divergence = |mixture: &Mixture| {
+            -mixture.log_density(&runtime, (&exact).into()).unwrap().iter().sum::<f64>() / 4000.0 - entropy
+        };
+        assert!(divergence(&fit) < 0.7 * divergence(&start), "seed {seed}");
+    }
+}
+
+#[test]
 fn the_automatic_fit_finds_the_evidence_under_any_affine_map_and_constant() {
     let runtime = Runtime::standalone(2);
     for seed in 0..8 {

@@ -1,0 +1,4 @@
+//! The tests of the engine, in one program because each program is optimised anew.
+
+mod properties;
+mod vector_math;

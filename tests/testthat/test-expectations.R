@@ -1,0 +1,12 @@
+test_that("the comparisons refuse what could not fail", {
+  expect_error(expectWithin(NULL, 1, 1))
+  expect_error(expectWithin(1, NULL, 1))
+  expect_error(expectWithin(1, 2, NULL))
+  expect_error(expectWithin(1, 2, Inf))
+  expect_error(expectWithin(1:4, 1:2, 9))
+  expect_error(expectRelative(NULL, 1))
+  expect_error(expectRelative(1, 2, Inf))
+  expect_error(expectRate(logical(), 0.95))
+  expect_failure(expectWithin(c(0, 5), 0, 1))
+  expect_failure(expectRelative(c(1e8, 1), c(1e8, 1.1)))
+})
