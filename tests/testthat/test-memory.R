@@ -14,7 +14,7 @@ test_that("an allocation that R refuses is an ordinary error, wherever it happen
   # R keeps a fifth of its starting heap free, which would leave room for every call.
   printed <- runInNewProcess(prefix = "R_VSIZE=1M", c(
     "options(admitr.threads = 2)",
-    "invisible(mem.maxVSize(150))",
+    "invisible(mem.maxVSize(50))",
     "mit <- Mit(1, c(a = 0, b = 0), diag(2), 4)",
     "K <- function(x, log) -0.5 * x[, 1]^2 - 0.5 * x[, 2]^2",
     "sample <- sampleIS(1e5, K, mit)",
@@ -28,7 +28,7 @@ test_that("an allocation that R refuses is an ordinary error, wherever it happen
     "invisible(lapply(calls, attempt))",
     "sweep <- function() unlist(lapply(c(0.5, 1.2, 2, 2.7, 3.4), function(room) {",
     "  lapply(calls, function(call) {",
-    "    ballast <- raw(2^20 * (150 - room) - 8 * gc()[2, 1])",
+    "    ballast <- raw(2^20 * (50 - room) - 8 * gc()[2, 1])",
     "    attempt(call)",
     "  })",
     "}))",
