@@ -105,7 +105,8 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   spec <- kernelSpec(evaluate, parameters, bounds)
   run <- unwrap(.Call(wrap__fit_auto, engineOptions(progressBar("autoMit")), newSeed(), spec, settings))
   fit <- list(
-    mit = mitFromEngine(run$mit, parameters, bounds), sample = newSample(run$sample$draws, run$sample$logWeights),
+    mit = markDefence(mitFromEngine(run$mit, parameters, bounds), run$defensive),
+    sample = newSample(run$sample$draws, run$sample$logWeights),
     trace = data.frame(round = seq_along(run$trace$H), lapply(run$trace, as.double)), evaluations = run$evaluations,
     efficiency = run$efficiency, modes = constrainPoints(matrix(run$modes, ncol = d, byrow = TRUE), bounds),
     ending = run$ending
@@ -136,8 +137,8 @@ warmOrigin <- function(start, given, mit) {
   }
   list(
     start = if (is.null(start)) earlier$mu[which.max(earlier$p), ] else freeStart(start, bounds), bounds = bounds,
-    names = if (is.null(names(start))) ownNames(earlier$mu) else names(start), mit = withoutDefence(earlier),
-    searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
+    names = if (is.null(names(start))) ownNames(earlier$mu) else names(start),
+    mit = withoutDefence(earlier, defenceOf(mit)), searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
   )
 }
 
@@ -160,14 +161,4 @@ freeStart <- function(start, bounds) {
     start <- start + step * ((start == bounds$lower) - (start == bounds$upper))
   }
   c(freePoints(checkInside(t(start), bounds, "mu0"), bounds)$points)
-}
-
-# The engine adds its own defensive component, so that of an earlier fit must go.
-withoutDefence <- function(mit) {
-  H <- length(mit$p)
-  df <- rep_len(mit$df, H)
-  if (df[H] != 1 || mit$p[H] > 0.051 || all(df == 1)) {
-    return(mit)
-  }
-  list(p = mit$p[-H], mu = mit$mu[-H, , drop = FALSE], Sigma = mit$Sigma[-H, , drop = FALSE], df = df[-H])
 }

@@ -167,5 +167,6 @@ blendMits <- function(mit, other, share) {
   p <- c((1 - share) * mit$p, share * other$p)
   rows <- function(part) t(rbind(mit[[part]], other[[part]])[p > 0, , drop = FALSE])
   df <- c(rep_len(mit$df, length(mit$p)), rep_len(other$df, length(other$p)))
-  mitFromEngine(list(p = p[p > 0], mu = rows("mu"), Sigma = rows("Sigma"), df = df[p > 0]), colnames(mit$mu), mit)
+  flat <- list(p = p[p > 0], mu = rows("mu"), Sigma = rows("Sigma"), df = df[p > 0])
+  markDefence(mitFromEngine(flat, colnames(mit$mu), mit), which(which(p > 0) > length(mit$p)))
 }

@@ -38,6 +38,7 @@ pub fn fit_auto(
     );
     Ok(record!(
         mit = mixture_to_list(&fit.mixture),
+        defensive = fit.defensive + 1,
         sample = session.sample(runtime, spec, &fit.sample)?,
         trace = trace,
         evaluations = evaluations,

@@ -1,6 +1,6 @@
 //! Adds components where the mixture falls short, and removes those that do nothing.
 
-use super::divergence::{Balance, Divergence, ORDER};
+use super::divergence::{Balance, Divergence, term};
 use super::gaps::Gap;
 use crate::error::Result;
 use crate::mixture::{Component, Mixture};
@@ -11,22 +11,44 @@ use crate::threads::Runtime;
 const TRIALS: usize = 3;
 /// A component is removed if that adds less than this to the divergence.
 const IDLE: f64 = 2e-5;
+/// Shares for a new component are tried from the largest down, each this part of the one before.
+const LARGEST_SHARE: f64 = 0.1;
+const SHARE_RATIO: f64 = 0.2;
+const SMALLEST_SHARE: f64 = 1e-6;
+/// A new component starts with this share at least, or its gradient would be too small to move it.
+const SMALLEST_BIRTH: f64 = 1e-5;
+/// Removing a component leaves this part of a draw's weight at least, whatever the rounding.
+const SMALLEST_REMAINDER: f64 = 1e-12;
+/// A child sits in its parent's tail, where a Gaussian would be too thin.
+const CHILD_DF: f64 = 30.0;
+/// A reaching child stands this far along the way to its place. Its scale is these parts of its
+/// parent's and of the square of the way, so that it covers both ends.
+const REACH: f64 = 0.6;
+const REACHING_SCALE: [f64; 2] = [0.8, 0.15];
+/// A sitting child's log scale is lower by this over sqrt(dim): about one sd of the squared radius.
+const NARROWING: f64 = 1.5;
+
+/// A draw's weight after the mixture has given `share` to a component that has the weight `other`.
+fn blended(weight: f64, other: f64, share: f64) -> f64 {
+    (weight + share * (other - weight)).max(SMALLEST_REMAINDER * weight)
+}
 
 impl Balance {
     /// The divergence after the mixture gives `share` of its weight to `other`. A negative share removes it.
     fn divergence_with(&self, other: &[f64], share: f64) -> f64 {
-        let terms = self.target.iter().zip(&self.mixture).zip(other).map(|((&a, &v), &c)| {
-            let v = (v + share * (c - v)).max(1e-12 * v);
-            a * (a / v).sqrt() - v - ORDER * (a - v)
-        });
-        terms.sum::<f64>() / (ORDER * (ORDER - 1.0))
+        let draws = self.target.iter().zip(&self.mixture).zip(other);
+        draws.map(|((&a, &v), &c)| term(a, blended(v, c, share))).sum()
+    }
+
+    fn blend(&mut self, other: &[f64], share: f64) {
+        self.mixture.iter_mut().zip(other).for_each(|(v, &c)| *v = blended(*v, c, share));
     }
 
     /// The best of a few shares for `other`, with its divergence.
     fn best_share(&self, other: &[f64]) -> (f64, f64) {
-        let mut best = (0.1, self.divergence_with(other, 0.1));
-        while best.0 > 1e-6 {
-            let next = (0.2 * best.0, self.divergence_with(other, 0.2 * best.0));
+        let mut best = (LARGEST_SHARE, self.divergence_with(other, LARGEST_SHARE));
+        while best.0 > SMALLEST_SHARE {
+            let next = (SHARE_RATIO * best.0, self.divergence_with(other, SHARE_RATIO * best.0));
             if next.1 >= best.1 {
                 break;
             }
@@ -37,8 +59,7 @@ impl Balance {
 
     /// Each draw's part of the divergence, where the mixture is the thinner of the two.
     fn shortfalls(&self) -> Vec<f64> {
-        let shortfall =
-            |(&a, &v): (&f64, &f64)| if a > v { a * (a / v).sqrt() - v - ORDER * (a - v) } else { 0.0 };
+        let shortfall = |(&a, &v): (&f64, &f64)| if a > v { term(a, v) } else { 0.0 };
         self.target.iter().zip(&self.mixture).map(|pair| shortfall(pair).max(0.0)).collect()
     }
 }
@@ -71,8 +92,8 @@ pub fn add_components(
         let best = ranked.next();
         trials.extend(ranked.take(TRIALS).map(|(_, trial)| trial));
         let Some(((share, _), (candidate, weights))) = best else { break };
-        balance.mixture.iter_mut().zip(weights).for_each(|(v, c)| *v += share * (c - *v));
-        grown = grown.blend(&candidate, share.max(1e-5));
+        balance.blend(&weights, share);
+        grown = grown.blend(&candidate, share.max(SMALLEST_BIRTH));
     }
     Ok(grown)
 }
@@ -80,11 +101,11 @@ pub fn add_components(
 /// Children of the component that is responsible for a place: one sits there, and one reaches for it.
 fn children(mixture: &Mixture, place: crate::Vector) -> impl Iterator<Item = Component> {
     let parent = mixture.responsible_for(&place);
-    let (offset, df) = (&place - parent.location(), parent.df().min(30.0));
-    let reaching = parent.scale() * 0.8 + &offset * offset.transpose() * 0.15;
+    let (offset, df) = (&place - parent.location(), parent.df().min(CHILD_DF));
+    let reaching = parent.scale() * REACHING_SCALE[0] + &offset * offset.transpose() * REACHING_SCALE[1];
     let children = [
-        Component::new(parent.location() + &offset * 0.6, reaching, df),
-        Component::new(place, parent.scale() * (-1.5 / (mixture.dim() as f64).sqrt()).exp(), df),
+        Component::new(parent.location() + &offset * REACH, reaching, df),
+        Component::new(place, parent.scale() * (-NARROWING / (mixture.dim() as f64).sqrt()).exp(), df),
     ];
     children.into_iter().flatten()
 }
@@ -100,11 +121,7 @@ pub fn prune(runtime: &Runtime, divergence: &Divergence, mixture: Mixture) -> Re
         let weights = divergence.weights_of(runtime, &parts[h].1.clone().into())?;
         let share = -parts[h].0 / (total - parts[h].0);
         if balance.divergence_with(&weights, share) < IDLE + balance.divergence_with(&weights, 0.0) {
-            balance
-                .mixture
-                .iter_mut()
-                .zip(weights)
-                .for_each(|(v, c)| *v = (*v + share * (c - *v)).max(1e-12 * *v));
+            balance.blend(&weights, share);
             total -= parts.remove(h).0;
         }
     }

@@ -10,6 +10,14 @@ const DEFENCE: [f64; 2] = [0.01, 0.05];
 const EXPLORATION: f64 = 0.35;
 /// About the share that goes to each gap.
 const GAP_SHARE: f64 = 0.06;
+/// Of the share that looks beyond the fit, this part goes to the defensive component.
+const FAR_EXPLORATION: f64 = 0.15;
+/// Explorers' tails are this heavy, which bounds the pool's weights around every component.
+const EXPLORER_DF: f64 = 4.0;
+/// Their scale grows by this over sqrt(dim): in any dimension, under two sd of the squared radius.
+const WIDENING: f64 = 2.5;
+/// The defensive component is a Cauchy distribution.
+const DEFENCE_DF: f64 = 1.0;
 
 #[derive(Clone)]
 pub struct Proposal {
@@ -29,8 +37,8 @@ impl Proposal {
             sum + (part.scale() + &offset * offset.transpose()) * p
         });
         let diagonal = Matrix::from_diagonal(&scale.diagonal());
-        let defence =
-            Component::new(centre.clone(), scale, 1.0).or_else(|| Component::new(centre, diagonal, 1.0));
+        let defence = Component::new(centre.clone(), scale, DEFENCE_DF)
+            .or_else(|| Component::new(centre, diagonal, DEFENCE_DF));
         let defence = defence.unwrap_or_else(|| adapted.components()[0].clone()).into();
         Self { adapted, defence, share: DEFENCE[1] + (DEFENCE[0] - DEFENCE[1]) * efficiency }
     }
@@ -47,14 +55,15 @@ impl Proposal {
     /// Small components hold the tails and need the most learning, so they get more than their share.
     pub fn explorer(&self, gaps: &[Gap]) -> Mixture {
         let evened = Mixture::new(self.adapted.parts().map(|(p, part)| (p.sqrt(), part.clone())));
-        let factor = 1.0 + 2.5 / (self.adapted.dim() as f64).sqrt();
+        let factor = 1.0 + WIDENING / (self.adapted.dim() as f64).sqrt();
         let widened = evened.parts().map(|(p, part)| {
-            (p.sqrt(), part.widened(factor, part.df().min(4.0)).unwrap_or_else(|| part.clone()))
+            (p.sqrt(), part.widened(factor, part.df().min(EXPLORER_DF)).unwrap_or_else(|| part.clone()))
         });
-        let explorer = evened.blend(&Mixture::new(widened).blend(&self.defence, 0.15), EXPLORATION);
+        let explorer =
+            evened.blend(&Mixture::new(widened).blend(&self.defence, FAR_EXPLORATION), EXPLORATION);
         let visits = gaps
             .iter()
-            .map(|gap| (GAP_SHARE, gap.shape.widened(1.0, 4.0).unwrap_or_else(|| gap.shape.clone())));
+            .map(|gap| (GAP_SHARE, gap.shape.widened(1.0, EXPLORER_DF).unwrap_or_else(|| gap.shape.clone())));
         Mixture::new(explorer.parts().map(|(p, part)| (p, part.clone())).chain(visits))
     }
 }

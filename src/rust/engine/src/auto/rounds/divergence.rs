@@ -6,6 +6,7 @@
 //! one punishes thin tails more than EM does, as the variance of the weights does.
 
 use super::pool::Pool;
+use super::proposal::Proposal;
 use crate::Matrix;
 use crate::em::{Statistics, Weigher, weighed_expectation};
 use crate::error::Result;
@@ -16,10 +17,35 @@ use crate::simd::{Lanes, Simd};
 use crate::threads::Runtime;
 use crate::weights::{Weights, temper};
 
-/// The order k. Two would be the variance itself, whose estimate hangs on too few draws.
-pub const ORDER: f64 = 1.5;
+/// The order k. Two would be the variance itself, whose estimate hangs on too few draws. At three
+/// halves the power in `tilted!` is a square root.
+const ORDER: f64 = 1.5;
 /// Weights are kept above the exp of this, so that no ratio of two overflows.
 const LOG_FLOOR: f64 = -250.0;
+/// The same for the mixture's weights, which also stay below the exp of the ceiling.
+const MIXTURE_FLOOR: f64 = 1e-100;
+const LOG_CEILING: f64 = 100.0;
+
+// These two are macros so that numbers and lanes can share them.
+
+/// v (a / v)^k.
+macro_rules! tilted {
+    ($a:expr, $v:expr) => {
+        $a * ($a / $v).sqrt()
+    };
+}
+
+/// v f(a / v).
+macro_rules! term {
+    ($a:expr, $v:expr, $tilted:expr) => {
+        ($tilted - $v - ($a - $v) * ORDER) * (ORDER * (ORDER - 1.0)).recip()
+    };
+}
+
+/// One draw's part of the divergence.
+pub fn term(target: f64, mixture: f64) -> f64 {
+    term!(target, mixture, tilted!(target, mixture))
+}
 
 pub struct Divergence {
     draws: Matrix,
@@ -46,7 +72,7 @@ impl Divergence {
         runtime: &Runtime,
         stream: &mut Stream,
         pool: &Pool,
-        proposal: &super::Proposal,
+        proposal: &Proposal,
         wanted: f64,
         rows: f64,
     ) -> Result<Self> {
@@ -54,10 +80,10 @@ impl Divergence {
         let (power, target) =
             temper(runtime, &truncated(runtime, pool.target_weights())?, Some(&own), wanted)?;
         let own = Weights::new(runtime, &own)?;
-        // A draw is kept with a chance that grows with its say, and then stands for those left out.
-        let say = |(&a, v): (&f64, f64)| a.max(v).max(a * (a / v.max(1e-100)).sqrt());
+        // A draw is kept with a chance that grows with its influence, and then stands for those left out.
+        let influence = |(&a, v): (&f64, f64)| a.max(v).max(tilted!(a, v.max(MIXTURE_FLOOR)));
         let chances: Vec<f64> =
-            target.iter().zip(own.normalised()?).map(|pair| (say(pair) * rows).min(1.0)).collect();
+            target.iter().zip(own.normalised()?).map(|pair| (influence(pair) * rows).min(1.0)).collect();
         let kept: Vec<usize> = (0..chances.len()).filter(|&i| uniform(stream) < chances[i]).collect();
         let draws = pool.points().select(&kept)?;
         let log_scale = |&i: &usize| -pool.log_intensity()[i] - own.log_sum() - chances[i].ln();
@@ -96,7 +122,7 @@ impl Divergence {
 
     pub fn balance(&self, runtime: &Runtime, adapted: &Mixture) -> Result<Balance> {
         let mut mixture = self.weights_of(runtime, adapted)?;
-        mixture.iter_mut().zip(&self.defensive).for_each(|(v, defensive)| *v += defensive + 1e-100);
+        mixture.iter_mut().zip(&self.defensive).for_each(|(v, defensive)| *v += defensive + MIXTURE_FLOOR);
         Ok(Balance { target: self.log_target.iter().map(|value| value.exp()).collect(), mixture })
     }
 }
@@ -113,11 +139,10 @@ impl Weigher for Divergence {
     #[inline(always)]
     fn weigh<S: Simd>(&self, simd: S, start: usize, log_density: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
         let log_factor = Lanes::load(simd, &self.log_factor[start..], f64::NEG_INFINITY);
-        let adapted = (log_density + log_factor).min(100.0).exp_weight();
-        let mixture = adapted + Lanes::load(simd, &self.defensive[start..], 0.0) + 1e-100;
+        let adapted = (log_density + log_factor).min(LOG_CEILING).exp_weight();
+        let mixture = adapted + Lanes::load(simd, &self.defensive[start..], 0.0) + MIXTURE_FLOOR;
         let target = Lanes::load(simd, &self.log_target[start..], LOG_FLOOR).exp_weight();
-        let tilted = target * (target / mixture).sqrt();
-        let term = (tilted - mixture - (target - mixture) * ORDER) / (ORDER * (ORDER - 1.0));
-        ((tilted - mixture) * adapted / (mixture * ORDER), -term)
+        let tilted = tilted!(target, mixture);
+        ((tilted - mixture) * adapted / (mixture * ORDER), -term!(target, mixture, tilted))
     }
 }

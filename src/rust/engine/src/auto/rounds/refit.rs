@@ -1,16 +1,17 @@
 //! One round's improvement of the fit: refine it, try more components, and drop idle ones.
 
-use super::Proposal;
 use super::births::{add_components, prune};
 use super::divergence::Divergence;
 use super::gaps::Gap;
 use super::pool::Pool;
+use super::proposal::Proposal;
 use super::refine::{parameter_count, refine};
 use super::splits::split_components;
 use crate::error::Result;
 use crate::random::{Stream, uniform};
 use crate::threads::Runtime;
 
+/// More would cost more in each density than they gain in efficiency.
 const MAX_COMPONENTS: usize = 60;
 /// Below this divergence more components have nothing to gain.
 const CLOSE: f64 = 0.01;
@@ -18,7 +19,22 @@ const CLOSE: f64 = 0.01;
 const DRAWS_PER_PARAMETER: f64 = 4.0;
 /// Passes over the draws to update the components, and to settle new ones.
 const PASSES: [usize; 2] = [8, 25];
+/// The share of new components that come from cuts, which mend the bulk. The rest mend the tails.
 const SHARE_OF_CUTS: f64 = 0.4;
+/// A round adds up to this many components, and this share of those that there are.
+const BIRTHS: usize = 3;
+const BIRTH_RATE: f64 = 0.25;
+/// New components must gain this share of the divergence, beyond the noise that they fit.
+const SMALLEST_GAIN: f64 = 0.03;
+/// The pool is thinned to so many rows per parameter, with room for a few more components.
+const ROWS_PER_PARAMETER: f64 = 10.0;
+const SPARE_COMPONENTS: usize = 2;
+/// Thinning further would save little, and lose the tails.
+const FEWEST_ROWS: f64 = 6000.0;
+/// Tempering leaves an effective draw for each parameter of one component, and this many more.
+const SPARE_DRAWS: f64 = 100.0;
+/// The noise of the gradient grows with the loss, and so does the stiffness, between these losses.
+const STIFFENING_LOSSES: [f64; 2] = [0.01, 1.0];
 
 /// The next fit, and the power to which the kernel was raised for it. `loss` is that of the last fit.
 pub fn refit(
@@ -32,14 +48,15 @@ pub fn refit(
 ) -> Result<(Proposal, f64)> {
     let (dim, size) = (proposal.adapted.dim(), proposal.adapted.size());
     let each = parameter_count(dim) as f64;
-    let rows = (10.0 * each * (size + 2) as f64).max(6000.0);
-    let divergence = Divergence::new(runtime, stream, pool, proposal, each + 100.0, rows)?;
-    // The noise of the gradient grows with the misfit, and so does the caution.
-    let stiffness = (1.0 + 0.5 * dim as f64) * loss.clamp(0.01, 1.0) / divergence.ess;
+    let rows = (ROWS_PER_PARAMETER * each * (size + SPARE_COMPONENTS) as f64).max(FEWEST_ROWS);
+    let divergence = Divergence::new(runtime, stream, pool, proposal, each + SPARE_DRAWS, rows)?;
+    // As if from a prior that is worth one draw, and one for each of the scale's parameters per coordinate.
+    let prior_draws = 1.0 + dim as f64 / 2.0;
+    let stiffness = prior_draws * loss.clamp(STIFFENING_LOSSES[0], STIFFENING_LOSSES[1]) / divergence.ess;
     let (mut adapted, value) = refine(runtime, &divergence, &proposal.adapted, stiffness, PASSES[0])?;
     let room =
         ((divergence.ess / (DRAWS_PER_PARAMETER * each)) as usize).min(MAX_COMPONENTS).saturating_sub(size);
-    let births = room.min(3 + size / 4);
+    let births = room.min(BIRTHS + (size as f64 * BIRTH_RATE) as usize);
     if may_grow && births > 0 && value > CLOSE {
         // Rounded at random, so that a single birth may be of either kind.
         let cuts = ((births as f64 * SHARE_OF_CUTS + uniform(stream)) as usize).min(size);
@@ -47,7 +64,7 @@ pub fn refit(
         let grown = add_components(runtime, stream, &divergence, &grown, gaps, births - cuts)?;
         let (grown, grown_value) = refine(runtime, &divergence, &grown, stiffness, PASSES[1])?;
         // Any new parameters fit some noise, so they must gain more than that.
-        if grown_value < value * (0.97 - births as f64 * each / divergence.ess) {
+        if grown_value < value * (1.0 - SMALLEST_GAIN - births as f64 * each / divergence.ess) {
             adapted = grown;
         }
     }

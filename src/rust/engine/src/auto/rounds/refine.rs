@@ -4,6 +4,7 @@
 //! Each coordinate is a change from the starting mixture, in units of its Fisher information.
 
 use super::divergence::Divergence;
+use crate::auto::largest_df;
 use crate::em::Share;
 use crate::error::Result;
 use crate::mixture::{Component, Mixture};
@@ -11,16 +12,18 @@ use crate::optimize::lbfgs;
 use crate::threads::Runtime;
 use crate::{Matrix, Vector};
 
+/// Passes end when they gain less than this share of the divergence. The next round refits anyway.
 const TOLERANCE: f64 = 0.01;
+/// A component's first coordinates are its probability and its tail. Its location and scale follow.
+const SCALARS: usize = 2;
+/// Those two are few, and may have far to go, so they are held back by this part of the stiffness.
+const SCALAR_STIFFNESS: f64 = 0.05;
+/// A tail starts within these shares of its range, since at the ends its logit has no slope.
+const TAIL_MARGINS: [f64; 2] = [1e-4, 0.98];
 
 /// The free parameters of one component: probability, df, location and the triangle of its scale.
 pub fn parameter_count(dim: usize) -> usize {
-    2 + dim + dim * (dim + 1) / 2
-}
-
-/// A df at which a component is Gaussian for all purposes.
-pub fn largest_df(dim: usize) -> f64 {
-    (20.0 * dim as f64).max(200.0)
+    SCALARS + dim + dim * (dim + 1) / 2
 }
 
 fn triangle(dim: usize) -> impl Iterator<Item = (usize, usize)> {
@@ -37,7 +40,8 @@ impl Chart<'_> {
     /// 1 / df, and its derivative by the coordinate, a logit that keeps df within its range.
     fn tail(&self, coordinate: f64) -> (f64, f64) {
         let lightest = largest_df(self.origin.dim()).recip();
-        let start = ((self.origin.df().recip() - lightest) / (1.0 - lightest)).clamp(1e-4, 0.98);
+        let start = ((self.origin.df().recip() - lightest) / (1.0 - lightest))
+            .clamp(TAIL_MARGINS[0], TAIL_MARGINS[1]);
         let place = 1.0 / (1.0 + (1.0 / start - 1.0) * (-coordinate).exp());
         (lightest + (1.0 - lightest) * place, (1.0 - lightest) * place * (1.0 - place))
     }
@@ -46,7 +50,7 @@ impl Chart<'_> {
     fn stretch(&self, coordinates: &[f64]) -> Matrix {
         let dim = self.origin.dim();
         let mut stretch = Matrix::zeros(dim, dim);
-        for ((j, k), &value) in triangle(dim).zip(&coordinates[2 + dim..]) {
+        for ((j, k), &value) in triangle(dim).zip(&coordinates[SCALARS + dim..]) {
             stretch[(j, k)] = if j == k { value.exp() } else { value };
         }
         stretch
@@ -54,7 +58,8 @@ impl Chart<'_> {
 
     fn part(&self, coordinates: &[f64]) -> Option<(f64, Component)> {
         let (dim, base) = (self.origin.dim(), self.origin.root());
-        let location = self.origin.location() + base * Vector::from_column_slice(&coordinates[2..2 + dim]);
+        let location =
+            self.origin.location() + base * Vector::from_column_slice(&coordinates[SCALARS..][..dim]);
         let root = base * self.stretch(coordinates);
         let component =
             Component::new(location, &root * root.transpose(), self.tail(coordinates[1]).0.recip())?;
@@ -98,12 +103,9 @@ pub fn refine(
     let charts: Vec<Chart> =
         start.parts().map(|(probability, origin)| Chart { probability, origin }).collect();
     let count = parameter_count(start.dim());
-    // Probabilities and tails are few, and may have far to go.
-    let springs =
-        Vector::from_fn(
-            count * start.size(),
-            |i, _| if i % count < 2 { 0.05 * stiffness } else { stiffness },
-        );
+    let springs = Vector::from_fn(count * start.size(), |i, _| {
+        if i % count < SCALARS { SCALAR_STIFFNESS * stiffness } else { stiffness }
+    });
     let information =
         charts.iter().flat_map(|chart| chart.information().map(|value| value * chart.probability));
     let units = (Vector::from_iterator(springs.len(), information) + &springs).map(f64::sqrt);

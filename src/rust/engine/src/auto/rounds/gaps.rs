@@ -2,9 +2,9 @@
 //!
 //! A thin ridge can leave the fit at one tip. Draws rarely hit it, but an optimiser follows it.
 
-use super::Proposal;
-use super::peak::forgive;
 use super::pool::Pool;
+use super::proposal::Proposal;
+use crate::auto::recover;
 use crate::error::Result;
 use crate::mixture::{Component, Mixture};
 use crate::optimize::{Frame, InFrame, Position, Settings, bfgs};
@@ -12,16 +12,34 @@ use crate::target::Kernel;
 use crate::{Matrix, Vector};
 
 /// A weight below this many times the mean does no harm.
-const HARMLESS: f64 = 4.0;
+const SMALLEST_WEIGHT: f64 = 4.0;
 /// Nor does a place that would add less than this to the variance of the weights.
 const NEGLIGIBLE: f64 = 1e-3;
 /// A climb ends at this log weight. In a funnel it would never end by itself.
-const GLARING: f64 = 12.0;
+const LARGEST_LOG_WEIGHT: f64 = 12.0;
 /// Past this dimension a Hessian costs more than it tells.
 const MEASURED_DIM: usize = 15;
 /// Draws are ranked by the kernel over this power of the fit, which favours those at its edge.
 const EDGE: f64 = 1.3;
+/// The best-ranked draws, among which climbs look for different directions.
 const CANDIDATES: usize = 200;
+/// The climbs of a round, which cost more where the gradient does.
+const CLIMBS: usize = 4;
+const CLIMBS_PAST_MEASURED_DIM: usize = 2;
+/// Starts whose directions have a larger cosine lead to the same ridge.
+const SAME_DIRECTION: f64 = 0.5;
+/// A gap within this many standard deviations of another is that one.
+const SAME_PLACE: f64 = 1.0;
+/// A climb need only come near the top, since the next round's draws explore around it.
+const ROUGH_CLIMB: Settings = Settings { max_iterations: 15, tolerance: 0.02, trace: None };
+/// A climb that starts past the largest log weight still gains this much.
+const SMALLEST_CLIMB: f64 = 1.0;
+/// In the parent's standard deviations: small, since a ridge is far narrower than its parent.
+const HESSIAN_STEP: f64 = 0.01;
+/// Along a ridge nothing bends, and this curvature, about the parent's own, stands in.
+const SMALLEST_CURVATURE: f64 = 0.5;
+/// A gap's df beyond the dimension, for tails that are moderate in any.
+const SPARE_DF: f64 = 10.0;
 
 pub struct Gap {
     pub shape: Component,
@@ -44,19 +62,23 @@ pub fn find_gaps(
         rows.truncate(CANDIDATES);
     }
     rows.sort_by(|&a, &b| rank(b).total_cmp(&rank(a)));
-    let climbs = (1 + proposal.adapted.size()).min(if dim > MEASURED_DIM { 2 } else { 4 });
+    let climbs =
+        (1 + proposal.adapted.size()).min(if dim > MEASURED_DIM { CLIMBS_PAST_MEASURED_DIM } else { CLIMBS });
     let (mut gaps, mut tried) = (Vec::<Gap>::new(), Vec::<(&Component, Vector)>::new());
     for row in rows {
         let point = pool.points().point(row);
         let parent = proposal.adapted.responsible_for(&point);
         let direction = parent.whiten(&point).normalize();
-        if tried.iter().any(|(other, seen)| std::ptr::eq(*other, parent) && seen.dot(&direction) > 0.5) {
+        if tried
+            .iter()
+            .any(|(other, seen)| std::ptr::eq(*other, parent) && seen.dot(&direction) > SAME_DIRECTION)
+        {
             continue;
         }
         let start = Position { point, value: pool.log_kernel()[row] - log_density[row] - log_evidence };
-        let gap = forgive(climb_weight(kernel, &whole, parent, start, log_evidence))?.flatten();
+        let gap = recover(climb_weight(kernel, &whole, parent, start, log_evidence))?.flatten();
         let is_new =
-            |gap: &Gap| gaps.iter().all(|known| known.shape.whiten(gap.shape.location()).norm() > 1.0);
+            |gap: &Gap| gaps.iter().all(|known| known.shape.whiten(gap.shape.location()).norm() > SAME_PLACE);
         gaps.extend(gap.filter(is_new));
         tried.push((parent, direction));
         if tried.len() == climbs {
@@ -80,25 +102,24 @@ fn climb_weight(
         Ok(pairs.map(|(kernel, fit)| crate::importance::log_weight(kernel, fit) - log_evidence).collect())
     };
     let mut local = InFrame { surface: &mut log_weight, origin: &start.point, axes: parent.root() };
-    let (origin, settings) =
-        (local.start(start.value), Settings { max_iterations: 15, tolerance: 0.02, trace: None });
-    let end = bfgs(&mut local, origin, &settings, &|at| at.value > GLARING.max(start.value + 1.0))?.end;
+    let (origin, high) = (local.start(start.value), LARGEST_LOG_WEIGHT.max(start.value + SMALLEST_CLIMB));
+    let end = bfgs(&mut local, origin, &ROUGH_CLIMB, &|at| at.value > high)?.end;
     let top = local.leave(&end);
-    if top.value < HARMLESS.ln() {
+    if top.value < SMALLEST_WEIGHT.ln() {
         return Ok(None);
     }
     let mut surface = |points: &Matrix| kernel.evaluate(points.into());
     let at =
         Position { value: surface(&crate::points::from_rows(std::slice::from_ref(&top.point)))?[0], ..top };
     let frame = Frame { axes: parent.root().clone(), inward: Vector::zeros(dim), has_flat_axis: false };
-    let curvature = if dim <= MEASURED_DIM { frame.curvature(&mut surface, &at, 0.01)? } else { None };
+    let curvature =
+        if dim <= MEASURED_DIM { frame.curvature(&mut surface, &at, HESSIAN_STEP)? } else { None };
     let mut axes = frame.axes;
     if let Some(eigen) = curvature.and_then(|matrix| matrix.try_symmetric_eigen(f64::EPSILON, 10_000)) {
-        // Along a ridge nothing bends, and the parent's own length stands in.
         axes *= eigen.eigenvectors
-            * Matrix::from_diagonal(&eigen.eigenvalues.map(|x| x.abs().max(0.5).powf(-0.5)));
+            * Matrix::from_diagonal(&eigen.eigenvalues.map(|x| x.abs().max(SMALLEST_CURVATURE).powf(-0.5)));
     }
-    let gap = Component::new(at.point, &axes * axes.transpose(), 10.0 + dim as f64).map(|shape| {
+    let gap = Component::new(at.point, &axes * axes.transpose(), SPARE_DF + dim as f64).map(|shape| {
         let log_mass = at.value - log_evidence - shape.log_peak();
         Gap { variance: (log_mass + top.value).exp(), shape }
     });

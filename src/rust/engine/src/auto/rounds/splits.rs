@@ -4,6 +4,7 @@
 //! change along u, and the best u is a singular vector of the residual's third moments.
 
 use super::divergence::Divergence;
+use crate::auto::bulk_radius;
 use crate::error::Result;
 use crate::mixture::{Component, Mixture};
 use crate::points::Points;
@@ -11,10 +12,17 @@ use crate::random::{Stream, normal};
 use crate::threads::Runtime;
 use crate::{Matrix, Vector, memory};
 
+/// Steps of the power method. A rough direction will do, since the halves are refined.
 const POWER_STEPS: usize = 3;
 /// The halves stand this many standard deviations from the middle.
 const OFFSET: f64 = 0.55;
+/// The largest residuals decide a cut: so many, or so many for each entry of the scale matrix.
 const MOST_ROWS: usize = 2000;
+const ROWS_PER_ENTRY: usize = 10;
+/// A residual counts up to this many times the mixture's weight. Beyond that it calls for a birth.
+const LARGEST_RESIDUAL: f64 = 3.0;
+/// Gains are per unit of probability, plus this, so that the noise of a tiny component cannot win.
+const PROBABILITY_OFFSET: f64 = 0.01;
 
 /// The mixture with its `count` most promising components cut.
 pub fn split_components(
@@ -27,7 +35,7 @@ pub fn split_components(
     let (points, balance) = (divergence.points(), divergence.balance(runtime, mixture)?);
     let mut residuals = memory::zero_matrix(points.len(), mixture.size())?;
     mixture.responsibilities_into(runtime, points, residuals.as_mut_slice())?;
-    let gaps = balance.target.iter().zip(&balance.mixture).map(|(a, v)| (a - v).min(3.0 * v));
+    let gaps = balance.target.iter().zip(&balance.mixture).map(|(a, v)| (a - v).min(LARGEST_RESIDUAL * v));
     let gaps = Vector::from_iterator(points.len(), gaps);
     let tasks = mixture.parts().zip(residuals.column_iter()).map(|((p, part), responsibilities)| {
         (
@@ -38,7 +46,8 @@ pub fn split_components(
         )
     });
     let cuts = runtime.map(tasks, |(p, part, residuals, guess)| {
-        best_cut(points, part, &residuals, guess).map(|(change, direction)| (change / (p + 0.01), direction))
+        best_cut(points, part, &residuals, guess)
+            .map(|(change, direction)| (change / (p + PROBABILITY_OFFSET), direction))
     })?;
     let cuts = cuts.into_iter().collect::<Result<Vec<_>>>()?;
     let parts = mixture.parts().zip(&cuts).flat_map(|((p, whole), (gain, direction))| {
@@ -61,7 +70,7 @@ fn best_cut(
     mut direction: Vector,
 ) -> Result<(f64, Vector)> {
     let mut rows: Vec<usize> = (0..points.len()).collect();
-    let kept = MOST_ROWS.max(10 * part.dim().pow(2));
+    let kept = MOST_ROWS.max(ROWS_PER_ENTRY * part.dim().pow(2));
     if rows.len() > kept {
         rows.select_nth_unstable_by(kept, |&a, &b| residuals[b].abs().total_cmp(&residuals[a].abs()));
         rows.truncate(kept);
@@ -70,7 +79,7 @@ fn best_cut(
     white.column_iter_mut().for_each(|mut point| point -= part.location());
     part.root().solve_lower_triangular_unchecked_mut(&mut white);
     // Far draws of a heavy tail would decide everything, so they are drawn in.
-    let reach = 3.0 + (part.dim() as f64).sqrt();
+    let reach = 1.0 + bulk_radius(part.dim());
     white.column_iter_mut().for_each(|mut point| point *= (reach / point.norm()).min(1.0));
     let (residuals, mut change) = (residuals.select_rows(&rows), 0.0);
     for _ in 0..POWER_STEPS {

@@ -1,6 +1,6 @@
 //! A place where the mixture can start: a mode, or a point on the way to one.
 
-use super::refine::largest_df;
+use crate::auto::{largest_df, recover};
 use crate::error::{Error, Result};
 use crate::mixture::{Component, Mixture};
 use crate::optimize::{Frame, Position, Settings, find_mode};
@@ -9,10 +9,19 @@ use crate::random::Stream;
 use crate::target::Kernel;
 use crate::{Matrix, Vector};
 
-const PILOT_DRAWS: usize = 100;
+/// Enough to tell a sound shape from a poor one by quantiles of the log weights.
+pub const PILOT_DRAWS: usize = 100;
+/// The spread lies between these quantiles: about two standard deviations.
+const SPREAD_QUANTILES: [f64; 2] = [0.15, 0.85];
 /// Below this spread of its log weights, a Laplace fit is a sound start.
 const SOUND_SPREAD: f64 = 1.5;
+/// The points of a climb that are tried as starts, most of them early, where it moves furthest.
 const PATH_STOPS: usize = 8;
+/// The first df as a share of the largest: light tails at a mode, and heavier ones for a guess.
+const MODE_DF_SHARE: f64 = 0.25;
+const GUESS_DF_SHARE: f64 = 0.05;
+/// Beside a wall, a shape stands this many standard deviations inside.
+const WALL_CLEARANCE: f64 = 0.5;
 
 #[derive(Clone)]
 pub struct Peak {
@@ -29,13 +38,22 @@ impl Peak {
         self.height - self.shape.log_peak()
     }
 
+    pub fn top(&self) -> Position {
+        Position { point: self.shape.location().clone(), value: self.height }
+    }
+
+    /// The squared whitened distance within which a peak has most of its mass: its mean, and a margin.
+    pub fn bulk_distance(dim: usize) -> f64 {
+        2.0 + dim as f64
+    }
+
     fn new(at: &Position, scale: Matrix, is_mode: bool) -> Option<Self> {
-        let df = largest_df(at.point.len()) * if is_mode { 0.25 } else { 0.05 };
+        let df = largest_df(at.point.len()) * if is_mode { MODE_DF_SHARE } else { GUESS_DF_SHARE };
         Some(Self { shape: Component::new(at.point.clone(), scale, df)?, height: at.value, is_mode })
     }
 
     fn in_frame(at: &Position, frame: &Frame) -> Option<Self> {
-        let inside = Position { point: &at.point + &frame.inward * 0.5, value: at.value };
+        let inside = Position { point: &at.point + &frame.inward * WALL_CLEARANCE, value: at.value };
         Self::new(&inside, &frame.axes * frame.axes.transpose(), false)
     }
 
@@ -48,21 +66,14 @@ impl Peak {
         log.sort_by(f64::total_cmp);
         let quantile =
             |share: f64| log.get((share * log.len() as f64) as usize).copied().unwrap_or(f64::NEG_INFINITY);
-        Ok((quantile(0.5) + (log.len() as f64 / PILOT_DRAWS as f64).ln(), quantile(0.85) - quantile(0.15)))
+        let [low, high] = SPREAD_QUANTILES.map(quantile);
+        Ok((quantile(0.5) + (log.len() as f64 / PILOT_DRAWS as f64).ln(), high - low))
     }
 }
 
-pub fn climb_settings(dim: usize) -> Settings<'static> {
+/// Long and exact enough for the curvature at the top to be that of the mode.
+fn full_climb(dim: usize) -> Settings<'static> {
     Settings { max_iterations: 200 + 20 * dim, tolerance: 1e-5, trace: None }
-}
-
-/// A failure that only ends the step in hand. An optimiser can find the one point at which a proper
-/// density has a pole, and the budget may run out at any time.
-pub fn forgive<T>(outcome: Result<T>) -> Result<Option<T>> {
-    match outcome {
-        Err(Error::BudgetExhausted | Error::InfiniteKernel { .. }) => Ok(None),
-        other => other.map(Some),
-    }
 }
 
 /// The peak that a climb from `start` reaches. Each better point on the way is added to `path`.
@@ -72,7 +83,7 @@ pub fn climb(
     axes: Matrix,
     path: &mut Vec<Position>,
 ) -> Result<Option<Peak>> {
-    let settings = climb_settings(start.point.len());
+    let settings = full_climb(start.point.len());
     path.push(start.clone());
     let mut surface = |points: &Matrix| {
         let values = kernel.evaluate(points.into())?;
@@ -82,7 +93,7 @@ pub fn climb(
         Ok(values)
     };
     let mode =
-        forgive(find_mode(&mut surface, start, axes, &settings))?.filter(|mode| !mode.frame.has_flat_axis);
+        recover(find_mode(&mut surface, start, axes, &settings))?.filter(|mode| !mode.frame.has_flat_axis);
     Ok(mode.and_then(|mode| {
         mode.scale
             .and_then(|scale| Peak::new(&mode.top, scale, true))
@@ -102,7 +113,7 @@ pub fn first_peaks(kernel: &mut Kernel, stream: &mut Stream, start: &Vector) -> 
         climb(kernel, Position { point: start.clone(), value }, Frame::coordinate_axes(start), &mut path)?;
     let mut best = (f64::NEG_INFINITY, None);
     if let Some(top) = &top {
-        match forgive(top.pilot(kernel, stream))? {
+        match recover(top.pilot(kernel, stream))? {
             Some((level, spread)) if spread > SOUND_SPREAD || !top.is_mode => best.0 = level - spread,
             _ => return Ok(vec![top.clone()]),
         }
@@ -113,9 +124,9 @@ pub fn first_peaks(kernel: &mut Kernel, stream: &mut Stream, start: &Vector) -> 
     stops.dedup();
     for at in stops.into_iter().map(|stop| &path[stop]) {
         let mut surface = |points: &Matrix| kernel.evaluate(points.into());
-        let frame = forgive(Frame::measure(&mut surface, at, Frame::coordinate_axes(&at.point)))?;
+        let frame = recover(Frame::measure(&mut surface, at, Frame::coordinate_axes(&at.point)))?;
         let Some(peak) = frame.and_then(|frame| Peak::in_frame(at, &frame)) else { continue };
-        if let Some((level, _)) = forgive(peak.pilot(kernel, stream))?.filter(|pilot| pilot.0 > best.0) {
+        if let Some((level, _)) = recover(peak.pilot(kernel, stream))?.filter(|pilot| pilot.0 > best.0) {
             best = (level, Some(peak));
         }
     }

@@ -1,0 +1,77 @@
+//! The rule that ends the rounds.
+//!
+//! A loss is minus the log of the efficiency, the share of a fit's draws that are effective.
+
+use super::gaps::Gap;
+use super::pool::Pool;
+use super::refine::parameter_count;
+use super::{Round, SMALLEST_ROUND};
+use crate::error::Result;
+use crate::target::Kernel;
+
+/// The loss at which nothing is left to gain.
+pub const TIGHT: f64 = 0.02;
+/// The loss that is accepted grows by this with each draw made, since later gains cost more.
+const TOLERANCE_PER_DRAW: f64 = 3.5e-6;
+/// An evaluation pays if it lowers the loss by this much, over the last few rounds.
+const MARGINAL_GAIN: f64 = 1.5e-6;
+/// One round's gain is mostly noise.
+const JUDGED_ROUNDS: usize = 3;
+/// With so many draws for each parameter, or rounds of the smallest size, overfitting is slight.
+const AMPLE: usize = 10;
+/// A fit with a larger loss changes too much in a round to be judged on the draws that shaped it.
+const STABLE_LOSS: f64 = 1.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// So many draws are effective that the rest are not worth their cost.
+    Tight,
+    /// The last rounds gained less than they cost.
+    Settled,
+    Budget,
+    Improper,
+}
+
+/// What one round has shown.
+pub struct Progress<'a> {
+    pub dim: usize,
+    pub draws: usize,
+    pub ess: f64,
+    /// The loss of the fit that entered the round, which fresh draws have tested, and its components.
+    pub held_out_loss: f64,
+    pub old_size: usize,
+    /// The loss of the new fit, on the draws that shaped it, and its components.
+    pub training_loss: f64,
+    pub new_size: usize,
+    pub gaps: &'a [Gap],
+    pub power: f64,
+}
+
+impl Progress<'_> {
+    pub fn is_tight(&self) -> bool {
+        let tolerance = TIGHT + TOLERANCE_PER_DRAW * self.draws as f64;
+        let has_gaps = self.gaps.iter().map(|gap| gap.variance).sum::<f64>() > tolerance;
+        let is_close = self.held_out_loss < tolerance || (!self.may_overfit() && self.training_loss < TIGHT);
+        is_close && !has_gaps && self.power == 1.0
+    }
+
+    /// The training loss counts only with no new component, and far more draws than parameters.
+    fn may_overfit(&self) -> bool {
+        let parameters = parameter_count(self.dim) * self.old_size;
+        self.held_out_loss >= STABLE_LOSS
+            || self.new_size > self.old_size
+            || self.ess <= (AMPLE * parameters) as f64
+    }
+}
+
+/// Whether the last rounds gained less than they cost. Both ends are judged on the same draws.
+pub fn has_settled(kernel: &Kernel, pool: &Pool, rounds: &[Round], loss: f64) -> Result<bool> {
+    let (draws, each) = (pool.points().len(), parameter_count(pool.points().dim()));
+    match rounds.last_chunk::<JUDGED_ROUNDS>() {
+        Some(last) if draws > AMPLE * SMALLEST_ROUND.max(each) && last.iter().all(|r| r.power == 1.0) => {
+            let gain = pool.loss(kernel.runtime, &last[0].fit)? - loss;
+            Ok(gain.abs() < MARGINAL_GAIN * (kernel.tally.evaluations - last[0].evaluations) as f64)
+        }
+        _ => Ok(false),
+    }
+}
