@@ -9,8 +9,8 @@ export CARGO_TARGET_DIR := $(BUILD)/cargo
 export ADMITR_BUILD_CACHE := $(BUILD)/cargo
 
 .NOTPARALLEL:
-.PHONY: demo test quick bench dist check valgrind install document lint test-rust test-r test-long test-arm \
-  test-install clean
+.PHONY: demo test quick bench dist check valgrind install document lint lint-engine lint-r test-rust test-r \
+  test-long test-arm test-install clean
 
 # Runs two lists of targets side by side, since each mostly keeps one core busy.
 define together
@@ -25,8 +25,8 @@ demo: setup-run install
 	Rscript tools/demo.R
 
 test: setup-test
-	$(call together,install,lint)
-	$(call together,test-r test-rust,dist check)
+	$(call together,install,lint-engine)
+	$(call together,lint-r test-r test-rust,dist check)
 
 # An incremental build with no link-time optimisation, and the test files whose names match TEST.
 quick: export R_LIBS := $(BUILD)/quick/library:$(R_LIBS)
@@ -63,12 +63,17 @@ install:
 document:
 	Rscript -e 'roxygen2::roxygenise(load_code = "source")'
 
-lint:
+lint: lint-engine lint-r
+
+lint-engine:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
 	$$(R CMD config CC) $$(R CMD config --cppflags) -Wall -Wextra -Wpedantic -Werror -fsyntax-only src/entrypoint.c
-	Rscript tools/lint.R
 	tools/test-configure.sh
+
+# lintr looks names up in the installed package.
+lint-r:
+	Rscript tools/lint.R
 
 test-rust:
 	$(CARGO) test --release --locked --workspace --lib --tests --exclude admitr

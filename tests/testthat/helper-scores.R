@@ -33,9 +33,11 @@ expectSolved <- function(target, share, evaluations, seeds = 1:2) {
     # A sample that reports a heavy tail has said that its errors are too small.
     times <- if (diagnoseIS(sample)$verdict == "reliable") 4.5 else 9
     evidence <- logEvidence(sample)
+    # nolint start: object_usage_linter.
     expectWithin(evidence$estimate, target$logZ, sqrt(evidence$se^2 + accuracy^2), times)
     means <- estimateIS(sample)
     expectWithin(means$ghat, target$mean, sqrt(means$NSE^2 + (accuracy * target$sd)^2), times)
+    # nolint end
     testthat::expect_lt(max(score[c("logZ", "mean")]), 0.05)
     testthat::expect_gt(score[["share"]], share)
     testthat::expect_lte(score[["evaluations"]], evaluations)
