@@ -56,12 +56,12 @@ AdMit <- function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) {
   KERNEL <- checkKernel(KERNEL, parent.frame())
   mu0 <- checkStart(mu0)
   d <- length(mu0)
-  if (!is.null(Sigma0)) Sigma0 <- checkScaleMatrix(Sigma0, d, "Sigma0")
+  if (!is.null(Sigma0)) Sigma0 <- checkScaleMatrix(plainNumbers(Sigma0), d, "Sigma0")
   control <- checkControl(control)
   checkMemory(6 * control$Ns * (d + 2), "control$Ns")
   checkMemory(control$Np * control$Hmax * (d + control$Hmax), "control$Np")
   spec <- kernelSpec(bindKernel(KERNEL, list(...)), names(mu0))
-  fit <- unwrap(.Call(wrap__fit_admit, engineOptions(), newSeed(), spec, mu0, Sigma0, control))
+  fit <- runKernel(spec, .Call(wrap__fit_admit, engineOptions(), newSeed(), spec, mu0, Sigma0, control))
   if (!fit$converged) {
     warn(
       "no_mode", "The search for the mode of `KERNEL` did not converge, so the mixture may fit poorly. ",
@@ -97,6 +97,7 @@ defaultControl <- list(
 )
 
 checkControl <- function(control) {
+  control <- plainNumbers(control)
   if (is.null(control) || is.numeric(control) || is.logical(control)) control <- as.list(control)
   if (!is.list(control) || sum(nzchar(names(control))) != length(control)) {
     stopArgument("control", "must be a list whose elements all have names, such as list(Ns = 1e4).")

@@ -35,9 +35,9 @@ AdMitIS <- function(N = 1e5, KERNEL, G = function(theta) theta, mit = list(), ..
   functions <- list(KERNEL = checkKernel(KERNEL, parent.frame()), G = checkFunction(G, "G", parent.frame()))
   extras <- routeArguments(list(...), functions)
   mit <- checkMitOrDefault(mit)
-  sample <- drawWeighted(N, bindKernel(functions$KERNEL, extras$KERNEL), mit, ownNames(mit$mu))
-  estimates <- estimate(sample, bindFunction(functions$G, extras$G))
-  warnIfUnreliable(estimates$diagnosis)
+  run <- drawWeighted(N, bindKernel(functions$KERNEL, extras$KERNEL), mit, ownNames(mit$mu))
+  estimates <- estimate(run$sample, bindFunction(functions$G, extras$G))
+  warnSample(run$findings, estimates$diagnosis, run$missed)
   lapply(estimates[c("ghat", "NSE", "RNE")], unname)
 }
 
@@ -50,9 +50,9 @@ AdMitMH <- function(N = 1e5, KERNEL, mit = list(), ...) {
   mit <- checkMitOrDefault(mit)
   d <- ncol(mit$mu)
   checkMemory(N * (d + 1), "N")
-  spec <- kernelSpec(bindKernel(KERNEL, list(...)), ownNames(mit$mu), mit)
+  spec <- kernelSpec(bindKernel(KERNEL, list(...)), ownNames(mit$mu), mit, report = identity)
   dimnames <- list(as.character(seq_len(N)), defaultNames(d))
-  chain <- unwrap(.Call(wrap__metropolis_chain, engineOptions(), newSeed(), spec, mit, N, dimnames))
-  warnIfUnreliable(chain$diagnosis)
+  chain <- runKernel(spec, .Call(wrap__metropolis_chain, engineOptions(), newSeed(), spec, mit, N, dimnames))
+  warnSample(spec$guard$findings, chain$diagnosis, chain$missed)
   chain[c("draws", "accept")]
 }

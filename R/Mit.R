@@ -64,6 +64,7 @@ checkMitOrDefault <- function(mit, d = 1) {
 }
 
 shapeMit <- function(mit, prefix) {
+  mit <- plainNumbers(mit)
   name <- function(part) paste0(prefix, part)
   p <- checkNumbers(mit[["p"]], name("p"), "a vector of finite probabilities, none negative", function(p) {
     p >= 0 & p < Inf

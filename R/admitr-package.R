@@ -59,7 +59,8 @@
 #' | `admitr_budget`, `admitr_many_modes`, `admitr_rounding` | Warnings of [autoMit()]. |
 #' | `admitr_flagged` | Warning: [repeatedIS()] has data sets that failed or cannot be trusted. |
 #' | `admitr_captured_argument` | Warning: the kernel has an argument such as `N`, which admitr took for its own. |
-#' | `admitr_kernel_nan` | Warning: the kernel returned `NA` or `NaN`. |
+#' | `admitr_kernel_nan`, `admitr_numerical`, `admitr_not_log` | Warnings of the [kernel contract][admitr-kernel]. |
+#' | `admitr_contrasts_dropped` | Warning: [glmKernel()] met a factor whose contrasts cover unused levels. |
 #' | `admitr_not_finite` | Warning: `G` is not finite at a draw that has weight. |
 #' | `admitr_plain_weights` | Warning: log weights look like plain ones. |
 #' | `admitr_default_mixture` | Warning: `mit` was empty. |
@@ -69,41 +70,3 @@
 #' @useDynLib admitr, .registration = TRUE
 #' @keywords internal
 "_PACKAGE"
-
-#' The kernel contract
-#'
-#' A kernel is a function `KERNEL(theta, ..., log = TRUE)` that returns the log
-#' of the target density, up to a constant, for each row of `theta`.
-#'
-#' @section What it is given:
-#' `theta` is always a fresh N x d double matrix, also when N or d is 1, and
-#' holds only finite values. Its columns carry the parameter names; [AdMit()],
-#' [AdMitIS()] and [AdMitMH()] set them only if you gave any. `log = TRUE` comes by
-#' its exact name. Large samples arrive in blocks of at most 8,192 rows, so a
-#' row's value must not depend on the other rows. Heavy-tailed proposals visit
-#' points far from the mass, and outside the support.
-#'
-#' @section What it returns:
-#' N numbers, as a vector or a one-column matrix.
-#'
-#' * `-Inf` is weight zero. The draw still counts in N.
-#' * `NA` and `NaN` are weight zero too, with one warning per call.
-#' * `+Inf` is an error, and so is a sample with no finite value.
-#'
-#' A constant added to the log-kernel moves the log evidence and nothing else.
-#' Parameters may have any scale.
-#'
-#' @section What it may do:
-#' It may change its argument, draw random numbers and call admitr. Its errors,
-#' warnings and interrupts reach your handlers unchanged.
-#'
-#' @examples
-#' # The posterior of a normal mean and log standard deviation, under a flat prior
-#' normalModel <- function(theta, y, log = TRUE) {
-#'   squares <- sum((y - mean(y))^2) + length(y) * (theta[, 1] - mean(y))^2
-#'   value <- -length(y) * theta[, 2] - 0.5 * squares * exp(-2 * theta[, 2])
-#'   if (log) value else exp(value)
-#' }
-#' normalModel(rbind(c(70, 2.6), c(71, 2.6)), y = faithful$waiting)
-#' @name admitr-kernel
-NULL

@@ -19,7 +19,8 @@
 asKernel <- function(logDensity, vectorized = FALSE) {
   checkSupplied(logDensity = missing(logDensity))
   logDensity <- checkFunction(logDensity, "logDensity", parent.frame())
-  evaluate <- if (checkFlag(vectorized, "vectorized")) function(.f, .theta, ...) .f(.theta, ...) else evaluateRows
+  vectorized <- checkFlag(vectorized, "vectorized")
+  evaluate <- if (vectorized) function(.f, .theta, ...) .f(.theta, ...) else evaluateRows
   if (length(formals(args(logDensity))) == 0) {
     stopArgument("logDensity", "takes no argument. Make the parameter vector its first.")
   }
@@ -30,17 +31,18 @@ asKernel <- function(logDensity, vectorized = FALSE) {
     value <- if (takesLog) evaluate(logDensity, theta, ..., log = TRUE) else evaluate(logDensity, theta, ...)
     if (log) value else exp(value)
   }
-  wrapping(kernel, logDensity)
+  structure(wrapping(kernel, logDensity), guarantees = if (!vectorized) "rowWise")
 }
 
 # What a user may pass to a kernel by hand. A vector is one point.
 kernelPoints <- function(theta) {
+  if (is.object(theta)) theta <- plainNumbers(theta)
   if (is.matrix(theta) && is.double(theta)) theta else checkPoints(if (is.vector(theta)) t(theta) else theta, "theta")
 }
 
 # A wrapper declares the data arguments and parameter names of the function inside it.
 wrapping <- function(kernel, inner) {
-  carried <- attributes(inner)[intersect(c("parameters", "globals"), names(attributes(inner)))]
+  carried <- attributes(inner)[intersect(c("parameters", "globals", "guarantees"), names(attributes(inner)))]
   attributes(kernel) <- c(list(arguments = dataArguments(inner)), carried)
   kernel
 }
@@ -56,12 +58,15 @@ evaluateRows <- function(.f, .theta, ...) {
     point[] <- flat[cells]
     cells <- cells + d
     value <- forceAndCall(1, .f, point, ...)
-    values[i] <- if (is.double(value) && length(value) == 1L) value else checkOneNumber(value, point)
+    if (!is.double(value) || length(value) != 1L || is.object(value)) value <- checkOneNumber(value, point)
+    values[i] <- value
   }
   values
 }
 
 checkOneNumber <- function(value, point) {
+  value <- plainNumbers(value)
+  if (is.list(value)) refuseList(value, "logDensity")
   if (length(value) != 1 || !(is.numeric(value) || identical(unname(value), NA))) {
     abort(
       "bad_kernel", "`logDensity` must return one number. At ", formatPoint(point), " its result was ",

@@ -1,10 +1,10 @@
 # What an automatic fit did not reach.
 
-# The classes and text of the one warning that a fit deserves, or NULL.
-autoShortfall <- function(run, diagnosis, rounded) {
+# The texts of the warning that a fit deserves, named by their classes.
+autoShortfalls <- function(run, diagnosis, rounded) {
   reshape <- "Give `lower` and `upper` for bounded parameters, or rewrite the model so that it has no funnel."
   hidesWeights <- isTRUE(run$efficiency < 0.25 * diagnosis$ESS / diagnosis$N)
-  texts <- c(
+  c(
     improper = if (run$ending == "improper") {
       paste(
         "The target seems improper: its mass does not run out within the range of floating point, so no result can be",
@@ -35,7 +35,6 @@ autoShortfall <- function(run, diagnosis, rounded) {
       paste("The fit met far larger weights than this sample shows, so its standard errors are too small.", reshape)
     }
   )
-  if (length(texts)) list(class = names(texts), text = paste(texts, collapse = " "))
 }
 
 # The parameters with mass at distances from a bound that doubles cannot tell apart.

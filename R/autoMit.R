@@ -39,13 +39,14 @@
 #' |---|---|
 #' | `admitr_improper` | The kernel's mass does not run out along some ray. |
 #' | `admitr_rounding` | Mass lies too close to a bound, or the bound is too large, for floating point. |
+#' | `admitr_numerical`, `admitr_not_log` | See [admitr-kernel]. |
 #' | `admitr_budget` | `maxEvaluations` ended a fit that was still improving. |
 #' | `admitr_many_modes` | The search was still finding modes at its limit of 40, or of its budget. |
 #' | `admitr_unreliable_weights` | See [diagnoseIS()]; or the rounds met much larger weights than the sample did. |
 #'
 #' @inheritParams AdMit
-#' @param mu0 Numeric vector of length d: a rough start at which the kernel is
-#'   finite. Its names name the parameters. With `mit` it may be left out.
+#' @param mu0 Numeric vector of length d, or a list of numbers: a rough start at which
+#'   the kernel is finite. Its names name the parameters. With `mit` it may be left out.
 #' @param lower,upper Numeric vectors of length 1 or d: bounds of the support,
 #'   infinite where there is none. Named ones, as in `lower = c(sd = 0)`, bound those
 #'   parameters alone. The fit then works on the [unconstrained
@@ -70,6 +71,7 @@
 #'   no real valley between them count as one. With bounds they are the modes on
 #'   the unconstrained scale, mapped back;
 #' * `ending`: `"tight"`, `"settled"`, `"budget"` or `"improper"`;
+#' * `trouble`: the counts that [admitr-kernel] describes;
 #' * `caution`: the text of the warning, or `NULL`.
 #' @seealso The [methods][plot.admitr_auto]; `vignette("admitr")`.
 #' @examples
@@ -98,23 +100,33 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   } else {
     warmOrigin(start, bounds[c(!missing(lower), !missing(upper))], mit)
   }
+  budget <- checkBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
+  run <- fitAutomatically(evaluate, origin, budget, progressBar("autoMit", environment()))
+  warnTrouble(run$findings)
+  warnDoubts(run$doubts)
+  run$fit
+}
+
+# The `fit`, with the `findings` and the `doubts` of which the caller must warn.
+fitAutomatically <- function(evaluate, origin, budget, progress = NULL) {
   d <- length(origin$start)
   bounds <- origin$bounds
   parameters <- parameterNames(origin$names, evaluate, d)
-  settings <- c(checkBudget(N, maxEvaluations, d, mayShrink = missing(N)), origin)
-  spec <- kernelSpec(evaluate, parameters, bounds)
-  run <- unwrap(.Call(wrap__fit_auto, engineOptions(progressBar("autoMit")), newSeed(), spec, settings))
+  spec <- kernelSpec(evaluate, parameters, bounds, report = identity)
+  run <- runKernel(spec, .Call(wrap__fit_auto, engineOptions(progress), newSeed(), spec, c(budget, origin)))
+  findings <- spec$guard$findings
+  run$evaluations <- findings$evaluations
   fit <- list(
     mit = markDefence(mitFromEngine(run$mit, parameters, bounds), run$defensive),
     sample = newSample(run$sample$draws, run$sample$logWeights),
-    trace = data.frame(round = seq_along(run$trace$H), lapply(run$trace, as.double)), evaluations = run$evaluations,
+    trace = list2DF(c(list(round = seq_along(run$trace$H)), run$trace)), evaluations = run$evaluations,
     efficiency = run$efficiency, modes = constrainPoints(matrix(run$modes, ncol = d, byrow = TRUE), bounds),
-    ending = run$ending
+    ending = run$ending, trouble = findings$trouble
   )
   colnames(fit$modes) <- parameters
-  shortfall <- autoShortfall(run, diagnose(fit$sample), roundedParameters(fit$sample, bounds))
-  if (!is.null(shortfall)) warn(shortfall$class, shortfall$text)
-  structure(c(fit, list(caution = shortfall$text)), class = c("admitr_auto", "admitr_fit"))
+  doubts <- c(doubtsOf(findings), autoShortfalls(run, diagnose(fit$sample), roundedParameters(fit$sample, bounds)))
+  fit["caution"] <- list(if (length(doubts)) paste(doubts, collapse = " "))
+  list(fit = structure(fit, class = c("admitr_auto", "admitr_fit")), findings = findings, doubts = doubts)
 }
 
 # Where a fit begins: its `start` on the unconstrained scale, the `bounds`, and any `names` and earlier `mit`.

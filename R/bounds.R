@@ -5,7 +5,7 @@
 checkBounds <- function(lower, upper, d, prefix = "", parameters = NULL) {
   side <- function(x, name, default) {
     wanted <- paste0("one number, or one per parameter (", d, "), with ", default, " for no bound")
-    if (is.null(x)) x <- default
+    x <- if (is.null(x)) default else plainNumbers(x)
     if (is.numeric(x)) x <- byName(x, parameters, rep(default, d), paste0(prefix, name))
     rep_len(checkNumbers(x, paste0(prefix, name), wanted, Negate(is.na), c(1, d)), d)
   }

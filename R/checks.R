@@ -31,6 +31,7 @@ checkInstalled <- function(package, purpose) {
 }
 
 checkCount <- function(x, name, min = 1, max = limits$N) {
+  x <- plainNumbers(x)
   # The slack admits a count such as 0.07 * 100.
   if (!isNumber(x) || x < min || x > max || abs(x - round(x)) > 1e-7) {
     stopArgument(
@@ -43,6 +44,7 @@ checkCount <- function(x, name, min = 1, max = limits$N) {
 
 # `valid` tests the values, and `wanted` says in words what it accepts.
 checkNumbers <- function(x, name, wanted, valid = is.finite, size = NULL) {
+  x <- plainNumbers(x)
   rightSize <- if (is.null(size)) length(x) > 0 else length(x) %in% size
   if (!is.numeric(x) || !rightSize) stopArgument(name, "must be ", wanted, "; it is ", describeValue(x), ".")
   wrong <- is.na(x) | !valid(x)
@@ -57,6 +59,7 @@ isShare <- function(x) x > 0 & x < 1
 isDf <- function(df) df == 0 | df >= 1e-8
 
 checkFlag <- function(x, name) {
+  x <- plainNumbers(x)
   if (!(is.logical(x) || is.numeric(x)) || length(x) != 1 || !x %in% 0:1) {
     stopArgument(name, "must be TRUE or FALSE; it is ", describeValue(x), ".")
   }
@@ -93,6 +96,8 @@ checkScaleEntries <- function(H, d, name) {
 }
 
 checkStart <- function(mu0) {
+  mu0 <- plainNumbers(mu0)
+  if (is.list(mu0) && all(vapply(mu0, is.numeric, NA)) && !(is.data.frame(mu0) && nrow(mu0) > 1)) mu0 <- unlist(mu0)
   start <- checkNumbers(mu0, "mu0", "a vector of finite numbers, one per parameter")
   checkDimension(length(start), "mu0", limits$dFitted)
   stats::setNames(start, if (is.matrix(mu0) && nrow(mu0) == 1) colnames(mu0) else names(drop(mu0)))
@@ -113,6 +118,7 @@ checkMemory <- function(doubles, name) {
 
 # A double matrix with a row per point, from a vector, matrix or data frame.
 checkPoints <- function(x, name) {
+  x <- plainNumbers(x)
   if (is.data.frame(x)) {
     numeric <- vapply(x, is.numeric, NA)
     if (!all(numeric)) {

@@ -63,9 +63,3 @@ describeVerdict <- function(diagnosis) {
     )
   )
 }
-
-warnIfUnreliable <- function(diagnosis, advice = "Widen the proposal, lower its `df`, or fit it with autoMit().") {
-  if (isUnreliable(diagnosis)) {
-    warn("unreliable_weights", describeVerdict(diagnosis), " ", advice, " See ?diagnoseIS.", data = diagnosis)
-  }
-}

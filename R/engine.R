@@ -54,11 +54,17 @@ unwrap <- function(result, columns = NULL) {
       "bad_kernel", "`KERNEL` returned +Inf at ", formatPoint(result$point), ". A log-kernel must be finite or -Inf: ",
       "check its sign, look for an overflow there, or transform the parameters to remove a pole."
     ),
+    mixed = abort(
+      "bad_kernel", "`KERNEL` mixes the rows of its matrix: one point gave ", formatNumber(result$together, 7),
+      " among others, and ", formatNumber(result$alone, 7), " by itself. Look for sum() or mean() where rowSums() or ",
+      "rowMeans() is meant, and for a vector that is recycled down the columns, as in `theta - mu` for ",
+      "`t(t(theta) - mu)`. Or write it for one point, and wrap it in asKernel()."
+    ),
     noWeight = abort(
       "no_support", "`KERNEL` has no finite value at any draw, so every weight is zero. ",
       "Check that it returns a log density, and move the proposal into its support."
     ),
-    start = abort("no_support", "`KERNEL` is not finite at `mu0`. Choose a start where the density is positive."),
+    start = abort("no_support", "`KERNEL` has no mass at `mu0`. Choose a start where the log density is finite."),
     flat = abort(
       "improper", "`KERNEL` never falls along some direction from `mu0`, so the target seems improper. ",
       "Check that it uses every parameter, and give each a proper prior."

@@ -5,7 +5,8 @@
 #' likelihood if the kernel includes every normalising constant.
 #'
 #' The standard errors hold for independent draws whose weights have a finite
-#' variance. [diagnoseIS()] checks the latter.
+#' variance. [diagnoseIS()] checks the latter. That of the log evidence is 2 / N at
+#' least, since a sample can lack the few rare draws that make nearly equal weights vary.
 #'
 #' @param x A [weighted sample][weightedSample], or a fit that holds one in `$sample`.
 #' @inheritParams AdMitIS

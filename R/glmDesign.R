@@ -2,6 +2,7 @@
 
 # `layout` is what later data sets must share: the bases, levels and contrasts.
 glmDesign <- function(model, data) {
+  data <- plainNumbers(data)
   if (is.matrix(data)) data <- as.data.frame(data)
   if (!is.null(data) && !is.list(data) && !is.environment(data)) {
     stopArgument("data", "must be a data frame or a list; it is ", describeValue(data), ".")
@@ -25,21 +26,48 @@ glmDesign <- function(model, data) {
     offsets = offsets[response$rows], responses = as.double(response$values), constant = response$constant,
     priorSd = unname(c(coefficientPriors(model$priorSd, colnames(x)), scale)),
     parameters = c(colnames(x), names(scale)), coefficients = ncol(x),
-    layout = c(built$layout, list(failure = response$failure, columns = names(data)))
+    layout = c(built$layout, list(failure = response$failure, outcomes = response$outcomes, columns = names(data)))
   )
 }
 
 glmFrame <- function(model, data) {
   isFirst <- is.null(model$terms)
-  frame <- stats::model.frame(if (isFirst) model$formula else model$terms, data, xlev = model$levels)
+  formula <- if (isFirst) model$formula else model$terms
+  # The first data set's contrasts are applied below, so it is no loss that R drops a factor's own.
+  dropped <- sub("%s", "", gettext("contrasts dropped from factor %s", domain = "R-stats"), fixed = TRUE)
+  frame <- withCallingHandlers(
+    stats::model.frame(formula, withPlainVariables(data, formula), xlev = model$levels),
+    warning = function(w) if (!isFirst && startsWith(conditionMessage(w), dropped)) invokeRestart("muffleWarning")
+  )
   # The response keeps its levels: with one outcome only, dropping the other would turn it into failure.
   factors <- setdiff(which(vapply(frame, is.factor, NA)), 1)
-  for (j in if (isFirst) factors) if (!all(levels(frame[[j]]) %in% frame[[j]])) frame[[j]] <- droplevels(frame[[j]])
+  for (j in if (isFirst) factors) frame[[j]] <- withoutUnusedLevels(frame[[j]], names(frame)[j])
   terms <- attr(frame, "terms")
   if (!isFirst) stats::.checkMFClasses(attr(model$terms, "dataClasses")[-1], frame)
   x <- stats::model.matrix(terms, frame, model$contrasts)
   levels <- if (length(attr(x, "contrasts"))) stats::.getXlevels(terms, frame)
   list(frame = frame, x = x, layout = list(terms = terms, levels = levels, contrasts = attr(x, "contrasts")))
+}
+
+# `data`, with plain copies of any integer64 variables that the formula finds elsewhere.
+withPlainVariables <- function(data, formula) {
+  home <- if (is.environment(data)) data else environment(formula)
+  outside <- setdiff(all.vars(formula), if (is.list(data)) names(data))
+  found <- if (!is.null(home)) mget(outside, home, ifnotfound = list(NULL), inherits = TRUE)
+  plain <- plainNumbers(found)
+  changed <- plain[!as.logical(Map(identical, plain, found))]
+  if (length(changed) == 0) data else if (is.list(data)) c(data, changed) else list2env(changed, parent = home)
+}
+
+withoutUnusedLevels <- function(x, name) {
+  if (all(levels(x) %in% x)) {
+    return(x)
+  }
+  own <- attr(x, "contrasts")
+  if (is.matrix(own)) {
+    warn("contrasts_dropped", "`", name, "` has unused levels, so its own contrasts are dropped, as in glm().")
+  }
+  structure(droplevels(x), contrasts = if (is.character(own)) own)
 }
 
 coefficientPriors <- function(priorSd, coefficients) {
@@ -77,7 +105,9 @@ countResponse <- function(y, model, refuse) {
 }
 
 binomialResponse <- function(y, model, refuse) {
+  checkOutcomes(y, model)
   failure <- if (is.factor(y)) failureLevel(y, model$failure)
+  outcomes <- levels(y)
   if (is.factor(y)) y <- (y != failure) + 0
   counts <- if (is.numeric(y) && NCOL(y) == 1) cbind(y, 1 - y) else y
   if (!isCounts(counts) || NCOL(counts) != 2) refuse("0 or 1, logical, a factor, or cbind(successes, failures)")
@@ -85,8 +115,20 @@ binomialResponse <- function(y, model, refuse) {
   # Successes and failures are separate observations, the latter with a negative count.
   list(
     values = c(counts[, 1], -counts[, 2])[counts > 0], rows = row(counts)[counts > 0],
-    constant = sum(lchoose(rowSums(counts), counts[, 1])), failure = failure
+    constant = sum(lchoose(rowSums(counts), counts[, 1])), failure = failure, outcomes = outcomes
   )
+}
+
+# A label that the first data set lacks would count as a success. Kernels of release 0.1.0 know only the failure.
+checkOutcomes <- function(y, model) {
+  isCoded <- !is.factor(y) && NCOL(y) == 1 && isTRUE(model$failure %in% c("1", "TRUE"))
+  strange <- if (is.factor(y) && !is.null(model$failure)) setdiff(as.character(y), c(model$failure, model$outcomes))
+  if (isCoded || length(strange) > if (is.null(model$outcomes)) 1 else 0) {
+    stopArgument(
+      "data", "has other labels in its response than the data that made the kernel, where failure was `",
+      model$failure, "`. Make it a factor with the same levels."
+    )
+  }
 }
 
 failureLevel <- function(y, known) {

@@ -47,7 +47,7 @@ glmKernel <- function(formula, family, data = NULL, priorSd = Inf, overdispersio
   if (!inherits(formula, "formula") || length(formula) != 3) {
     stopArgument("formula", "must be a formula with a response, such as y ~ x; it is ", describeValue(formula), ".")
   }
-  if ("|" %in% all.names(formula[[3]]) && !"I" %in% all.names(formula[[3]])) {
+  if (hasBarTerm(formula[[3]])) {
     stopArgument("formula", "has a term with `|`, and random effects are not supported. Use asKernel() for them.")
   }
   deviation <- function(x, name, size) checkNumbers(x, name, "positive, or Inf for flat", function(x) x > 0, size)
@@ -67,6 +67,13 @@ glmKernel <- function(formula, family, data = NULL, priorSd = Inf, overdispersio
   newGlmKernel(model)
 }
 
+# A bar between terms asks for random effects. Inside a function's call it is R's "or".
+hasBarTerm <- function(terms) {
+  operator <- if (is.call(terms) && is.name(terms[[1]])) as.character(terms[[1]]) else ""
+  joinsTerms <- operator %in% c("+", "-", "*", "/", ":", "^", "(", "%in%")
+  operator %in% c("|", "||") || (joinsTerms && any(vapply(as.list(terms)[-1], hasBarTerm, NA)))
+}
+
 # Saved kernels call glmValue() and glmDesignOf() with `model` and `cache`, so those must stay compatible.
 newGlmKernel <- function(model) {
   force(model)
@@ -75,6 +82,7 @@ newGlmKernel <- function(model) {
   parameters <- function(data = NULL) glmDesignOf(model, cache, data)$parameters
   structure(
     kernel,
+    guarantees = c("rowWise", "accurate"),
     parameters = if (is.null(model$own)) parameters else model$own$parameters,
     globals = if (is.null(model$own)) all.names(model$formula) else setdiff(all.names(model$formula), model$columns)
   )

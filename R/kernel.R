@@ -71,7 +71,17 @@ kernelCaller <- function(...) function(KERNEL, theta) KERNEL(theta, ..., log = T
 
 functionCaller <- function(...) function(G, theta) G(theta, ...)
 
+# Samplers of other packages want a list, in which the log density is one element.
+refuseList <- function(value, name) {
+  abort(
+    "bad_kernel", "`", name, "` returned a list", if (length(names(value))) paste(" of", formatNames(names(value))),
+    ". Return only the element that holds the log density."
+  )
+}
+
 checkKernelValue <- function(value, n) {
+  if (is.object(value)) value <- plainNumbers(value)
+  if (is.list(value)) refuseList(value, "KERNEL")
   numeric <- is.numeric(value) || (is.logical(value) && all(is.na(value)))
   if (!numeric || length(value) != n || sum(dim(value) > 1) > 1) {
     abort(
@@ -92,51 +102,15 @@ bindKernel <- function(KERNEL, extras) {
   }
   # A kernel whose parameters depend on its data carries a function of them.
   carried <- attr(KERNEL, "parameters", exact = TRUE)
-  structure(evaluate, parameters = if (is.function(carried)) do.call(carried, extras, quote = TRUE) else carried)
-}
-
-warnMissing <- function(tally) {
-  warn(
-    "kernel_nan", "`KERNEL` returned NA or NaN at ", formatCount(tally$count), " of ", formatCount(tally$evaluations),
-    " points, for example at ", formatPoint(tally$point), ". They have weight zero. ",
-    "Return -Inf outside the support to say that this is meant.",
-    data = tally[c("count", "point")]
-  )
-}
-
-addMissing <- function(total, tally) {
-  if (is.null(total)) tally else replace(total, "count", sum(total$count, tally$count))
-}
-
-# Gathers the missing values of several engine calls into one warning.
-tallyOfMissing <- function() {
-  total <- NULL
-  list(
-    add = function(tally) total <<- addMissing(total, tally),
-    warn = function(evaluations) if (!is.null(total)) warnMissing(replace(total, "evaluations", evaluations))
-  )
-}
-
-# All that the engine needs to know of a kernel. `bounds` is any list with `lower` and `upper`.
-kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), onMissing = warnMissing) {
-  list(
-    evaluate = evaluate, dimnames = if (!is.null(parameters)) list(NULL, parameters),
-    lower = bounds[["lower"]], upper = bounds[["upper"]], onMissing = onMissing
-  )
-}
-
-# The log-kernel at each row, under the whole contract.
-evaluateKernel <- function(spec, points) {
-  values <- unwrap(.Call(wrap__evaluate_kernel, engineOptions(), spec, points))
-  if (max(values) == -Inf) abort("no_support", "`KERNEL` is not finite anywhere in this range. Choose another.")
-  values
+  if (is.function(carried)) carried <- do.call(carried, extras, quote = TRUE)
+  structure(evaluate, parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE))
 }
 
 # A function of the draws that returns a double matrix, with a row for each draw.
 bindFunction <- function(G, extras = list()) {
   call <- do.call(functionCaller, routeArguments(extras, list(G = G))$G, quote = TRUE)
   function(theta) {
-    values <- call(G, theta)
+    values <- plainNumbers(call(G, theta))
     if (is.data.frame(values)) values <- as.matrix(values)
     if (!(is.numeric(values) || is.logical(values)) || NROW(values) != nrow(theta) || length(values) == 0) {
       stopArgument(

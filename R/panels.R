@@ -19,6 +19,7 @@ chooseParameters <- function(parameters, names) {
   if (is.null(parameters)) {
     return(seq_len(min(length(names), 5)))
   }
+  parameters <- plainNumbers(parameters)
   found <- if (is.atomic(parameters)) match(parameters, if (is.numeric(parameters)) seq_along(names) else names)
   if (!length(found) %in% 1:10 || anyNA(found) || anyDuplicated(found)) {
     stopArgument("parameters", "must be up to ten different names or numbers from ", formatNames(names), ".")

@@ -37,9 +37,9 @@ plotMit <- function(mit, KERNEL = NULL, ..., parameters = NULL, xlim = NULL, yli
   } else if (ncol(shaped$mu) == length(columns) && length(columns) <= 2) {
     gridOverlay(evaluate, shaped, columns)
   } else {
-    sample <- drawWeighted(1e4, evaluate, shaped, colnames(shaped$mu))
-    warnIfUnreliable(diagnose(sample))
-    sampleOverlay(viewSample(sample, columns))
+    run <- drawWeighted(1e4, evaluate, shaped, colnames(shaped$mu))
+    warnSample(run$findings, diagnose(run$sample))
+    sampleOverlay(viewSample(run$sample, columns))
   }
   localPanels()
   drawMit(marginalMit(shaped, columns), ranges, overlay, "Kernel")

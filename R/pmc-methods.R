@@ -47,10 +47,7 @@ print.admitr_pmc <- function(x, ...) {
     if (any(trace$dropped > 0)) paste("dropped", countOf(sum(trace$dropped), "component"))
   )
   if (length(repairs)) say("The run ", toString(repairs), ".")
-  printSample(checkSample(x))
-  if (all(x$adapted$df == Inf) && !isTRUE(x$scheme$defensive > 0)) {
-    say("A Gaussian proposal can miss heavier tails unseen, and err beyond its NSE. A finite `df` is safer.")
-  }
+  printSample(checkSample(x), caution = x$caution)
   invisible(x)
 }
 

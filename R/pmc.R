@@ -6,8 +6,8 @@
 #' that it has lost. [autoMit()] searches.
 #'
 #' Gaussian components and narrow walks adapt to the bulk, and can miss heavier tails
-#' with no sign in the weights. The standard errors are then too small. For results
-#' that you will publish, use a finite `df` or a `defensive` share.
+#' with no sign in the weights. So the run ends by probing beyond its outermost draws,
+#' and warns if it finds mass there. A finite `df` or a `defensive` share avoids that.
 #'
 #' @inheritParams AdMit
 #' @param mit The start: a [mixture][Mit], or a fit that holds one. Under
@@ -31,6 +31,8 @@
 #' * `adapted`: the adapted components or walks after the last update, where a
 #'   dropped one has probability zero;
 #' * `ending`: `"completed"`, `"settled"` or `"collapsed"`;
+#' * `trouble`: the counts that [admitr-kernel] describes;
+#' * `caution`: the text of a warning that the weights do not show, or `NULL`;
 #' * `scheme` and `start`: what a continuation needs.
 #'
 #' `trace` describes each iteration's sample by its size `N`, `perplexity`, `ESS`,
@@ -73,9 +75,11 @@ pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureSche
     tolerance = checkNumbers(tolerance, "tolerance", "one number from 0 to 1", function(x) x >= 0 & x <= 1, 1)
   )
   options <- engineOptions(progressBar("pmc"))
-  run <- (if (scheme$kind == "mixture") runMixtures else runWalks)(evaluate, mit, scheme, settings, options)
+  runScheme <- if (scheme$kind == "mixture") runMixtures else runWalks
+  run <- withCallingHandlers(runScheme(evaluate, mit, scheme, settings, options), warning = oncePerText())
   fit <- pmcResult(run, scheme)
   if (fit$ending == "collapsed") {
+    warnTrouble(run$findings)
     abort(
       "collapse", "The proposal collapsed after iteration ", nrow(fit$trace), ": too few draws had weight. ",
       if (isFALSE(scheme$safeguard)) "Set `safeguard = TRUE`, raise" else "Raise", " `N`, or start closer to the ",
@@ -83,7 +87,8 @@ pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureSche
       data = list(state = fit)
     )
   }
-  warnIfUnreliable(diagnose(fit$sample), "Run more iterations, use heavier tails or a wider start, or try autoMit().")
+  advice <- "Run more iterations, use heavier tails or a wider start, or try autoMit()."
+  fit["caution"] <- list(warnSample(run$findings, diagnose(fit$sample), run$missed, advice))
   fit
 }
 
@@ -104,9 +109,10 @@ runMixtures <- function(evaluate, mit, scheme, settings, options) {
   checkPmcMemory(settings, adapted)
   parameters <- parameterNames(ownNames(start$mu), evaluate, ncol(start$mu))
   if (!is.null(scheme$G)) scheme$G <- finiteIntegrand(bindFunction(scheme$G))
-  spec <- kernelSpec(evaluate, parameters, start)
-  run <- .Call(wrap__mixture_pmc, options, newSeed(), spec, settings, scheme, list(adapted = adapted, start = start))
-  c(unwrap(run), list(earlier = earlier, start = labelMit(start, parameters), bounds = start))
+  spec <- kernelSpec(evaluate, parameters, start, report = identity)
+  state <- list(adapted = adapted, start = start)
+  run <- runKernel(spec, .Call(wrap__mixture_pmc, options, newSeed(), spec, settings, scheme, state))
+  c(run, list(findings = spec$guard$findings, earlier = earlier, start = labelMit(start, parameters), bounds = start))
 }
 
 finiteIntegrand <- function(evaluate) {
@@ -132,15 +138,13 @@ runWalks <- function(evaluate, mit, scheme, settings, options) {
   if (scheme$raoBlackwell == "double" && NROW(particles$draws) > limits$pairs) {
     stopArgument("mit", "may hold ", formatCount(limits$pairs), " particles at most. Thin them with resampleIS().")
   }
-  missingValues <- tallyOfMissing()
-  drawn <- if (is.null(particles)) settings$N else 0
-  if (is.null(particles)) particles <- drawWeighted(settings$N, evaluate, start, parameters, missingValues$add)
+  first <- if (is.null(particles)) drawWeighted(settings$N, evaluate, start, parameters)
+  if (is.null(particles)) particles <- first$sample
   state <- list(adapted = steps, draws = freePoints(particles$draws, start)$points, logWeights = particles$logWeights)
-  spec <- kernelSpec(evaluate, parameters, start, missingValues$add)
-  run <- unwrap(.Call(wrap__walk_pmc, options, newSeed(), spec, settings, scheme, state))
-  run$evaluations <- run$evaluations + drawn
-  missingValues$warn(run$evaluations)
-  c(run, list(earlier = earlier, start = start))
+  spec <- kernelSpec(evaluate, parameters, start, report = identity)
+  run <- runKernel(spec, .Call(wrap__walk_pmc, options, newSeed(), spec, settings, scheme, state))
+  findings <- if (is.null(first)) spec$guard$findings else addFindings(first$findings, spec$guard$findings)
+  c(run, list(findings = findings, earlier = earlier, start = start))
 }
 
 pmcResult <- function(run, scheme) {
@@ -155,9 +159,9 @@ pmcResult <- function(run, scheme) {
   fit <- list(
     mit = if (scheme$kind == "mixture") blendMits(adapted, run$start, scheme$defensive),
     sample = newSample(run$sample$draws, run$sample$logWeights), trace = rbind(run$earlier$trace, trace),
-    evaluations = sum(run$earlier$evaluations, run$evaluations), labels = as.integer(run$labels) + 1L,
+    evaluations = sum(run$earlier$evaluations, run$findings$evaluations), labels = as.integer(run$labels) + 1L,
     parents = if (scheme$kind == "walk") run$parents, adapted = adapted, ending = run$ending, scheme = scheme,
-    start = run$start
+    start = run$start, trouble = run$findings$trouble
   )
   structure(fit, class = c("admitr_pmc", "admitr_fit"))
 }

@@ -2,10 +2,8 @@
 
 # Runs `action` on one data set's kernel. The result gains the cost, and holds any `error` as a value.
 metered <- function(study, dataset, number, action, ...) {
-  evaluations <- 0
-  missingValues <- NULL
-  onMissing <- function(tally) missingValues <<- addMissing(missingValues, tally[c("count", "point")])
-  result <- tryCatch(error = function(e) list(error = e), {
+  findings <- findingsCollector()
+  result <- tryCatch(error = function(e) if (isTimeLimit(e)) stop(e) else list(error = e), {
     evaluate <- bindKernel(study$KERNEL, c(list(dataset), study$extras))
     if (!identical(attr(evaluate, "parameters"), study$carried)) {
       stopArgument(
@@ -13,19 +11,13 @@ metered <- function(study, dataset, number, action, ...) {
         ". Pass a complete data set as `data` to glmKernel()."
       )
     }
-    KERNEL <- function(theta, log = TRUE) {
-      evaluations <<- evaluations + nrow(theta)
-      evaluate(theta)
+    at <- function(points, logProposal = NULL) {
+      kernelValues(kernelSpec(evaluate, colnames(points), report = findings$add), points, logProposal)
     }
-    at <- function(points) {
-      spec <- kernelSpec(KERNEL, colnames(points), onMissing = onMissing)
-      unwrap(.Call(wrap__evaluate_kernel, engineOptions(), spec, points))
-    }
-    attr(KERNEL, "parameters") <- attr(evaluate, "parameters")
-    kernel <- list(KERNEL = KERNEL, at = at, onMissing = onMissing)
-    action(study, kernel, dataset, number, ...)
+    action(study, list(evaluate = evaluate, at = at, report = findings$add), dataset, number, ...)
   })
-  c(result, list(evaluations = evaluations, missing = missingValues))
+  if (!is.null(result$ghat) && is.null(result$flag)) result$flag <- unname(doubtsOf(findings$total())[1])
+  c(result, list(findings = findings$total()))
 }
 
 # `action` for each of these data sets, on the future plan. Each has its own random stream.
@@ -67,7 +59,8 @@ runDatasets <- function(task) {
 
 estimateDataset <- function(study, kernel, dataset, number, stock) {
   criteria <- if (!is.null(stock$jury)) {
-    scores <- .Call(wrap__judge_references, engineOptions(), stock$jury, kernel$at(stock$jury$draws))
+    logKernel <- kernel$at(stock$jury$draws, stock$jury$logIntensity)
+    scores <- .Call(wrap__judge_references, engineOptions(), stock$jury, logKernel)
     matrix(unwrap(scores), length(stock$pools), byrow = TRUE)
   }
   columns <- ncol(stock$pools[[1]]$values)
@@ -88,7 +81,8 @@ estimateDataset <- function(study, kernel, dataset, number, stock) {
 
 # NULL if no draw of the pool has weight.
 summariseOn <- function(pool, kernel, study) {
-  found <- .Call(wrap__summarise_pool, engineOptions(), pool, kernel$at(pool$draws), study$probs)
+  logKernel <- kernel$at(pool$draws, c(pool$logIntensity, pool$probeIntensity))
+  found <- .Call(wrap__summarise_pool, engineOptions(), pool, logKernel, study$probs)
   if (identical(found$kind, "noWeight")) {
     return(NULL)
   }

@@ -29,16 +29,16 @@ jointPool <- function(study, references) {
     do.call(rbind, lapply(probeMits, `[[`, "Sigma")), rep(probeMits[[1]]$df, length(references))
   ))
   checkMemory(2 * nrow(points) * length(references), "M")
-  columns <- lapply(references, function(reference) {
-    metered(study, reference$dataset, reference$number, function(study, kernel, ...) list(values = kernel$at(points)))
-  })
+  logProbe <- dMit(points, probeMit)
+  valuesOf <- function(study, kernel, ...) list(values = kernel$at(points, logProbe))
+  columns <- lapply(references, function(reference) metered(study, reference$dataset, reference$number, valuesOf))
   for (column in columns) if (!is.null(column$error)) stop(column$error)
-  logKernels <- cbind(vapply(columns, `[[`, numeric(nrow(points)), "values"), dMit(points, probeMit))
+  logKernels <- cbind(vapply(columns, `[[`, numeric(nrow(points)), "values"), logProbe)
   counts <- c(sizes("draws"), sizes("probes"))
   linkage <- unwrap(.Call(wrap__link_references, engineOptions(), logKernels, counts))
   parts <- list(
     counts = counts, chainAtProbes = numeric(), probeIntensity = numeric(), constantError = 0,
-    costs = lapply(columns, `[`, c("evaluations", "missing"))
+    costs = lapply(columns, `[`, "findings")
   )
   newPool(study, references, stack("draws"), stack("probes"), c(linkage, parts))
 }

@@ -29,6 +29,7 @@ ownersOf <- function(draws, datasets) {
 }
 
 referenceNumbers <- function(references, datasets) {
+  references <- plainNumbers(references)
   known <- if (is.character(references)) names(datasets) else if (is.numeric(references)) seq_along(datasets)
   numbers <- if (is.atomic(references)) match(references, known)
   if (!length(numbers) %in% seq_len(limits$references) || anyNA(numbers) || anyDuplicated(numbers)) {
@@ -50,7 +51,9 @@ numericMeans <- function(dataset) {
 
 # A matrix with a row per data set.
 dataStatistics <- function(datasets, statistic) {
-  rows <- lapply(datasets, if (is.null(statistic)) numericMeans else function(dataset) unlist(statistic(dataset)))
+  rows <- lapply(datasets, function(dataset) {
+    if (is.null(statistic)) numericMeans(plainNumbers(dataset)) else unlist(plainNumbers(statistic(dataset)))
+  })
   size <- as.integer(names(which.max(table(lengths(rows)))))
   usable <- vapply(rows, function(row) is.numeric(row) && length(row) == size && all(is.finite(row)), NA)
   if (size == 0 || !any(usable)) {
@@ -94,11 +97,13 @@ makeReference <- function(study, kernel, dataset, number, draws = NULL) {
     }
   )
   probes <- matrix(rMit(max(1000, nrow(draws) %/% 10), probeMit), ncol = ncol(draws), dimnames = dimnames(draws))
-  own <- kernel$at(rbind(draws, probes))
+  points <- rbind(draws, probes)
+  logProbe <- dMit(points, probeMit)
+  own <- kernel$at(points, logProbe)
   if (min(own[seq_len(nrow(draws))]) == -Inf) {
     stopArgument("draws", "of data set ", number, " has points where `KERNEL` is -Inf. Check its columns.")
   }
-  if (!isOwn) reference$doubt <- doubtAbout(draws, probes, own[-seq_len(nrow(draws))] - dMit(probes, probeMit), bounds)
+  if (!isOwn) reference$doubt <- doubtAbout(draws, probes, (own - logProbe)[-seq_len(nrow(draws))], bounds)
   c(reference, list(number = number, dataset = dataset, probes = probes, probeMit = probeMit, own = own))
 }
 
@@ -109,21 +114,15 @@ sampleReference <- function(study, kernel) {
     colnames(starts) <- study$parameters
     start <- stats::setNames(starts[which.max(kernel$at(starts)), ], study$parameters)
   }
-  fit <- withCallingHandlers(
-    autoMit(kernel$KERNEL, start, lower = study$lower, upper = study$upper, N = study$N),
-    admitr_warning = function(w) {
-      if (inherits(w, "admitr_improper")) abort("improper", conditionMessage(w))
-      if (inherits(w, "admitr_kernel_nan")) kernel$onMissing(w[c("count", "point")])
-      invokeRestart("muffleWarning")
-    }
-  )
-  sample <- fit$sample
-  evidence <- logEvidence(sample)
-  # In a tight fit, a few rare draws make all of the variance. A short sample may hold none of them.
-  evidence$se <- sqrt(evidence$se^2 + (2 / study$N)^2)
+  origin <- coldOrigin(start, study[c("lower", "upper")], kernel$evaluate)
+  run <- fitAutomatically(kernel$evaluate, origin, checkBudget(study$N, NULL, length(start), mayShrink = FALSE))
+  kernel$report(run$findings)
+  if ("improper" %in% names(run$doubts)) abort("improper", run$fit$caution)
+  sample <- run$fit$sample
   list(
     draws = unwrap(.Call(wrap__chain_of_sample, engineOptions(), newSeed(), sample, dimnames(sample$draws))),
-    evidence = evidence, doubt = if (diagnose(sample)$ESS < 0.5 * study$N) fit$caution
+    evidence = logEvidence(sample),
+    doubt = if (diagnose(sample)$ESS < 0.5 * study$N || length(doubtsOf(run$findings))) run$fit$caution
   )
 }
 
@@ -131,7 +130,7 @@ sampleReference <- function(study, kernel) {
 readChain <- function(x, study, kernel) {
   read <- readDraws(x, "draws")
   draws <- if (is.null(read$logWeights)) read$draws else equallyWeighted(do.call(weightedSample, read), NULL)
-  wanted <- Find(Negate(is.null), list(study$parameters, names(study$start), attr(kernel$KERNEL, "parameters")))
+  wanted <- Find(Negate(is.null), list(study$parameters, names(study$start), attr(kernel$evaluate, "parameters")))
   if (length(wanted) && all(wanted %in% colnames(draws))) draws <- draws[, wanted, drop = FALSE]
   d <- max(length(wanted), length(study$start))
   if (d > 0 && ncol(draws) != d) {

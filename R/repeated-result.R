@@ -24,9 +24,10 @@ repeatedResult <- function(state, labels, first, firstPass) {
       row.names = labels
     ),
     chosen = byColumn("chosen"), criteria = criteriaArray(firstPass, labels, gather),
-    strategy = study$strategy, criterion = study$criterion, evaluations = state$evaluations
+    strategy = study$strategy, criterion = study$criterion, evaluations = state$findings$evaluations,
+    trouble = state$findings$trouble
   )
-  if (!is.null(state$missing)) warnMissing(c(state$missing, evaluations = state$evaluations))
+  warnTrouble(state$findings)
   if (!is.null(describeFlags(fit))) warn("flagged", describeFlags(fit))
   structure(fit, class = "admitr_repeated")
 }

@@ -1,7 +1,7 @@
 # The course of repeatedIS(): a first pass over all data sets, then waves of promotions.
 
 runStudy <- function(study, datasets, statistics, given, progress) {
-  state <- list(study = study, results = vector("list", length(datasets)), evaluations = 0)
+  state <- list(study = study, results = vector("list", length(datasets)), findings = newFindings())
   state <- runWave(state, datasets, given$references, seq_along(datasets), given$draws, progress)
   firstPass <- state$results
   # A reference whose sampler failed gets another try, from a start that the others suggest.
@@ -58,8 +58,7 @@ runWave <- function(state, datasets, wave, open, draws = NULL, progress = NULL) 
 hasFailed <- function(result) !is.null(result[["error"]])
 
 addCosts <- function(state, parts) {
-  state$evaluations <- state$evaluations + sum(vapply(parts, `[[`, 0, "evaluations"))
-  state$missing <- Reduce(addMissing, lapply(parts, `[[`, "missing"), state$missing)
+  state$findings <- Reduce(addFindings, lapply(parts, `[[`, "findings"), state$findings)
   state
 }
 

@@ -69,7 +69,7 @@
 #' * `chosen`: a matrix like `ghat` with the reference of each estimate;
 #' * `criteria`: under `"modulated"`, an array by data set, first reference and, for
 #'   `"variance"`, column;
-#' * `strategy`, `criterion` and `evaluations`.
+#' * `strategy`, `criterion`, `evaluations`, and the `trouble` that [admitr-kernel] describes.
 #' @references Gajda, D., Guihenneuc-Jouyaux, C., Rousseau, J., Mengersen, K. and Nur,
 #'   D. (2010). Use in practice of importance sampling for repeated MCMC for Poisson
 #'   models. *Electronic Journal of Statistics* 4, 361-383.
@@ -112,7 +112,8 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
   study$carried <- carriedNames(study, datasets[given$references])
   count <- length(given$references)
   checkMemory(1.1 * count * study$N * ((study$strategy == "pooled") * 2 * count + 6 * length(study$start) + 8), "M")
-  runStudy(study, datasets, statistics, given, progressBar("repeatedIS"))
+  progress <- progressBar("repeatedIS")
+  withCallingHandlers(runStudy(study, datasets, statistics, given, progress), warning = oncePerText())
 }
 
 checkDatasets <- function(datasets, study) {

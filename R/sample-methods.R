@@ -34,7 +34,8 @@ summary.admitr_sample <- function(object, ..., probs = c(0.025, 0.5, 0.975)) {
     mean = estimates$ghat, sd = estimates$sd, quantiles, NSE = estimates$NSE, RNE = estimates$RNE,
     row.names = make.unique(colnames(sample$draws)), check.names = FALSE
   )
-  withCaution(table, if (isUnreliable(estimates$diagnosis)) describeVerdict(estimates$diagnosis))
+  verdict <- if (isUnreliable(estimates$diagnosis)) describeVerdict(estimates$diagnosis)
+  withCaution(table, c(attr(sample, "caution"), verdict)[1])
 }
 
 #' @export
@@ -67,7 +68,7 @@ print.admitr_cautioned <- function(x, ...) {
 #' @export
 print.admitr_sample <- function(x, ...) {
   say("A weighted sample of ", countOf(nrow(x$draws), "draw"), " of ", countOf(ncol(x$draws), "parameter"), ".")
-  printSample(checkSample(x))
+  printSample(checkSample(x), caution = attr(x, "caution"))
   invisible(x)
 }
 

@@ -64,6 +64,7 @@ mixtureScheme <- function(raoBlackwell = TRUE, defensive = 0, safeguard = TRUE, 
 #' @export
 walkScheme <- function(scales, raoBlackwell = c("double", "single", "none"), df = Inf) {
   checkSupplied(scales = missing(scales))
+  scales <- plainNumbers(scales)
   if (is.matrix(scales) && nrow(scales) == ncol(scales)) scales <- list(scales)
   wanted <- "a vector of positive variances, or a list of covariance matrices of one size"
   if (is.list(scales)) {

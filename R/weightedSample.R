@@ -15,7 +15,8 @@
 #' @param mit A mixture: the list that [Mit()] describes, or a fit that holds one
 #'   in `$mit`.
 #' @return A list of class `admitr_sample` with `draws`, an N x d matrix, and
-#'   `logWeights`.
+#'   `logWeights`. From `sampleIS()` it may have two attributes: `"trouble"`, as in
+#'   [admitr-kernel], and `"caution"`, a doubt that the weights do not show.
 #' @seealso [estimateIS()], [diagnoseIS()], [logEvidence()], [resampleIS()], and
 #'   the [methods][summary.admitr_sample] that print, summarise and plot a sample,
 #'   or [convert][admitr-draws] it.
@@ -62,21 +63,22 @@ sampleIS <- function(N = 1e5, KERNEL, mit, ...) {
   evaluate <- bindKernel(KERNEL, list(...))
   mit <- checkMit(mit)
   parameters <- parameterNames(ownNames(mit$mu), evaluate, ncol(mit$mu))
-  sample <- drawWeighted(N, evaluate, mit, parameters)
-  warnIfUnreliable(diagnose(sample))
-  sample
+  run <- drawWeighted(N, evaluate, mit, parameters)
+  caution <- warnSample(run$findings, diagnose(run$sample), run$missed)
+  structure(run$sample, caution = caution, trouble = if (any(run$findings$trouble > 0)) run$findings$trouble)
 }
 
 newSample <- function(draws, logWeights) {
   structure(list(draws = draws, logWeights = logWeights), class = "admitr_sample")
 }
 
-drawWeighted <- function(N, evaluate, mit, parameters, onMissing = warnMissing) {
+# The `sample`, with the `findings` of which the caller must warn, and any share of the mass that it `missed`.
+drawWeighted <- function(N, evaluate, mit, parameters) {
   N <- checkCount(N, "N")
   checkMemory(N * (ncol(mit$mu) + 1), "N")
-  spec <- kernelSpec(evaluate, parameters, mit, onMissing)
-  sample <- unwrap(.Call(wrap__importance_sample, engineOptions(), newSeed(), spec, mit, N))
-  newSample(sample$draws, sample$logWeights)
+  spec <- kernelSpec(evaluate, parameters, mit, report = identity)
+  run <- runKernel(spec, .Call(wrap__importance_sample, engineOptions(), newSeed(), spec, mit, N))
+  list(sample = newSample(run$draws, run$logWeights), findings = spec$guard$findings, missed = run$missed)
 }
 
 sampleOf <- function(x) {
@@ -95,7 +97,8 @@ checkSample <- function(x, name = "x") {
   }
   draws <- sample[["draws"]]
   logWeights <- sample[["logWeights"]]
-  intact <- is.double(draws) && !is.null(colnames(draws)) && is.double(logWeights) &&
-    nrow(draws) == length(logWeights) && is.finite(max(logWeights, -Inf))
+  intact <- !is.object(draws) && !is.object(logWeights) && is.double(draws) &&
+    !is.null(colnames(draws)) && is.double(logWeights) && nrow(draws) == length(logWeights) &&
+    is.finite(max(logWeights, -Inf))
   if (intact) sample else weightedSample(draws, logWeights)
 }

@@ -24,9 +24,8 @@ pub fn fit_auto(
         sample_size: settings.field("N").count(),
         max_evaluations: settings.field("maxEvaluations").count(),
     };
-    let (fit, evaluations) = with_kernel(session, runtime, spec, |kernel| {
-        Ok((auto::fit(kernel, &mut seed.to_stream(), &settings)?, kernel.tally.evaluations))
-    })?;
+    let fit =
+        with_kernel(session, runtime, spec, |kernel| auto::fit(kernel, &mut seed.to_stream(), &settings))?;
     let trace = record!(
         evaluations = column(&fit.rounds, |r| r.evaluations),
         H = column(&fit.rounds, |r| r.fit.size()),
@@ -41,7 +40,6 @@ pub fn fit_auto(
         defensive = fit.defensive + 1,
         sample = session.sample(runtime, spec, &fit.sample)?,
         trace = trace,
-        evaluations = evaluations,
         efficiency = fit.efficiency,
         modes = fit.modes.iter().flatten().copied().collect::<Vec<f64>>(),
         hasMoreModes = fit.has_more_modes,

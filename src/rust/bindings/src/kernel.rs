@@ -5,49 +5,77 @@ use crate::session::Session;
 use crate::value::{Value, record};
 use admitr_engine::error::{Error, Result};
 use admitr_engine::points::Points;
-use admitr_engine::target::{Kernel, Tally, Target};
+use admitr_engine::target::{Findings, Guarantees, Kernel, Purpose, Remarks, Tally, Target, Trouble};
 use admitr_engine::threads::Runtime;
 
 struct RTarget<'a> {
     session: &'a Session<'a>,
-    evaluate: &'a Input<'a>,
-    dimnames: &'a Input<'a>,
+    spec: &'a Input<'a>,
 }
 
 impl Target for RTarget<'_> {
-    fn log_kernel(&mut self, points: Points, out: &mut [f64]) -> Result<()> {
+    fn log_kernel(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<Remarks> {
         // A fresh matrix each time: some kernels keep or change their argument.
-        let theta = self.session.copy_matrix(points, self.dimnames)?;
-        self.session.call(self.evaluate, theta.into(), |values| out.copy_from_slice(values.reals()))
+        let theta = self.session.copy_matrix(points, self.spec.field("dimnames"))?;
+        let function = self.spec.field(if purpose == Purpose::Use { "evaluate" } else { "probe" });
+        self.session.call(function, theta.into(), |result| {
+            out.copy_from_slice(result.field("values").reals());
+            Remarks {
+                failed: result.field("failed").integers().iter().map(|&row| row as usize - 1).collect(),
+                has_warned: result.field("hasWarned").flag(),
+                has_drawn: result.field("hasDrawn").flag(),
+            }
+        })
+    }
+
+    fn guarantees(&self) -> Guarantees {
+        let flag = |name| self.spec.field(name).flag();
+        Guarantees { is_row_wise: flag("isRowWise"), is_accurate: flag("isAccurate") }
     }
 }
 
-/// Runs `body` on the kernel that `kernelSpec()` describes, then reports any missing values.
+/// Runs `body` on the kernel that `kernelSpec()` describes, audits the run, and reports on it.
 pub fn with_kernel<T>(
     session: &Session,
     runtime: &Runtime,
     spec: &Input,
     body: impl FnOnce(&mut Kernel) -> Result<T>,
 ) -> Result<T> {
-    let mut target = RTarget { session, evaluate: spec.field("evaluate"), dimnames: spec.field("dimnames") };
+    let mut target = RTarget { session, spec };
     let mut kernel = Kernel::new(runtime, &mut target, spec.to_bounds());
     let outcome = body(&mut kernel);
-    if kernel.tally.missing > 0 && !matches!(outcome, Err(Error::Stopped)) {
-        session.call(spec.field("onMissing"), tally_to_list(&kernel.tally), |_| ())?;
+    // Trouble in the kernel may be the cause of any other failure.
+    if !matches!(outcome, Err(Error::Stopped | Error::MixedRows { .. } | Error::OutOfMemory { .. })) {
+        let findings = kernel.conclude()?;
+        session.call(spec.field("onFindings"), findings_to_list(&kernel.tally, findings), |_| ())?;
     }
     outcome
 }
 
-pub fn tally_to_list(tally: &Tally) -> Value {
+fn findings_to_list(tally: &Tally, findings: Findings) -> Value {
     record!(
-        count = tally.missing as f64,
-        evaluations = tally.evaluations as f64,
-        point = &tally.first_missing[..]
+        evaluations = tally.evaluations,
+        trouble =
+            [Trouble::Missing, Trouble::Infinite, Trouble::Failed].map(|kind| tally.count_of(kind)).to_vec(),
+        missingPoint = findings.missing.as_ref().map_or(&[][..], |point| point.as_slice()),
+        hasWarned = findings.has_warned,
+        fenced = findings.fenced.iter().map(|j| j + 1).collect::<Vec<usize>>(),
+        isNoisy = findings.is_noisy,
+        looksLikeDensity = findings.looks_like_density
     )
 }
 
-pub fn evaluate_kernel(session: &Session, runtime: &Runtime, spec: &Input, points: &Input) -> Result<Value> {
+/// `log_proposal` is `NULL` unless the points are draws.
+pub fn evaluate_kernel(
+    session: &Session,
+    runtime: &Runtime,
+    spec: &Input,
+    points: &Input,
+    log_proposal: &Input,
+) -> Result<Value> {
     let mut out = session.vector(points.points().len())?;
-    with_kernel(session, runtime, spec, |kernel| kernel.evaluate_into(points.points(), out.reals_mut()))?;
+    with_kernel(session, runtime, spec, |kernel| {
+        kernel.evaluate_into(points.points(), log_proposal.given().map(Input::reals), out.reals_mut())
+    })?;
     Ok(out.into())
 }

@@ -68,7 +68,7 @@ pub fn importance_sample(
     let mixture = mit.to_mixture(runtime)?;
     let mut draws = session.matrix(len.count(), mixture.dim(), spec.field("dimnames"))?;
     let mut log_weights = session.vector(len.count())?;
-    with_kernel(session, runtime, spec, |kernel| {
+    let missed = with_kernel(session, runtime, spec, |kernel| {
         importance::sample_into(
             kernel,
             &mixture,
@@ -77,7 +77,7 @@ pub fn importance_sample(
             log_weights.reals_mut(),
         )
     })?;
-    Ok(record!(draws = draws, logWeights = log_weights))
+    Ok(record!(draws = draws, logWeights = log_weights, missed = missed))
 }
 
 pub fn metropolis_chain(
@@ -92,7 +92,7 @@ pub fn metropolis_chain(
     let (mixture, mut stream) = (mit.to_mixture(runtime)?, seed.to_stream());
     let mut draws = session.matrix(len.count(), mixture.dim(), dimnames)?;
     let mut log_weights = memory::filled(len.count(), 0.0)?;
-    with_kernel(session, runtime, spec, |kernel| {
+    let missed = with_kernel(session, runtime, spec, |kernel| {
         importance::sample_into(kernel, &mixture, &mut stream, draws.reals_mut(), &mut log_weights)
     })?;
     let weights = Weights::new(runtime, &log_weights)?;
@@ -100,6 +100,7 @@ pub fn metropolis_chain(
     let (accepted, diagnosis) = runtime.join(chain, || weights.diagnose());
     Ok(record!(
         draws = draws,
+        missed = missed,
         accept = accepted? as f64 / weights.count(),
         diagnosis = diagnosis_to_list(&weights, diagnosis)
     ))

@@ -25,8 +25,8 @@ fn run_scheme(
         iterations: settings.field("iterations").count(),
         tolerance: settings.field("tolerance").number(),
     };
-    let (run, evaluations) = with_kernel(session, runtime, spec, |kernel| {
-        Ok((pmc::run(kernel, &mut seed.to_stream(), scheme, &settings)?, kernel.tally.evaluations))
+    let run = with_kernel(session, runtime, spec, |kernel| {
+        pmc::run(kernel, &mut seed.to_stream(), scheme, &settings)
     })?;
     let records = &run.records;
     let trace = record!(
@@ -48,7 +48,7 @@ fn run_scheme(
         trace = trace,
         proposals = column(records, |r| mixture_to_list(&r.proposal)),
         means = records.iter().flat_map(|r| r.mean.iter().copied()).collect::<Vec<f64>>(),
-        evaluations = evaluations as f64,
+        missed = run.missed,
         ending = match run.ending {
             Ending::Completed => "completed",
             Ending::Settled => "settled",

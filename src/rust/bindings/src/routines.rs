@@ -49,7 +49,7 @@ routines! {
     em::fit_mixture(seed, points, log_weights, settings);
     em::responsibilities(mit, points);
     glm::glm_log_posterior(model, theta);
-    kernel::evaluate_kernel(spec, points);
+    kernel::evaluate_kernel(spec, points, log_proposal);
     mixture::check_mixture(mit);
     mixture::mixture_density(mit, theta);
     mixture::mixture_draws(seed, mit, len, dimnames);

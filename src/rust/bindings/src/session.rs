@@ -112,6 +112,9 @@ fn describe(error: Error) -> Value {
     match error {
         Error::OutOfMemory { bytes } => record!(kind = "memory", bytes = bytes),
         Error::InfiniteKernel { point } => record!(kind = "infinite", point = point),
+        Error::FailedKernel { point } => record!(kind = "failed", point = point),
+        Error::MixedRows { alone, together } => record!(kind = "mixed", alone = alone, together = together),
+        Error::Pole => record!(kind = "internal", detail = "a pole outside a climb"),
         Error::NoFiniteWeight => record!(kind = "noWeight"),
         Error::StartOutsideSupport => record!(kind = "start"),
         Error::FlatKernel => record!(kind = "flat"),

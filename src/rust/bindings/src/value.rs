@@ -38,6 +38,7 @@ macro_rules! conversions {
 conversions! {
     flag: bool => Self::Flag(flag),
     number: f64 => Self::Reals(vec![number]),
+    number: Option<f64> => Self::Reals(number.into_iter().collect()),
     count: usize => Self::Reals(vec![count as f64]),
     text: &str => Self::Strings(vec![text.to_owned()]),
     values: &[f64] => Self::Reals(values.to_vec()),

@@ -10,6 +10,17 @@ pub enum Error {
     InfiniteKernel {
         point: Vec<f64>,
     },
+    /// The target raised an error here, beside its mass.
+    FailedKernel {
+        point: Vec<f64>,
+    },
+    /// An optimiser has stepped on plus infinity, which only ends its climb.
+    Pole,
+    /// A point had these two values, by itself and in a batch.
+    MixedRows {
+        alone: f64,
+        together: f64,
+    },
     /// No point had a positive weight.
     NoFiniteWeight,
     StartOutsideSupport,

@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::mixture::Mixture;
 use crate::points::{Points, blocks, even_size, split_rows};
 use crate::random::{self, Stream};
+use crate::tails::{has_light_tails, missed_share};
 use crate::target::{BATCH_ROWS, Kernel};
 use crate::threads::Runtime;
 use crate::{Matrix, memory};
@@ -97,21 +98,29 @@ pub fn draw_batches(
     };
     kernel.runtime.pipeline(tasks, draw, |batch: Result<Batch>| {
         let batch = batch?;
-        consume(Batch { log_kernel: kernel.evaluate((&batch.draws).into())?, ..batch });
+        kernel.promised = len - batch.start - batch.log_proposal.len();
+        let log_kernel = kernel.evaluate_draws((&batch.draws).into(), &batch.log_proposal)?;
+        consume(Batch { log_kernel, ..batch });
         Ok(())
     })
 }
 
-/// Fills the caller's buffers with draws inside the kernel's bounds and their log weights.
+/// Fills the caller's buffers with draws inside the kernel's bounds and their log weights. Returns
+/// the share of the mass that the draws have missed, if a light-tailed mixture is found to miss some.
 pub fn sample_into(
     kernel: &mut Kernel,
     mixture: &Mixture,
     stream: &mut Stream,
     draws: &mut [f64],
     log_weights: &mut [f64],
-) -> Result<()> {
+) -> Result<Option<f64>> {
     draw_batches(kernel, mixture, stream, log_weights.len(), draws, |batch| {
         log_weights[batch.start..].iter_mut().zip(batch.log_weights()).for_each(|(out, value)| *out = value)
     })?;
-    kernel.bounds.constrain(kernel.runtime, draws, mixture.dim())
+    let missed = match has_light_tails(mixture) {
+        true => missed_share(kernel, stream, Points::new(draws, mixture.dim()), log_weights)?,
+        false => None,
+    };
+    kernel.bounds.constrain(kernel.runtime, draws, mixture.dim())?;
+    Ok(missed)
 }

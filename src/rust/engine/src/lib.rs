@@ -17,6 +17,7 @@ pub mod weights;
 pub mod em;
 pub mod importance;
 pub mod optimize;
+pub mod tails;
 
 pub mod admit;
 pub mod auto;

@@ -4,7 +4,7 @@ use super::{Control, Origin};
 use crate::error::{Error, Result};
 use crate::importance::{Sample, draw_batches, weigh};
 use crate::mixture::{Component, Mixture};
-use crate::optimize::{Frame, Mode, Position, find_mode};
+use crate::optimize::{Frame, Mode, Position, find_mode, find_sound_mode};
 use crate::points::{argmax, from_rows};
 use crate::random::Stream;
 use crate::target::Kernel;
@@ -27,13 +27,13 @@ pub fn first(
             Component::new(start, scale, control.df).ok_or(Error::SingularScale { component: 0 })?;
         return Ok(((Origin::User, component), true));
     }
-    let value = kernel.evaluate((&from_rows(std::slice::from_ref(&start))).into())?[0];
-    if !value.is_finite() {
-        return Err(Error::StartOutsideSupport);
-    }
-    let axes = Frame::coordinate_axes(&start);
-    let mut surface = |points: &Matrix| kernel.evaluate(points.into());
-    let mode = find_mode(&mut surface, Position { point: start, value }, axes, &control.mode_search)?;
+    let (start, value) = kernel.settle_start(stream, &start)?;
+    let mode = find_sound_mode(kernel, &start, &start, &mut |kernel| {
+        let mut surface = |points: &Matrix| kernel.evaluate(points.into());
+        let from = Position { point: start.clone(), value };
+        find_mode(&mut surface, from, Frame::coordinate_axes(&start), &control.mode_search)
+    })?
+    .ok_or(Error::FlatKernel)?;
     let candidate = match laplace(&mode, control.df) {
         Some(candidate) => candidate,
         None => (Origin::Pilot, pilot(kernel, stream, &mode, control)?),
@@ -108,17 +108,20 @@ fn maximise_weight(
             scout = Position { point: batch.draws.row(row).transpose(), value };
         }
     })?;
-    let mut surface =
-        |points: &Matrix| weigh(kernel.runtime, mixture, points.into(), &kernel.evaluate(points.into())?);
+    let log_weights = |kernel: &mut Kernel, points: &Matrix| {
+        weigh(kernel.runtime, mixture, points.into(), &kernel.evaluate(points.into())?)
+    };
     let mut best: Option<Mode> = None;
     for point in [heaviest, scout.point] {
-        let value = surface(&from_rows(std::slice::from_ref(&point)))?[0];
+        let value = log_weights(kernel, &from_rows(std::slice::from_ref(&point)))?[0];
         if value.is_finite() {
-            let axes = Matrix::from_diagonal(&first.scale().diagonal().map(f64::sqrt));
-            let mode = find_mode(&mut surface, Position { point, value }, axes, &control.mode_search)?;
-            if best.as_ref().is_none_or(|best| mode.top.value > best.top.value) {
-                best = Some(mode);
-            }
+            let mode = find_sound_mode(kernel, first.location(), &point, &mut |kernel| {
+                let axes = Matrix::from_diagonal(&first.scale().diagonal().map(f64::sqrt));
+                let from = Position { point: point.clone(), value };
+                find_mode(&mut |points| log_weights(kernel, points), from, axes, &control.mode_search)
+            })?;
+            let is_higher = |mode: &Mode| best.as_ref().is_none_or(|best| mode.top.value > best.top.value);
+            best = mode.filter(is_higher).or(best);
         }
     }
     Ok(best.and_then(|mode| laplace(&mode, control.df)))

@@ -16,6 +16,9 @@ use rounds::Plan;
 /// A fit from nothing makes at least so many draws, which gives a missed ridge its chance to show.
 const FEWEST_COLD_DRAWS: usize = 8000;
 
+/// Evaluations kept back for the tests of the final sample and of any trouble, if the budget has ten times that.
+const AUDIT_RESERVE: usize = 1000;
+
 pub struct Settings {
     pub start: Vector,
     /// An earlier fit without its defensive part.
@@ -43,7 +46,8 @@ pub struct Fit {
 }
 
 pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Result<Fit> {
-    let budget = settings.max_evaluations - settings.sample_size;
+    let available = settings.max_evaluations - settings.sample_size;
+    let budget = available - AUDIT_RESERVE.min(available / 10);
     let survey = modes::survey(kernel, stream, settings, budget)?;
     let plan = Plan {
         fewest_draws: if survey.is_warm { 0 } else { FEWEST_COLD_DRAWS },
@@ -58,13 +62,20 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
     Ok(Fit { mixture, defensive, sample, rounds, ending, efficiency, modes, has_more_modes })
 }
 
-/// `None` for a failure that only ends the step in hand. An optimiser can find the one point at which
-/// a proper density has a pole, and the budget may run out at any time.
+/// `None` for a failure that only ends the step in hand: a pole, or the end of the budget.
 fn recover<T>(outcome: Result<T>) -> Result<Option<T>> {
     match outcome {
-        Err(Error::BudgetExhausted | Error::InfiniteKernel { .. }) => Ok(None),
+        Err(Error::BudgetExhausted | Error::Pole) => Ok(None),
         other => other.map(Some),
     }
+}
+
+/// Runs an optimiser, for which a pole is no fault of the target's.
+fn optimising<T>(kernel: &mut Kernel, work: impl FnOnce(&mut Kernel) -> Result<T>) -> Result<Option<T>> {
+    let outside = std::mem::replace(&mut kernel.expects_poles, true);
+    let outcome = work(kernel);
+    kernel.expects_poles = outside;
+    recover(outcome)
 }
 
 /// A df at which a component is Gaussian for all purposes. The tail's effect grows with the dimension.

@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::importance::Sample;
 use crate::mixture::Mixture;
 use crate::random::Stream;
+use crate::tails::missed_share;
 use crate::target::Kernel;
 use crate::weights::Weights;
 
@@ -84,6 +85,8 @@ pub struct Run {
     pub last: Generation,
     pub records: Vec<Record>,
     pub ending: Ending,
+    /// The share of the mass that the last sample has missed, if it is found to miss some.
+    pub missed: Option<f64>,
 }
 
 pub fn run(
@@ -111,7 +114,9 @@ pub fn run(
             break Ending::Completed;
         }
     };
-    Ok(Run { last: last.ok_or(Error::NoFiniteWeight)?, records, ending })
+    let last: Generation = last.ok_or(Error::NoFiniteWeight)?;
+    let missed = missed_share(kernel, stream, last.sample.points(), &last.sample.log_weights)?;
+    Ok(Run { last, records, ending, missed })
 }
 
 fn describe(kernel: &Kernel, proposal: &Mixture, generation: &Generation) -> Result<Record> {

@@ -101,8 +101,8 @@ impl Scheme for WalkScheme {
         let parents = weights.resample(runtime, stream, Resampling::Multinomial, len)?;
         let (steps, labels) = self.draw_steps(runtime, stream, len)?;
         let draws = self.particles.points().select(&parents)? + &steps;
-        let log_kernel = kernel.evaluate((&draws).into())?;
         let log_proposal = self.steps.log_density(runtime, (&steps).into())?;
+        let log_kernel = kernel.evaluate_draws((&draws).into(), &log_proposal)?;
         let log_weights = log_kernel.iter().zip(&log_proposal).map(|(&k, &q)| log_weight(k, q)).collect();
         let mut next = Generation { sample: Sample { draws, log_weights }, labels, log_proposal, parents };
         match self.rao_blackwell {

@@ -21,6 +21,8 @@ use crate::simd::{LANES, Lanes, Simd, vectorized};
 use crate::threads::Runtime;
 
 const BLOCK_ROWS: usize = 16384;
+/// Twice this many is about the most draws that a sample can lack of a region, by the rule of three.
+const UNSEEN_DRAWS: f64 = 2.0;
 
 /// Log weights, each finite or minus infinity, with the sums that normalise them.
 pub struct Weights<'a> {
@@ -149,9 +151,10 @@ impl<'a> Weights<'a> {
         self.log_sum() - self.count().ln()
     }
 
-    /// The delta-method standard error of [`Self::log_evidence`].
+    /// The delta-method standard error of [`Self::log_evidence`]. Where the weights are nearly equal a
+    /// few rare draws make all of their variance, and a sample may hold none, so it allows for some.
     pub fn log_evidence_error(&self) -> f64 {
-        self.cv() / self.count().sqrt()
+        (self.cv() / self.count().sqrt()).hypot(UNSEEN_DRAWS / self.count())
     }
 
     /// Writes the normalised weights of the draws from `start` on, as many as `out` holds.

@@ -1,10 +1,9 @@
 //! A place where the mixture can start: a mode, or a point on the way to one.
 
-use crate::auto::{largest_df, recover};
+use crate::auto::{largest_df, optimising, recover};
 use crate::error::{Error, Result};
 use crate::mixture::{Component, Mixture};
-use crate::optimize::{Frame, Position, Settings, find_mode};
-use crate::points::from_rows;
+use crate::optimize::{Frame, Position, Settings, find_mode, find_sound_mode};
 use crate::random::Stream;
 use crate::target::Kernel;
 use crate::{Matrix, Vector};
@@ -76,24 +75,29 @@ fn full_climb(dim: usize) -> Settings<'static> {
     Settings { max_iterations: 200 + 20 * dim, tolerance: 1e-5, trace: None }
 }
 
-/// The peak that a climb from `start` reaches. Each better point on the way is added to `path`.
+/// The peak that a climb from `start` reaches, unless that is noise as seen from `anchor`. `path` gets
+/// each better point on the way.
 pub fn climb(
     kernel: &mut Kernel,
-    start: Position,
-    axes: Matrix,
+    anchor: &Vector,
+    start: &Position,
+    axes: &Matrix,
     path: &mut Vec<Position>,
 ) -> Result<Option<Peak>> {
-    let settings = full_climb(start.point.len());
-    path.push(start.clone());
-    let mut surface = |points: &Matrix| {
-        let values = kernel.evaluate(points.into())?;
-        if values.len() == 1 && path.last().is_some_and(|best| values[0] > best.value) {
-            path.push(Position { point: points.row(0).transpose(), value: values[0] });
-        }
-        Ok(values)
+    let mut attempt = |kernel: &mut Kernel| {
+        *path = vec![start.clone()];
+        let mut surface = |points: &Matrix| {
+            let values = kernel.evaluate(points.into())?;
+            if values.len() == 1 && path.last().is_some_and(|best| values[0] > best.value) {
+                path.push(Position { point: points.row(0).transpose(), value: values[0] });
+            }
+            Ok(values)
+        };
+        find_mode(&mut surface, start.clone(), axes.clone(), &full_climb(start.point.len()))
     };
-    let mode =
-        recover(find_mode(&mut surface, start, axes, &settings))?.filter(|mode| !mode.frame.has_flat_axis);
+    let mode = optimising(kernel, |kernel| find_sound_mode(kernel, anchor, &start.point, &mut attempt))?;
+    path.retain(|at| !kernel.is_fenced(&at.point));
+    let mode = mode.flatten().filter(|mode| !mode.frame.has_flat_axis);
     Ok(mode.and_then(|mode| {
         mode.scale
             .and_then(|scale| Peak::new(&mode.top, scale, true))
@@ -104,13 +108,9 @@ pub fn climb(
 /// One or two peaks from the user's start. In a funnel the mode lies far from the mass, or does not
 /// exist, so the best place on the way there joins it.
 pub fn first_peaks(kernel: &mut Kernel, stream: &mut Stream, start: &Vector) -> Result<Vec<Peak>> {
-    let value = kernel.evaluate((&from_rows(std::slice::from_ref(start))).into())?[0];
-    if !value.is_finite() {
-        return Err(Error::StartOutsideSupport);
-    }
-    let mut path = Vec::new();
-    let top =
-        climb(kernel, Position { point: start.clone(), value }, Frame::coordinate_axes(start), &mut path)?;
+    let ((point, value), mut path) = (kernel.settle_start(stream, start)?, Vec::new());
+    let start = Position { point, value };
+    let top = climb(kernel, &start.point, &start, &Frame::coordinate_axes(&start.point), &mut path)?;
     let mut best = (f64::NEG_INFINITY, None);
     if let Some(top) = &top {
         match recover(top.pilot(kernel, stream))? {
@@ -123,8 +123,13 @@ pub fn first_peaks(kernel: &mut Kernel, stream: &mut Stream, start: &Vector) -> 
         .collect();
     stops.dedup();
     for at in stops.into_iter().map(|stop| &path[stop]) {
-        let mut surface = |points: &Matrix| kernel.evaluate(points.into());
-        let frame = recover(Frame::measure(&mut surface, at, Frame::coordinate_axes(&at.point)))?;
+        let frame = optimising(kernel, |kernel| {
+            Frame::measure(
+                &mut |points| kernel.evaluate(points.into()),
+                at,
+                Frame::coordinate_axes(&at.point),
+            )
+        })?;
         let Some(peak) = frame.and_then(|frame| Peak::in_frame(at, &frame)) else { continue };
         if let Some((level, _)) = recover(peak.pilot(kernel, stream))?.filter(|pilot| pilot.0 > best.0) {
             best = (level, Some(peak));

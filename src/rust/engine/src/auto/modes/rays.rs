@@ -2,9 +2,7 @@
 
 use super::peak::Peak;
 use crate::Vector;
-use crate::auto::recover;
 use crate::error::Result;
-use crate::points::from_rows;
 use crate::target::Kernel;
 
 /// A ray is given up once its mass lies this far below the peak's, on the log scale.
@@ -20,6 +18,16 @@ const SIDESTEP: f64 = 0.2;
 const SMALLEST_FALL: f64 = 0.1;
 /// Heights closer than this are those of one point.
 const ROUNDING: f64 = 1e-9;
+/// The coordinate axes are followed for so many stages whatever their mass: as far as heavy-tailed draws
+/// go. A plateau that an overflow makes there then shows in every run, and not by chance.
+const STAGES_OF_DRAWS: usize = 3;
+
+struct Ray {
+    direction: Vector,
+    is_axis: bool,
+    /// The log of its mass per unit of log distance, at the last two stages.
+    masses: [f64; 2],
+}
 
 /// Follows the coordinate axes, the peak's own axes and the lines through `suspects`.
 pub fn seems_improper(kernel: &mut Kernel, peak: &Peak, suspects: &[Vector]) -> Result<bool> {
@@ -27,26 +35,32 @@ pub fn seems_improper(kernel: &mut Kernel, peak: &Peak, suspects: &[Vector]) -> 
     let coordinates = (0..dim).map(|j| Vector::from_fn(dim, |k, _| f64::from(j == k)));
     let own = shape.root().column_iter().take(dim - 1).map(|axis| axis.into_owned());
     let both_ways = coordinates.chain(own).flat_map(|ray| [-&ray, ray]);
-    let rays = both_ways.chain(suspects.iter().map(|suspect| suspect - shape.location()));
+    let directions = both_ways.chain(suspects.iter().map(|suspect| suspect - shape.location()));
     let unit =
         |ray: Vector| FIRST_DISTANCE / shape.root().solve_lower_triangular_unchecked(&ray).norm() * ray;
-    // Each ray with the log of its mass per unit of log distance, at the last two stages.
-    let mut rays: Vec<(Vector, [f64; 2])> = rays.map(|ray| (unit(ray), [0.0; 2])).collect();
+    let begin = |(k, direction)| Ray { direction: unit(direction), is_axis: k < 2 * dim, masses: [0.0; 2] };
+    let mut rays: Vec<Ray> = directions.enumerate().map(begin).collect();
     let origin =
         shape.location() + shape.root() * Vector::from_fn(dim, |j, _| SIDESTEP * (1.0 + j as f64).sin());
-    for distance in (0..STAGES as i32).map(|stage| GROWTH.powi(stage)) {
-        let mut points: Vec<Vector> = rays.iter().map(|(ray, _)| &origin + ray * distance).collect();
+    for stage in 0..STAGES {
+        let distance = GROWTH.powi(stage as i32);
+        let mut points: Vec<Vector> = rays.iter().map(|ray| &origin + &ray.direction * distance).collect();
         points.iter_mut().for_each(|point| kernel.bounds.pull_within_reach(point.as_mut_slice()));
-        let Some(values) = recover(kernel.evaluate((&from_rows(&points)).into()))? else { return Ok(false) };
-        for ((_, masses), value) in rays.iter_mut().zip(&values) {
-            *masses = [masses[1], value + distance.ln() - peak.height];
+        let Some(values) = kernel.probe(&points)? else { return Ok(false) };
+        for ((ray, value), point) in rays.iter_mut().zip(values).zip(&points) {
+            ray.masses = [ray.masses[1], (value + distance.ln() - peak.height).max(f64::NEG_INFINITY)];
+            let has_risen = ray.masses[1] > (ray.masses[0] + GROWTH.ln() + SMALLEST_FALL).max(-EXHAUSTED);
+            if has_risen && kernel.fences_off(shape.location(), point, false)? {
+                ray.masses[1] = f64::NEG_INFINITY;
+            }
         }
-        rays.retain(|(_, masses)| masses[1] > -EXHAUSTED);
+        rays.retain(|ray| ray.masses[1] > -EXHAUSTED || (ray.is_axis && stage + 1 < STAGES_OF_DRAWS));
     }
     // A ray that was pulled within reach stands still, so its height alone must count.
     let stands = |masses: &[f64; 2]| (masses[1] - masses[0] - GROWTH.ln()).abs() < ROUNDING;
     let reach = GROWTH.ln() * (STAGES - 1) as f64;
-    Ok(rays.iter().any(|(_, masses)| {
+    let never_ends = |masses: &[f64; 2]| {
         masses[1] > masses[0] - SMALLEST_FALL && !(stands(masses) && masses[1] < reach - EXHAUSTED)
-    }))
+    };
+    Ok(rays.iter().any(|ray| never_ends(&ray.masses)))
 }

@@ -2,7 +2,7 @@
 
 use super::peak::{Peak, climb};
 use super::scouts::{BANDS, Scout, Scouts};
-use crate::auto::recover;
+use crate::auto::optimising;
 use crate::error::Result;
 use crate::optimize::{InFrame, Position, Settings, bfgs};
 use crate::points::from_rows;
@@ -84,7 +84,7 @@ impl<'a> Search<'a> {
             let Some(scout) = search.scouts.take(&search.peaks, band) else { continue };
             // A climb that has begun may overrun the allowance, to finish and measure its top.
             kernel.limit = limit.min(allowed + effort.climb_evaluations + 2 * hessian_cost);
-            let found = recover(search.follow(kernel, scout));
+            let found = optimising(kernel, |kernel| search.follow(kernel, scout));
             kernel.limit = limit;
             let Some(peak) = found?.flatten() else { continue };
             let is_new_mode = peak.is_mode && peak.log_mass() > search.largest_mass() - NEGLIGIBLE;
@@ -114,6 +114,10 @@ impl<'a> Search<'a> {
     /// The new peak to which a scout climbs, if it is one.
     fn follow(&self, kernel: &mut Kernel, scout: Scout) -> Result<Option<Peak>> {
         let (dim, axes) = (scout.at.point.len(), self.peaks[scout.nearest].shape.root());
+        let anchor = self.peaks[scout.nearest].shape.location();
+        if kernel.is_fenced(&scout.at.point) {
+            return Ok(None);
+        }
         let is_known = |at: &Position| {
             let covers = |peak: &Peak| peak.shape.whiten(&at.point).norm_squared() < Peak::bulk_distance(dim);
             self.peaks.iter().any(|peak| at.value <= peak.height + VALLEY_DEPTH && covers(peak))
@@ -127,7 +131,10 @@ impl<'a> Search<'a> {
         if is_known(&end) || end.value < lowest || self.joins_known(kernel, &end)? {
             return Ok(None);
         }
-        let Some(peak) = climb(kernel, end, axes.clone(), &mut Vec::new())? else { return Ok(None) };
+        if kernel.fences_off(anchor, &end.point, true)? {
+            return Ok(None);
+        }
+        let Some(peak) = climb(kernel, anchor, &end, axes, &mut Vec::new())? else { return Ok(None) };
         let top = peak.top();
         Ok((!is_known(&top) && !self.joins_known(kernel, &top)?).then_some(peak))
     }

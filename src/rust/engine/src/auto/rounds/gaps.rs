@@ -4,7 +4,7 @@
 
 use super::pool::Pool;
 use super::proposal::Proposal;
-use crate::auto::recover;
+use crate::auto::optimising;
 use crate::error::Result;
 use crate::mixture::{Component, Mixture};
 use crate::optimize::{Frame, InFrame, Position, Settings, bfgs};
@@ -76,7 +76,8 @@ pub fn find_gaps(
             continue;
         }
         let start = Position { point, value: pool.log_kernel()[row] - log_density[row] - log_evidence };
-        let gap = recover(climb_weight(kernel, &whole, parent, start, log_evidence))?.flatten();
+        let gap =
+            optimising(kernel, |kernel| climb_weight(kernel, &whole, parent, start, log_evidence))?.flatten();
         let is_new =
             |gap: &Gap| gaps.iter().all(|known| known.shape.whiten(gap.shape.location()).norm() > SAME_PLACE);
         gaps.extend(gap.filter(is_new));
@@ -105,7 +106,7 @@ fn climb_weight(
     let (origin, high) = (local.start(start.value), LARGEST_LOG_WEIGHT.max(start.value + SMALLEST_CLIMB));
     let end = bfgs(&mut local, origin, &ROUGH_CLIMB, &|at| at.value > high)?.end;
     let top = local.leave(&end);
-    if top.value < SMALLEST_WEIGHT.ln() {
+    if top.value < SMALLEST_WEIGHT.ln() || kernel.fences_off(parent.location(), &top.point, true)? {
         return Ok(None);
     }
     let mut surface = |points: &Matrix| kernel.evaluate(points.into());

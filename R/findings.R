@@ -1,0 +1,141 @@
+# A run of the engine on a kernel, and what its audit has found.
+
+# All that the engine needs to know of a kernel. `bounds` is any list with `lower` and `upper`.
+# `report` is given the findings at the end of each run.
+kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), report = warnFindings) {
+  guard <- newGuard(evaluate)
+  guarantees <- attr(evaluate, "guarantees", exact = TRUE)
+  list(
+    evaluate = function(theta) callGuarded(guard, theta, FALSE),
+    probe = function(theta) callGuarded(guard, theta, TRUE),
+    isRowWise = "rowWise" %in% guarantees, isAccurate = "accurate" %in% guarantees,
+    dimnames = if (!is.null(parameters)) list(NULL, parameters), lower = bounds[["lower"]], upper = bounds[["upper"]],
+    onFindings = function(findings) guard$findings <- findings, guard = guard, report = report
+  )
+}
+
+# The value of `call`, a call of the engine with `spec`.
+runKernel <- function(spec, call) {
+  guard <- spec$guard
+  on.exit(releaseGenerator(guard))
+  guard$findings <- NULL
+  hasFailed <- inherits(call, "admitr_failure")
+  if (hasFailed && call$kind == "jump") unwrap(call)
+  if (hasFailed && call$kind == "failed") raiseKernelError(guard, call$point, spec$dimnames[[2]])
+  if (!is.null(guard$findings)) {
+    found <- guard$findings
+    guard$findings <- newFindings(
+      found$evaluations, found$trouble, found$missingPoint, if (found$hasWarned) guard$nanWarning,
+      completeNames(spec$dimnames[[2]], max(0, found$fenced))[found$fenced], found$isNoisy, found$looksLikeDensity
+    )
+    (if (hasFailed && identical(spec$report, identity)) warnFindings else spec$report)(guard$findings)
+  }
+  unwrap(call)
+}
+
+# `trouble` counts the points at which the kernel was NaN, was +Inf and failed. `missingPoint` is one of
+# the first kind that lies beside the mass, and `nanWarning` R's own warning from there. `fenced` names the
+# parameters along which noise was fenced off, and `isNoisy` says that noise lies beside the mass.
+newFindings <- function(evaluations = 0, trouble = numeric(3), missingPoint = NULL, nanWarning = NULL, fenced = NULL,
+                        isNoisy = FALSE, looksLikeDensity = FALSE) {
+  list(
+    evaluations = evaluations, trouble = stats::setNames(trouble, c("missing", "infinite", "errors")),
+    missingPoint = missingPoint, nanWarning = nanWarning, fenced = unique(fenced), isNoisy = isNoisy,
+    looksLikeDensity = looksLikeDensity
+  )
+}
+
+addFindings <- function(a, b) {
+  first <- function(part) if (length(a[[part]])) a[[part]] else b[[part]]
+  newFindings(
+    a$evaluations + b$evaluations, a$trouble + b$trouble, first("missingPoint"), first("nanWarning"),
+    c(a$fenced, b$fenced), a$isNoisy || b$isNoisy, a$looksLikeDensity || b$looksLikeDensity
+  )
+}
+
+# Gathers the findings of several runs, for one set of warnings.
+findingsCollector <- function() {
+  total <- newFindings()
+  list(add = function(findings) total <<- addFindings(total, findings), total = function() total)
+}
+
+# The findings that put a result in doubt, as texts named by their classes. `missed` is the share of the
+# mass that was found beyond the draws.
+doubtsOf <- function(findings, missed = NULL) {
+  c(
+    not_log = if (findings$looksLikeDensity) {
+      "`KERNEL` is never negative, and falls to zero. Does it return the density itself? It must return the log."
+    },
+    numerical = if (findings$isNoisy) {
+      paste0(
+        "`KERNEL` returns rounding noise beside the mass",
+        if (length(findings$fenced)) paste(", along", formatNames(findings$fenced)), ", so the result cannot be ",
+        "trusted. Rewrite terms that cancel, as with dt(), dnbinom() or log1p(), or bound the parameter."
+      )
+    },
+    unreliable_weights = if (length(missed)) {
+      paste0(
+        "About ", formatNumber(100 * missed, 2), "% of the mass lies beyond the outermost draws, so the standard ",
+        "errors are too small. Give the proposal heavier tails with a smaller `df`, or use autoMit()."
+      )
+    }
+  )
+}
+
+# One warning for all doubts, which programs can catch as unreliable weights. Returns its text.
+warnDoubts <- function(doubts, data = list()) {
+  if (length(doubts) == 0) {
+    return(NULL)
+  }
+  isUntrusted <- any(c("not_log", "numerical") %in% names(doubts))
+  text <- paste(doubts, collapse = " ")
+  warn(unique(c(names(doubts), if (isUntrusted) "unreliable_weights")), text, data = data)
+  text
+}
+
+# The findings that leave a result sound.
+warnTrouble <- function(findings) {
+  if (length(findings$missingPoint)) {
+    count <- findings$trouble[["missing"]]
+    warn(
+      "kernel_nan", "`KERNEL` returned NA or NaN at ", formatCount(count), " of ", formatCount(findings$evaluations),
+      " points, for example at ", formatPoint(findings$missingPoint), ". They have weight zero. ",
+      "Return -Inf outside the support to say that this is meant.",
+      data = list(count = count, point = findings$missingPoint)
+    )
+  }
+  if (!is.null(findings$nanWarning)) warning(findings$nanWarning)
+  if (length(findings$fenced) && !findings$isNoisy) {
+    warn(
+      "numerical", "At extreme values of ", formatNames(findings$fenced), ", `KERNEL` returns rounding noise or ",
+      "overflows. That region is far from the mass, and was left out. A bound on the parameter ends this warning.",
+      data = list(parameters = findings$fenced)
+    )
+  }
+}
+
+warnFindings <- function(findings) {
+  warnTrouble(findings)
+  warnDoubts(doubtsOf(findings))
+}
+
+# All warnings for a sample, of which only one is about trust. Returns its text, unless the weights show it all.
+warnSample <- function(findings, diagnosis, missed = NULL,
+                       advice = "Widen the proposal, lower its `df`, or fit it with autoMit().") {
+  warnTrouble(findings)
+  hidden <- doubtsOf(findings, if (!isUnreliable(diagnosis)) missed)
+  shown <- if (isUnreliable(diagnosis)) paste(describeVerdict(diagnosis), advice, "See ?diagnoseIS.")
+  text <- warnDoubts(c(hidden, unreliable_weights = shown), diagnosis)
+  if (length(hidden)) text
+}
+
+# The log-kernel at each row, under the whole contract. Give `logProposal` if the rows are draws.
+kernelValues <- function(spec, points, logProposal = NULL) {
+  runKernel(spec, .Call(wrap__evaluate_kernel, engineOptions(), spec, points, logProposal))
+}
+
+evaluateKernel <- function(spec, points) {
+  values <- kernelValues(spec, points)
+  if (max(values) == -Inf) abort("no_support", "`KERNEL` is not finite anywhere in this range. Choose another.")
+  values
+}

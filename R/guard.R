@@ -1,0 +1,127 @@
+# Calls a kernel for the engine, and sorts its conditions: those that pass, and those that the engine must place.
+
+# A batch that fails is cut into so many pieces, until the rows to blame stand alone.
+piecesPerFailure <- 16
+# A kernel that fails at so many rows before it ever works is simply broken.
+hopelessFailures <- 64
+
+# R's own errors and those of compiled code. A class of the user's own means that they want to catch it.
+isPlainError <- function(e) {
+  plain <- c("simpleError", "subscriptOutOfBoundsError", "notSubsettableError", "rlang_error")
+  (class(e)[1] %in% plain || inherits(e, "C++Error")) && !isTimeLimit(e)
+}
+
+isTimeLimit <- function(e) {
+  limits <- paste("reached", c("elapsed", "CPU", "session elapsed", "session CPU"), "time limit")
+  conditionMessage(e)[1] %in% gettext(limits, domain = "R")
+}
+
+isNanWarning <- function(w) {
+  conditionMessage(w)[1] %in% c(gettext("NaNs produced", domain = "R"), gettext("NaNs produced", domain = "stats"))
+}
+
+# A handler that lets each text through once.
+oncePerText <- function() {
+  seen <- character()
+  function(w) {
+    text <- conditionMessage(w)[1]
+    if (text %in% seen) tryInvokeRestart("muffleWarning") else seen <<- c(seen, text)
+  }
+}
+
+# The state of one kernel in one run of the engine.
+newGuard <- function(evaluate) {
+  list2env(parent = emptyenv(), list(
+    evaluate = evaluate,
+    passOnce = oncePerText(),
+    isFirstCall = TRUE,
+    hasWorked = FALSE,
+    failures = 0,
+    error = NULL, # the last plain error
+    nanWarning = NULL, # R's warning about NaN, held until the engine knows where it arose
+    hasWarned = FALSE, # whether the call in progress has raised that warning
+    randomState = NULL, # R's generator before the kernel first touched it
+    findings = NULL # what the engine reports at the end
+  ))
+}
+
+# The values, or NULL after an error that may be the fault of some rows. A probe is the engine's own
+# idea, so nothing that it raises reaches the user.
+attemptKernel <- function(guard, theta, isProbe) {
+  delayedAssign("giveUp", return(NULL))
+  withCallingHandlers(
+    guard$evaluate(theta),
+    error = function(e) {
+      if (if (isProbe) !isTimeLimit(e) else isPlainError(e) && !guard$isFirstCall) {
+        guard$error <- e
+        giveUp # nolint: object_usage_linter.
+      }
+    },
+    warning = function(w) {
+      if (isNanWarning(w)) list2env(list(nanWarning = w, hasWarned = TRUE), guard)
+      if (isProbe || isNanWarning(w)) tryInvokeRestart("muffleWarning") else guard$passOnce(w)
+    }
+  )
+}
+
+# The `values` of a batch that has failed, and the rows that have `failed` by themselves too.
+isolateFailures <- function(guard, theta, isProbe) {
+  error <- guard$error
+  values <- rep(NaN, nrow(theta))
+  failed <- integer()
+  for (rows in cutEvenly(seq_along(values), piecesPerFailure)) {
+    piece <- theta[rows, , drop = FALSE]
+    found <- attemptKernel(guard, piece, isProbe)
+    if (!is.null(found)) {
+      guard$hasWorked <- TRUE
+      values[rows] <- found
+    } else if (length(values) > 1) {
+      inner <- isolateFailures(guard, piece, isProbe)
+      values[rows] <- inner$values
+      failed <- c(failed, rows[inner$failed])
+    } else {
+      failed <- 1L
+      guard$failures <- guard$failures + 1
+    }
+  }
+  isHopeless <- !guard$hasWorked && guard$failures >= hopelessFailures
+  if (!isProbe && (length(failed) == 0 || isHopeless)) stop(error)
+  list(values = values, failed = failed)
+}
+
+# One batch, with the remarks that the engine's `Remarks` reads.
+callGuarded <- function(guard, theta, isProbe) {
+  home <- globalenv()
+  before <- home$.Random.seed
+  guard$hasWarned <- FALSE
+  # A single first point is `mu0`, where an error passes as it is.
+  guard$isFirstCall <- guard$isFirstCall && nrow(theta) == 1
+  on.exit(if (is.null(guard$randomState) && !identical(home$.Random.seed, before)) guard$randomState <- before)
+  values <- attemptKernel(guard, theta, isProbe)
+  guard$isFirstCall <- FALSE
+  guard$hasWorked <- guard$hasWorked || !is.null(values)
+  result <- if (is.null(values)) isolateFailures(guard, theta, isProbe) else list(values = values, failed = integer())
+  c(result, hasWarned = guard$hasWarned, hasDrawn = !identical(home$.Random.seed, before))
+}
+
+# A kernel that calls set.seed() would leave every later fit the same stream, so R's own goes on instead.
+releaseGenerator <- function(guard) {
+  if (!is.null(guard$randomState)) {
+    assign(".Random.seed", guard$randomState, globalenv()) # nolint: object_name_linter.
+    set.seed(sample.int(.Machine$integer.max, 1))
+    guard$randomState <- NULL
+  }
+}
+
+# Raises the kernel's own error again at a point beside the mass.
+raiseKernelError <- function(guard, point, parameters) {
+  names(point) <- parameters
+  message("`KERNEL` fails at ", formatPoint(point), ", where the target has mass. Mend it, or return -Inf there.")
+  raise <- function(e) {
+    e$point <- point
+    stop(e)
+  }
+  stored <- guard$error
+  withCallingHandlers(suppressWarnings(guard$evaluate(t(point))), error = raise)
+  raise(stored)
+}

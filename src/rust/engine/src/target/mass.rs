@@ -1,0 +1,125 @@
+//! Where the target's mass lies, as far as its evaluations have shown.
+
+use crate::Vector;
+use crate::error::Result;
+use crate::importance::log_weight;
+use crate::points::Points;
+use crate::threads::Runtime;
+use crate::weights::{Weights, find_largest};
+use std::collections::VecDeque;
+
+/// Landmarks are resampled from so many rows of a batch: few enough to cost nothing beside it.
+const SURVEYED_ROWS: usize = 512;
+const LANDMARKS_PER_BATCH: usize = 8;
+/// Only the last batches count, since proposals improve.
+const REMEMBERED_BATCHES: usize = 4;
+/// A batch whose ESS is below this share of another's shows the proposal more than the target.
+const COMPARABLE_ESS: f64 = 0.25;
+/// A survey with this ESS can be acted on before the run has ended.
+const CERTAIN_ESS: f64 = 100.0;
+/// A log density this far below that of every landmark is negligible: about five standard deviations
+/// out. The margin grows with sqrt(dim), as the spread of the log density does.
+const NEGLIGIBLE: f64 = 10.0;
+
+/// A point with its finite value.
+#[derive(Clone)]
+pub struct Landmark {
+    pub point: Vector,
+    pub value: f64,
+}
+
+#[derive(Default)]
+pub struct Mass {
+    best: Option<Landmark>,
+    /// The ESS of each recent batch, with points resampled from it.
+    surveys: VecDeque<(f64, Vec<Landmark>)>,
+}
+
+impl Mass {
+    pub fn note_best(&mut self, points: Points, values: &[f64]) {
+        let is_better = |&(_, value): &(usize, f64)| self.best.as_ref().is_none_or(|best| value > best.value);
+        if let Some((row, value)) = find_largest(values).filter(is_better) {
+            self.best = Some(Landmark { point: points.point(row), value });
+        }
+    }
+
+    /// Drops what is known from behind a new fence.
+    pub fn forget(&mut self, is_excluded: impl Fn(&Vector) -> bool) {
+        self.best.take_if(|best| is_excluded(&best.point));
+        self.surveys.retain(|(_, landmarks)| !landmarks.iter().any(|landmark| is_excluded(&landmark.point)));
+    }
+
+    pub fn note_draws(
+        &mut self,
+        runtime: &Runtime,
+        points: Points,
+        values: &[f64],
+        log_proposal: &[f64],
+    ) -> Result<()> {
+        self.note_best(points, values);
+        let stride = points.len().div_ceil(SURVEYED_ROWS);
+        let rows = (0..points.len()).step_by(stride);
+        let log: Vec<f64> = rows.map(|i| log_weight(values[i], log_proposal[i])).collect();
+        let Ok(weights) = Weights::new(runtime, &log) else { return Ok(()) };
+        let (mut landmarks, mut reached) = (Vec::new(), 0.0);
+        for (k, weight) in weights.normalised()?.into_iter().enumerate() {
+            reached += weight * LANDMARKS_PER_BATCH as f64;
+            if reached > landmarks.len() as f64 + 0.5 && weight > 0.0 {
+                landmarks.push(Landmark { point: points.point(k * stride), value: values[k * stride] });
+            }
+        }
+        self.surveys.push_front((weights.ess(), landmarks));
+        self.surveys.truncate(REMEMBERED_BATCHES);
+        Ok(())
+    }
+
+    /// Points that are typical of the target, or with no draws the best known one.
+    pub fn landmarks(&self) -> Vec<&Landmark> {
+        let enough = COMPARABLE_ESS * self.surveys.iter().fold(0.0, |top, survey| survey.0.max(top));
+        let good = self.surveys.iter().filter(|survey| survey.0 >= enough);
+        let landmarks: Vec<&Landmark> = good.flat_map(|survey| &survey.1).collect();
+        if landmarks.is_empty() { self.best.iter().collect() } else { landmarks }
+    }
+
+    /// The log density below which a point has no mass that matters.
+    pub fn negligible_level(&self) -> f64 {
+        let Some(dim) = self.landmarks().first().map(|landmark| landmark.point.len() as f64) else {
+            return f64::NEG_INFINITY;
+        };
+        // The best point lies about half the dimension above typical ones.
+        let descent = if self.surveys.is_empty() { 0.5 * dim + dim.sqrt() } else { 0.0 };
+        let lowest =
+            self.landmarks().iter().fold(f64::INFINITY, |lowest, landmark| landmark.value.min(lowest));
+        lowest - descent - NEGLIGIBLE - dim.sqrt()
+    }
+
+    /// Whether the last draws were effective, and not from some minor mode.
+    pub fn is_certain(&self) -> bool {
+        let Some(((ess, landmarks), best)) = self.surveys.front().zip(self.best.as_ref()) else {
+            return false;
+        };
+        let is_high =
+            |landmark: &Landmark| landmark.value > best.value - NEGLIGIBLE - best.point.len() as f64;
+        *ess >= CERTAIN_ESS && landmarks.iter().any(is_high)
+    }
+
+    /// The range of the landmarks along each coordinate, or one where they have none.
+    pub fn spread(&self, dim: usize) -> Vector {
+        let landmarks = self.landmarks();
+        Vector::from_fn(dim, |j, _| {
+            let values = landmarks.iter().map(|landmark| landmark.point[j]);
+            let range = values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min);
+            if range > 0.0 { range } else { 1.0 }
+        })
+    }
+
+    /// Each point's largest offset from the best one, in units of the spread.
+    pub fn distances_from_best(&self, points: Points) -> Vec<f64> {
+        let (spread, mut distances) = (self.spread(points.dim()), vec![0.0_f64; points.len()]);
+        for (j, column) in points.columns().enumerate() {
+            let (centre, unit) = (self.best.as_ref().map_or(0.0, |best| best.point[j]), spread[j].recip());
+            distances.iter_mut().zip(column).for_each(|(far, x)| *far = far.max((x - centre).abs() * unit));
+        }
+        distances
+    }
+}

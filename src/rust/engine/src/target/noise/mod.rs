@@ -1,0 +1,186 @@
+//! Fences off rounding noise that poses as mass, as where two `lgamma()` terms cancel at huge arguments.
+
+mod stencil;
+mod valley;
+
+use super::Kernel;
+use crate::Vector;
+use crate::error::Result;
+use crate::importance::log_weight;
+use crate::points::Points;
+use crate::weights::find_largest;
+use stencil::Stencil;
+use valley::Way;
+
+/// A draw is suspect if its log weight passes the upper quartile by this much: twentyfold.
+const SURPRISE: f64 = 3.0;
+/// The rows from which that quartile is taken.
+const QUARTILE_ROWS: usize = 64;
+/// Each fence is tighter than the last. A batch that needs more than these is noise throughout.
+const FENCES_PER_BATCH: usize = 6;
+/// The onset of noise is sought at so many stops, and then among those before the first, so many times.
+const ONSET_STOPS: usize = 16;
+const ONSET_ZOOMS: usize = 4;
+/// The landmarks that are tested for noise at the end of a run.
+const TESTED_LANDMARKS: usize = 3;
+
+/// Points beyond it have weight zero.
+pub struct Fence {
+    pub coordinate: usize,
+    place: f64,
+    /// 1 or -1: the side that is excluded.
+    side: f64,
+}
+
+#[derive(Default)]
+pub struct Screen {
+    pub fences: Vec<Fence>,
+    /// The corners of the box around the suspects that proved sound.
+    trusted: Option<[Vector; 2]>,
+    /// Whether noise was met that no fence can part from the mass.
+    is_helpless: bool,
+}
+
+impl Screen {
+    pub fn excludes(&self, points: Points, row: usize) -> bool {
+        self.fences
+            .iter()
+            .any(|fence| (points.column(fence.coordinate)[row] - fence.place) * fence.side > 0.0)
+    }
+
+    fn trusts(&self, point: &Vector) -> bool {
+        self.trusted.as_ref().is_some_and(|[low, high]| low <= point && point <= high)
+    }
+
+    fn trust(&mut self, point: &Vector) {
+        let [low, high] = self.trusted.take().unwrap_or_else(|| [point.clone(), point.clone()]);
+        self.trusted = Some([low.inf(point), high.sup(point)]);
+    }
+}
+
+impl Kernel<'_> {
+    pub fn is_fenced(&self, point: &Vector) -> bool {
+        self.screen.excludes(Points::new(point.as_slice(), point.len()), 0)
+    }
+
+    fn is_screened(&self) -> bool {
+        !self.is_random && !self.screen.is_helpless && !self.target.guarantees().is_accurate
+    }
+
+    /// Whether a high point is the work of rounding, which is then fenced off from `anchor`, a point in
+    /// or near the mass. For a true mode it is enough that the point itself is smooth.
+    pub fn fences_off(&mut self, anchor: &Vector, suspect: &Vector, is_mode: bool) -> Result<bool> {
+        if self.is_fenced(suspect) || !self.is_screened() {
+            return Ok(self.is_fenced(suspect));
+        }
+        let Some(ends) = self.probe(&[anchor.clone(), suspect.clone()])? else { return Ok(false) };
+        let (way, own) =
+            (Way { from: anchor, to: suspect, heights: [ends[0], ends[1]] }, Stencil::at(suspect.clone()));
+        let jump = match self.jumps(std::slice::from_ref(&own), ends[0])?[0] {
+            true => Some(own),
+            false if is_mode || self.is_random || !ends[1].is_finite() => None,
+            false => way.false_jump(self)?,
+        };
+        if let Some(jump) = jump {
+            self.erect_fence(anchor, ends[0], &jump)?;
+        }
+        Ok(self.is_fenced(suspect))
+    }
+
+    /// The coordinate to blame is the one that has moved furthest, of those whose return ends the jump.
+    fn erect_fence(&mut self, anchor: &Vector, level: f64, jump: &Stencil) -> Result<()> {
+        let mut returns: Vec<Stencil> = (0..anchor.len()).map(|j| jump.holding(j, anchor[j])).collect();
+        returns.push(Stencil::at(anchor.clone()));
+        let mut jumps = self.jumps(&returns, level)?;
+        let moves = &jump.base - anchor;
+        let is_anchor_noisy = jumps.pop() == Some(true);
+        let cures = (0..anchor.len()).filter(|&j| !jumps[j] && moves[j] != 0.0);
+        let blamed = cures.max_by(|&a, &b| moves[a].abs().total_cmp(&moves[b].abs()));
+        self.screen.is_helpless = is_anchor_noisy;
+        let Some(coordinate) = blamed.filter(|_| !is_anchor_noisy && !self.is_random) else { return Ok(()) };
+        let share = self.last_smooth_share(anchor, level, &jump.base, coordinate)?;
+        let (place, side) = (anchor[coordinate] + share * moves[coordinate], moves[coordinate].signum());
+        self.screen.fences.retain(|fence| fence.coordinate != coordinate || fence.side != side);
+        self.screen.fences.push(Fence { coordinate, place, side });
+        let screen = &self.screen;
+        self.mass.forget(|point| screen.excludes(Points::new(point.as_slice(), point.len()), 0));
+        Ok(())
+    }
+
+    /// How far a coordinate can go from the anchor towards `noisy` before noise sets in, with the other
+    /// coordinates at either point.
+    fn last_smooth_share(
+        &mut self,
+        anchor: &Vector,
+        level: f64,
+        noisy: &Vector,
+        coordinate: usize,
+    ) -> Result<f64> {
+        let mut stride = 1.0;
+        for _ in 0..ONSET_ZOOMS {
+            stride /= ONSET_STOPS as f64;
+            let stop = |k: usize, base: &Vector| {
+                let mut point = base.clone();
+                point[coordinate] =
+                    anchor[coordinate] + k as f64 * stride * (noisy[coordinate] - anchor[coordinate]);
+                Stencil::at(point)
+            };
+            let stencils: Vec<Stencil> =
+                (1..ONSET_STOPS).flat_map(|k| [stop(k, anchor), stop(k, noisy)]).collect();
+            let smooth = self.jumps(&stencils, level)?.iter().take_while(|&&jumps| !jumps).count() / 2;
+            if smooth > 0 {
+                return Ok(smooth as f64 * stride);
+            }
+        }
+        Ok(stride)
+    }
+
+    /// Tests the heaviest of some draws if it stands out, and gives those behind a new fence weight zero.
+    pub(super) fn screen_draws(
+        &mut self,
+        points: Points,
+        values: &mut [f64],
+        log_proposal: &[f64],
+    ) -> Result<()> {
+        for _ in 0..if self.is_screened() { FENCES_PER_BATCH } else { 0 } {
+            let log: Vec<f64> = values.iter().zip(log_proposal).map(|(&k, &q)| log_weight(k, q)).collect();
+            let spaced = (0..log.len()).step_by(log.len().div_ceil(QUARTILE_ROWS));
+            let mut rows: Vec<usize> = spaced.filter(|&i| log[i].is_finite()).collect();
+            let Some((heaviest, top)) = find_largest(&log).filter(|_| !rows.is_empty()) else { break };
+            let quartile = rows.len() / 4;
+            let typical = *rows.select_nth_unstable_by(quartile, |&a, &b| log[b].total_cmp(&log[a])).1;
+            let (anchor, suspect) = (points.point(typical), points.point(heaviest));
+            if top < log[typical] + SURPRISE || self.screen.trusts(&suspect) {
+                break;
+            }
+            if !self.fences_off(&anchor, &suspect, false)? {
+                [anchor, suspect].iter().for_each(|point| self.screen.trust(point));
+                break;
+            }
+            (0..values.len())
+                .filter(|&i| self.screen.excludes(points, i))
+                .for_each(|i| values[i] = f64::NEG_INFINITY);
+        }
+        Ok(())
+    }
+
+    /// Whether the mass itself is noisy, or reaches a fence.
+    pub(super) fn is_noise_beside_mass(&mut self) -> Result<bool> {
+        let landmarks: Vec<Vector> = self.mass.landmarks().iter().map(|mark| mark.point.clone()).collect();
+        if !self.is_screened() || landmarks.is_empty() {
+            return Ok(self.screen.is_helpless && !self.is_random);
+        }
+        let level = self.mass.negligible_level();
+        let stencils: Vec<Stencil> =
+            landmarks.iter().take(TESTED_LANDMARKS).cloned().map(Stencil::at).collect();
+        let mut at_fences = Vec::new();
+        for fence in &self.screen.fences {
+            at_fences.extend(landmarks.iter().cloned().map(|mut point| {
+                point[fence.coordinate] = fence.place;
+                point
+            }));
+        }
+        let reaches = self.probe(&at_fences)?.is_none_or(|values| values.iter().any(|&value| value > level));
+        Ok(reaches || self.jumps(&stencils, level)?.contains(&true))
+    }
+}
