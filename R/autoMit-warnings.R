@@ -31,6 +31,11 @@ autoShortfalls <- function(run, diagnosis, rounded) {
     },
     unreliable_weights = if (isUnreliable(diagnosis)) {
       paste(describeVerdict(diagnosis), if (run$ending != "improper") reshape)
+    } else if (length(run$missed)) {
+      paste0(
+        "At least ", formatNumber(100 * run$missed / (1 + run$missed), 2), "% of the mass lies on a thin ridge that ",
+        "the sample has not reached, so its standard errors are too small. ", reshape
+      )
     } else if (hidesWeights) {
       paste("The fit met far larger weights than this sample shows, so its standard errors are too small.", reshape)
     }

@@ -17,14 +17,15 @@
 #'    draws so far against all proposals so far. Probabilities, locations, scales
 #'    and `df` then minimise a divergence between the fit and the target.
 #'    Components are added or split where the fit is poor, and removed where idle.
-#'    Climbs on the weight itself follow ridges that leave the fit.
+#'    Climbs on the weight itself follow ridges that leave the fit, and funnels' necks.
 #' 4. It stops when the share of effective draws passes a mark that starts at 98%
 #'    and falls by about 3 points per 10,000 draws, or when 10,000 draws have gained
 #'    less than 1.5%.
 #'
 #' The last component is a Cauchy distribution with 1% to 5% of the probability,
 #' which bounds the weights in the tails. `sample` is drawn afresh, so adaptation
-#' cannot bias it. For more draws, pass the result to [sampleIS()].
+#' cannot bias it. If its weights are in doubt, it joins the rounds' draws and is drawn
+#' again, at most twice. For more draws, pass the result to [sampleIS()].
 #'
 #' @section Starting from an earlier fit:
 #' With `mit`, the search is brief and the rounds begin at once. That suits a
@@ -42,7 +43,7 @@
 #' | `admitr_numerical`, `admitr_not_log` | See [admitr-kernel]. |
 #' | `admitr_budget` | `maxEvaluations` ended a fit that was still improving. |
 #' | `admitr_many_modes` | The search was still finding modes at its limit of 40, or of its budget. |
-#' | `admitr_unreliable_weights` | See [diagnoseIS()]; or the rounds met much larger weights than the sample did. |
+#' | `admitr_unreliable_weights` | See [diagnoseIS()]; or mass or much larger weights lie outside the sample. |
 #'
 #' @inheritParams AdMit
 #' @param mu0 Numeric vector of length d, or a list of numbers: a rough start at which

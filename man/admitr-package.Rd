@@ -72,7 +72,8 @@ each has one of these too.\tabular{ll}{
    \code{admitr_budget}, \code{admitr_many_modes}, \code{admitr_rounding} \tab Warnings of \code{\link[=autoMit]{autoMit()}}. \cr
    \code{admitr_flagged} \tab Warning: \code{\link[=repeatedIS]{repeatedIS()}} has data sets that failed or cannot be trusted. \cr
    \code{admitr_captured_argument} \tab Warning: the kernel has an argument such as \code{N}, which admitr took for its own. \cr
-   \code{admitr_kernel_nan} \tab Warning: the kernel returned \code{NA} or \code{NaN}. \cr
+   \code{admitr_kernel_nan}, \code{admitr_numerical}, \code{admitr_not_log} \tab Warnings of the \link[=admitr-kernel]{kernel contract}. \cr
+   \code{admitr_contrasts_dropped} \tab Warning: \code{\link[=glmKernel]{glmKernel()}} met a factor whose contrasts cover unused levels. \cr
    \code{admitr_not_finite} \tab Warning: \code{G} is not finite at a draw that has weight. \cr
    \code{admitr_plain_weights} \tab Warning: log weights look like plain ones. \cr
    \code{admitr_default_mixture} \tab Warning: \code{mit} was empty. \cr

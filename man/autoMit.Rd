@@ -20,8 +20,8 @@ autoMit(
 takes an N x d matrix and returns N values of the log density, up to a
 constant. See \link{admitr-kernel} for the whole contract.}
 
-\item{mu0}{Numeric vector of length d: a rough start at which the kernel is
-finite. Its names name the parameters. With \code{mit} it may be left out.}
+\item{mu0}{Numeric vector of length d, or a list of numbers: a rough start at which
+the kernel is finite. Its names name the parameters. With \code{mit} it may be left out.}
 
 \item{...}{Further arguments of \code{KERNEL}, such as data.}
 
@@ -54,6 +54,7 @@ which the kernel was tempered;
 no real valley between them count as one. With bounds they are the modes on
 the unconstrained scale, mapped back;
 \item \code{ending}: \code{"tight"}, \code{"settled"}, \code{"budget"} or \code{"improper"};
+\item \code{trouble}: the counts that \link{admitr-kernel} describes;
 \item \code{caution}: the text of the warning, or \code{NULL}.
 }
 }
@@ -78,7 +79,7 @@ standard deviations away. It climbs from the most surprising ones.
 draws so far against all proposals so far. Probabilities, locations, scales
 and \code{df} then minimise a divergence between the fit and the target.
 Components are added or split where the fit is poor, and removed where idle.
-Climbs on the weight itself follow ridges that leave the fit.
+Climbs on the weight itself follow ridges that leave the fit, and funnels' necks.
 \item It stops when the share of effective draws passes a mark that starts at 98\%
 and falls by about 3 points per 10,000 draws, or when 10,000 draws have gained
 less than 1.5\%.
@@ -86,7 +87,8 @@ less than 1.5\%.
 
 The last component is a Cauchy distribution with 1\% to 5\% of the probability,
 which bounds the weights in the tails. \code{sample} is drawn afresh, so adaptation
-cannot bias it. For more draws, pass the result to \code{\link[=sampleIS]{sampleIS()}}.
+cannot bias it. If its weights are in doubt, it joins the rounds' draws and is drawn
+again, at most twice. For more draws, pass the result to \code{\link[=sampleIS]{sampleIS()}}.
 }
 
 \section{Starting from an earlier fit}{
@@ -103,9 +105,10 @@ A result that falls short raises one warning, and repeats it when printed.\tabul
    Class \tab Meaning \cr
    \code{admitr_improper} \tab The kernel's mass does not run out along some ray. \cr
    \code{admitr_rounding} \tab Mass lies too close to a bound, or the bound is too large, for floating point. \cr
+   \code{admitr_numerical}, \code{admitr_not_log} \tab See \link{admitr-kernel}. \cr
    \code{admitr_budget} \tab \code{maxEvaluations} ended a fit that was still improving. \cr
    \code{admitr_many_modes} \tab The search was still finding modes at its limit of 40, or of its budget. \cr
-   \code{admitr_unreliable_weights} \tab See \code{\link[=diagnoseIS]{diagnoseIS()}}; or the rounds met much larger weights than the sample did. \cr
+   \code{admitr_unreliable_weights} \tab See \code{\link[=diagnoseIS]{diagnoseIS()}}; or mass or much larger weights lie outside the sample. \cr
 }
 }
 

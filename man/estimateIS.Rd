@@ -31,7 +31,8 @@ likelihood if the kernel includes every normalising constant.
 }
 \details{
 The standard errors hold for independent draws whose weights have a finite
-variance. \code{\link[=diagnoseIS]{diagnoseIS()}} checks the latter.
+variance. \code{\link[=diagnoseIS]{diagnoseIS()}} checks the latter. That of the log evidence is 2 / N at
+least, since a sample can lack the few rare draws that make nearly equal weights vary.
 }
 \examples{
 halfSquare <- function(x, log = TRUE) -0.5 * x[, 1]^2

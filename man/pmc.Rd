@@ -49,6 +49,8 @@ defensive components numbered last;
 \item \code{adapted}: the adapted components or walks after the last update, where a
 dropped one has probability zero;
 \item \code{ending}: \code{"completed"}, \code{"settled"} or \code{"collapsed"};
+\item \code{trouble}: the counts that \link{admitr-kernel} describes;
+\item \code{caution}: the text of a warning that the weights do not show, or \code{NULL};
 \item \code{scheme} and \code{start}: what a continuation needs.
 }
 
@@ -66,8 +68,8 @@ that it has lost. \code{\link[=autoMit]{autoMit()}} searches.
 }
 \details{
 Gaussian components and narrow walks adapt to the bulk, and can miss heavier tails
-with no sign in the weights. The standard errors are then too small. For results
-that you will publish, use a finite \code{df} or a \code{defensive} share.
+with no sign in the weights. So the run ends by probing beyond its outermost draws,
+and warns if it finds mass there. A finite \code{df} or a \code{defensive} share avoids that.
 }
 \examples{
 banana <- function(x, log = TRUE) -0.5 * (x[, 1]^2 + (x[, 2] + 0.4 * (x[, 1]^2 - 1))^2)

@@ -84,7 +84,7 @@ or \code{NA}. Under \code{"variance"} they describe the column with the lowest E
 \item \code{chosen}: a matrix like \code{ghat} with the reference of each estimate;
 \item \code{criteria}: under \code{"modulated"}, an array by data set, first reference and, for
 \code{"variance"}, column;
-\item \code{strategy}, \code{criterion} and \code{evaluations}.
+\item \code{strategy}, \code{criterion}, \code{evaluations}, and the \code{trouble} that \link{admitr-kernel} describes.
 }
 }
 \description{

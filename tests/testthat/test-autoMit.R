@@ -70,6 +70,16 @@ test_that("new observations cost at most half a cold start, and give the predict
   expectWithin(logEvidence(warm)$estimate - logEvidence(before)$estimate, log(predictive$ghat), error)
 })
 
+test_that("a mixture names its defensive component, and a warm start drops that one alone", {
+  fit <- seeded(1, autoMit(standardNormal, 0))
+  expect_identical(attr(fit$mit, "defensive"), "cmp2")
+  expect_identical(c(defenceOf(fit), defenceOf(fit$mit)), c(2L, 2L))
+  expect_length(defenceOf(Mit(c(0.98, 0.02), c(0, 50), 1, df = c(30, 1))), 0)
+  defended <- pmc(standardNormal, studentMit(), iterations = 1, scheme = mixtureScheme(defensive = 0.2))
+  expect_identical(defenceOf(defended), 2L)
+  expect_identical(defenceOf(readRDS(test_path("fixtures", "results-0.1.0.rds"))$results$auto), 2L)
+})
+
 test_that("an earlier fit that is far off or lacks a mode does no harm", {
   set.seed(1)
   for (mit in list(Mit(1, rep(500, 10), diag(10)), Mit(1, rep(2, 10), diag(10)))) {

@@ -139,3 +139,28 @@ test_that("names never label the wrong coefficient", {
   run <- withWarnings(repeatedIS(glmKernel(breaks ~ tension, poisson), datasets, numeric(3), references = 1))
   expect_match(run$value$diagnostics$flag[3], "share their parameters")
 })
+
+test_that("a response with other labels is refused", {
+  KERNEL <- glmKernel(r ~ 1, binomial, data.frame(r = factor(c("no", "no", "no", "yes"))))
+  expectRefusal(KERNEL(2, data.frame(r = factor(c("No", "No", "No", "Yes")))), "other labels")
+  expectRefusal(KERNEL(2, data.frame(r = factor(c("no", "maybe")))), "other labels")
+  expect_equal(KERNEL(2, data.frame(r = factor(c("yes", "no"), c("yes", "no")))), sum(plogis(c(2, -2), log.p = TRUE)))
+})
+
+test_that("a bar is a random effect between terms, and R's own inside a call", {
+  data <- transform(mtcars, a = vs == 1, b = gear == 5)
+  expectRefusal(glmKernel(am ~ I(wt^2) + (1 | cyl), binomial, data), "random effects")
+  expectRefusal(glmKernel(am ~ wt + (wt || cyl), binomial, data), "random effects")
+  expected <- with(data, sum(dbinom(am, 1, plogis(a | b), log = TRUE)))
+  expect_equal(glmKernel(am ~ ifelse(a | b, 1, 0), binomial, data)(c(0, 1)), expected)
+})
+
+test_that("a factor's own contrasts hold for other data too", {
+  data <- warpbreaks
+  contrasts(data$tension) <- contr.sum(3)
+  theta <- c(3, 0.2, -0.1)
+  expected <- sum(dpois(data$breaks, exp(model.matrix(~tension, data) %*% theta), log = TRUE)[-1])
+  KERNEL <- glmKernel(breaks ~ tension, poisson, data)
+  for (other in list(data[-1, ], warpbreaks[-1, ])) expect_equal(expect_silent(KERNEL(theta, other)), expected)
+  expect_warning(glmKernel(breaks ~ tension, poisson, data[data$tension != "H", ]), class = "admitr_contrasts_dropped")
+})

@@ -80,7 +80,9 @@ test_that("walks work in one dimension, inside bounds and on any thread count", 
     fit <- pmc(counter$KERNEL, fit, iterations = 2)
     expectWithin(summary(fit)$mean, 2 / 7, summary(fit)$NSE)
     expectWithin(logEvidence(fit)$estimate, 0, logEvidence(fit)$se)
-    expect_equal(c(fit$evaluations, sum(counter$rows()), nrow(fit$trace)), c(15000, 15000, 4))
+    expect_identical(c(fit$evaluations, nrow(fit$trace)), c(sum(counter$rows()), 4))
+    # The tests of the kernel and of the tails take a few more.
+    expect_true(fit$evaluations %in% 15000:15500)
   }
   expectPlot(plot(fit))
   expect_match(printed(fit), "2 random walks, double")

@@ -40,6 +40,7 @@ pub fn fit_auto(
         defensive = fit.defensive + 1,
         sample = session.sample(runtime, spec, &fit.sample)?,
         trace = trace,
+        missed = fit.missed,
         efficiency = fit.efficiency,
         modes = fit.modes.iter().flatten().copied().collect::<Vec<f64>>(),
         hasMoreModes = fit.has_more_modes,

@@ -17,7 +17,7 @@ impl Target for RTarget<'_> {
     fn log_kernel(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<Remarks> {
         // A fresh matrix each time: some kernels keep or change their argument.
         let theta = self.session.copy_matrix(points, self.spec.field("dimnames"))?;
-        let function = self.spec.field(if purpose == Purpose::Use { "evaluate" } else { "probe" });
+        let function = self.spec.field(if purpose == Purpose::Probe { "probe" } else { "evaluate" });
         self.session.call(function, theta.into(), |result| {
             out.copy_from_slice(result.field("values").reals());
             Remarks {

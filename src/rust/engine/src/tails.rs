@@ -23,7 +23,7 @@ const PROBE_SCALES: [f64; 2] = [1.0, 6.0];
 /// Even exact draws leave one part in N beyond each extreme. Mass counts past so many times that.
 const EXCESS: f64 = 3.0;
 /// A bias of half a standard error lowers the coverage of a 95% interval to 92%.
-const TOLERATED_BIAS: f64 = 0.5;
+pub const TOLERATED_BIAS: f64 = 0.5;
 
 pub fn has_light_tails(proposal: &Mixture) -> bool {
     proposal.parts().all(|(p, component)| p == 0.0 || component.df() >= LIGHT_DF)

@@ -10,14 +10,19 @@ use crate::error::{Error, Result};
 use crate::importance::Sample;
 use crate::mixture::Mixture;
 use crate::random::Stream;
+use crate::tails::TOLERATED_BIAS;
 use crate::target::Kernel;
-use rounds::Plan;
+use crate::weights::Weights;
+use rounds::{Adaptation, Plan};
 
 /// A fit from nothing makes at least so many draws, which gives a missed ridge its chance to show.
 const FEWEST_COLD_DRAWS: usize = 8000;
-
 /// Evaluations kept back for the tests of the final sample and of any trouble, if the budget has ten times that.
 const AUDIT_RESERVE: usize = 1000;
+/// How often a final sample that is in doubt may be drawn again. More would only select a lucky one.
+const RETRIES: usize = 2;
+/// A larger sample would swamp the pool, and cost more to repeat than the whole fit.
+const LARGEST_RETRIED_SAMPLE: usize = 50_000;
 
 pub struct Settings {
     pub start: Vector,
@@ -40,6 +45,8 @@ pub struct Fit {
     pub ending: Ending,
     /// The share of the mixture's draws that all the rounds' draws expect to be effective.
     pub efficiency: f64,
+    /// The share of the mass that the sample has missed, if that is found to bias it.
+    pub missed: Option<f64>,
     pub modes: Vec<Vector>,
     /// Whether the search was still finding modes when it had to stop.
     pub has_more_modes: bool,
@@ -53,13 +60,42 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
         fewest_draws: if survey.is_warm { 0 } else { FEWEST_COLD_DRAWS },
         is_improper: survey.is_improper,
     };
-    let rounds::Outcome { proposal, rounds, ending, efficiency } =
-        rounds::adapt(kernel, stream, survey.mixture, plan)?;
-    kernel.limit = settings.max_evaluations;
-    let (mixture, defensive) = (proposal.whole(), proposal.adapted.size());
-    let sample = Sample::draw(kernel, &mixture, stream, settings.sample_size)?;
-    let modes::Survey { modes, has_more_modes, .. } = survey;
-    Ok(Fit { mixture, defensive, sample, rounds, ending, efficiency, modes, has_more_modes })
+    let mut adaptation = Adaptation::new(survey.mixture, plan);
+    let mut ending = adaptation.run(kernel, stream)?;
+    let mut retries = 0..RETRIES;
+    loop {
+        kernel.limit = settings.max_evaluations;
+        let mixture = adaptation.proposal.whole();
+        let sample = Sample::draw(kernel, &mixture, stream, settings.sample_size)?;
+        let weights = Weights::new(kernel.runtime, &sample.log_weights)?;
+        let missed = Some(rounds::hidden_share(kernel, stream, &adaptation.gaps, &mixture, &weights)?)
+            .filter(|&share| share > TOLERATED_BIAS * weights.log_evidence_error());
+        // Draws that show where a good fit falls short can mend it, if another sample is affordable.
+        let is_mendable = matches!(ending, Ending::Tight | Ending::Settled)
+            && settings.sample_size <= LARGEST_RETRIED_SAMPLE
+            && kernel.tally.evaluations + settings.sample_size < budget;
+        if is_mendable && (missed.is_some() || weights.diagnose().is_alarming()) && retries.next().is_some() {
+            kernel.limit = budget;
+            adaptation.absorb(kernel, stream, &sample)?;
+            ending =
+                Some(adaptation.run(kernel, stream)?).filter(|&end| end != Ending::Budget).unwrap_or(ending);
+            continue;
+        }
+        let Adaptation { proposal, rounds, efficiency, .. } = adaptation;
+        let (defensive, modes, has_more_modes) =
+            (proposal.adapted.size(), survey.modes, survey.has_more_modes);
+        return Ok(Fit {
+            mixture,
+            defensive,
+            sample,
+            rounds,
+            ending,
+            efficiency,
+            missed,
+            modes,
+            has_more_modes,
+        });
+    }
 }
 
 /// `None` for a failure that only ends the step in hand: a pole, or the end of the budget.

@@ -25,7 +25,8 @@ pub const BATCH_ROWS: usize = 8192;
 /// Why a target is evaluated.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
-    Use,
+    Search,
+    Draw,
     /// A test of the target itself, whose errors and warnings are no concern of the user's.
     Probe,
 }
@@ -153,7 +154,8 @@ impl<'a> Kernel<'a> {
         log_proposal: Option<&[f64]>,
         out: &mut [f64],
     ) -> Result<()> {
-        let remarks = self.call(points, out, Purpose::Use)?;
+        let purpose = if log_proposal.is_some() { Purpose::Draw } else { Purpose::Search };
+        let remarks = self.call(points, out, purpose)?;
         self.tally.record(points, out, &remarks, &self.mass, self.expects_poles)?;
         self.check_rows(points, out)?;
         let Some(log_proposal) = log_proposal else {
@@ -209,7 +211,7 @@ impl<'a> Kernel<'a> {
     fn call_target(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<Remarks> {
         let remarks = self.target.log_kernel(points, out, purpose)?;
         self.is_random |= remarks.has_drawn;
-        self.tally.count(out);
+        self.tally.count(out, purpose);
         if let Some(floor) = self.floor {
             out.iter_mut().filter(|value| **value == floor).for_each(|value| *value = f64::NEG_INFINITY);
         }

@@ -1,7 +1,7 @@
 //! What a target was asked, and where it had no answer.
 
-use super::Remarks;
 use super::mass::Mass;
+use super::{Purpose, Remarks};
 use crate::error::{Error, Result};
 use crate::points::Points;
 use crate::{Vector, simd};
@@ -12,8 +12,8 @@ const KEPT_PER_BATCH: usize = 64;
 const KEPT: usize = 1024;
 /// The rows with weight that are kept from a batch that warned. They expose a warning of 1% of the bulk.
 const WARNED_ROWS: usize = 256;
-/// A density passed off as its log is never negative, and this share of it at least is nearly zero.
-const NEARLY_ZERO_SHARE: f64 = 0.025;
+/// A density passed off as its log is never negative, and this share of its draws at least is nearly zero.
+const NEARLY_ZERO_SHARE: f64 = 0.05;
 /// Nearly zero, as a share of the largest value.
 const NEARLY_ZERO: f64 = 1e-3;
 
@@ -31,7 +31,9 @@ pub enum Trouble {
 #[derive(Clone, Debug, Default)]
 struct Signs {
     has_negative: bool,
-    has_zero: bool,
+    /// Whether a value was nearly zero but not quite, which no step function has.
+    fades: bool,
+    draws: usize,
     nearly_zero: usize,
     largest: f64,
 }
@@ -56,22 +58,25 @@ impl Tally {
     }
 
     /// Counts the target's own values.
-    pub(super) fn count(&mut self, values: &[f64]) {
+    pub(super) fn count(&mut self, values: &[f64], purpose: Purpose) {
         self.evaluations += values.len();
         let signs = &mut self.signs;
         signs.has_negative = signs.has_negative || values.iter().any(|&value| value < 0.0);
-        if !signs.has_negative {
-            signs.largest = values.iter().filter(|x| x.is_finite()).fold(signs.largest, |a, &b| a.max(b));
-            signs.has_zero |= values.contains(&0.0);
-            signs.nearly_zero +=
-                values.iter().filter(|&&x| x > 0.0 && x < NEARLY_ZERO * signs.largest).count();
+        if signs.has_negative {
+            return;
+        }
+        signs.largest = values.iter().filter(|x| x.is_finite()).fold(signs.largest, |a, &b| a.max(b));
+        let is_nearly_zero = |x: &&f64| **x < NEARLY_ZERO * signs.largest;
+        signs.fades |= values.iter().filter(is_nearly_zero).any(|&x| x > 0.0);
+        if purpose == Purpose::Draw {
+            signs.nearly_zero += values.iter().filter(is_nearly_zero).count();
+            signs.draws += values.len();
         }
     }
 
     pub(super) fn looks_like_density(&self) -> bool {
-        let Signs { has_negative, has_zero, nearly_zero, .. } = self.signs;
-        let underflows = has_zero && nearly_zero > 0;
-        !has_negative && (underflows || nearly_zero as f64 > NEARLY_ZERO_SHARE * self.evaluations as f64)
+        let Signs { has_negative, fades, nearly_zero, draws, .. } = self.signs;
+        !has_negative && fades && nearly_zero as f64 > NEARLY_ZERO_SHARE * draws as f64
     }
 
     /// Gives every troubled point of a batch weight zero, and keeps some for the audit.

@@ -3,12 +3,16 @@
 //! A thin ridge can leave the fit at one tip. Draws rarely hit it, but an optimiser follows it.
 
 use super::pool::Pool;
-use super::proposal::Proposal;
-use crate::auto::optimising;
+use super::proposal::{EXPLORER_DF, Proposal};
+use crate::auto::{optimising, recover};
 use crate::error::Result;
+use crate::importance::{Sample, weigh};
 use crate::mixture::{Component, Mixture};
 use crate::optimize::{Frame, InFrame, Position, Settings, bfgs};
+use crate::points::argmax;
+use crate::random::Stream;
 use crate::target::Kernel;
+use crate::weights::Weights;
 use crate::{Matrix, Vector};
 
 /// A weight below this many times the mean does no harm.
@@ -40,11 +44,21 @@ const HESSIAN_STEP: f64 = 0.01;
 const SMALLEST_CURVATURE: f64 = 0.5;
 /// A gap's df beyond the dimension, for tails that are moderate in any.
 const SPARE_DF: f64 = 10.0;
+/// The draws that measure the last gaps: enough for the order of magnitude of their mass.
+const GAP_VISITS: usize = 400;
 
 pub struct Gap {
     pub shape: Component,
+    /// Laplace's approximation of its share of the mass.
+    pub mass: f64,
     /// Roughly what it adds to the variance of the weights.
     pub variance: f64,
+}
+
+impl Gap {
+    pub fn explorer(&self) -> Component {
+        self.shape.widened(1.0, EXPLORER_DF).unwrap_or_else(|| self.shape.clone())
+    }
 }
 
 pub fn find_gaps(
@@ -62,8 +76,14 @@ pub fn find_gaps(
         rows.truncate(CANDIDATES);
     }
     rows.sort_by(|&a, &b| rank(b).total_cmp(&rank(a)));
-    let climbs =
-        (1 + proposal.adapted.size()).min(if dim > MEASURED_DIM { CLIMBS_PAST_MEASURED_DIM } else { CLIMBS });
+    // The neck of a funnel is an edge too, but there the fit is at its densest.
+    rows.insert(0, argmax(pool.log_kernel()));
+    let climbs = 1
+        + (1 + proposal.adapted.size()).min(if dim > MEASURED_DIM {
+            CLIMBS_PAST_MEASURED_DIM
+        } else {
+            CLIMBS
+        });
     let (mut gaps, mut tried) = (Vec::<Gap>::new(), Vec::<(&Component, Vector)>::new());
     for row in rows {
         let point = pool.points().point(row);
@@ -87,6 +107,31 @@ pub fn find_gaps(
         }
     }
     Ok(gaps)
+}
+
+/// The share of the mass in the gaps that has larger weights than any of a sample from `mixture`.
+pub fn hidden_share(
+    kernel: &mut Kernel,
+    stream: &mut Stream,
+    gaps: &[Gap],
+    mixture: &Mixture,
+    sample: &Weights,
+) -> Result<f64> {
+    if gaps.is_empty() {
+        return Ok(0.0);
+    }
+    let visitor = Mixture::new(gaps.iter().map(|gap| (1.0, gap.explorer())));
+    let Some(visits) = recover(Sample::draw(kernel, &visitor, stream, GAP_VISITS))? else { return Ok(0.0) };
+    // The target over the visitor, times the visitor over the mixture.
+    let log_ratios = weigh(
+        kernel.runtime,
+        mixture,
+        visits.points(),
+        &visitor.log_density(kernel.runtime, visits.points())?,
+    )?;
+    let heaviest = sample.log()[sample.heaviest()];
+    let hidden = visits.log_weights.iter().zip(log_ratios).filter(|&(log, ratio)| log + ratio > heaviest);
+    Ok(hidden.map(|(log, _)| (log - sample.log_evidence()).exp()).sum::<f64>() / GAP_VISITS as f64)
 }
 
 fn climb_weight(
@@ -122,7 +167,7 @@ fn climb_weight(
     }
     let gap = Component::new(at.point, &axes * axes.transpose(), SPARE_DF + dim as f64).map(|shape| {
         let log_mass = at.value - log_evidence - shape.log_peak();
-        Gap { variance: (log_mass + top.value).exp(), shape }
+        Gap { mass: log_mass.exp(), variance: (log_mass + top.value).exp(), shape }
     });
     Ok(gap.filter(|gap| gap.variance > NEGLIGIBLE))
 }

@@ -10,14 +10,17 @@ mod refit;
 mod splits;
 mod stopping;
 
+pub use gaps::hidden_share;
 pub use stopping::Ending;
 
+use crate::Vector;
 use crate::error::{Error, Result};
+use crate::importance::Sample;
 use crate::mixture::Mixture;
 use crate::random::Stream;
 use crate::target::Kernel;
 use crate::weights::Weights;
-use gaps::find_gaps;
+use gaps::{Gap, find_gaps};
 use pool::Pool;
 use proposal::Proposal;
 use refine::parameter_count;
@@ -56,71 +59,99 @@ pub struct Plan {
     pub is_improper: bool,
 }
 
-pub struct Outcome {
+/// The state of the fit between rounds.
+pub struct Adaptation {
     pub proposal: Proposal,
     pub rounds: Vec<Round>,
-    pub ending: Ending,
     /// What the draws of all rounds expect of the proposal. NaN if there was no round.
     pub efficiency: f64,
+    /// Where the proposal still falls short.
+    pub gaps: Vec<Gap>,
+    pool: Pool,
+    plan: Plan,
+    first_spread: Vector,
 }
 
-fn round_size(fit: &Mixture, pool: &Pool) -> usize {
-    let parameters = parameter_count(fit.dim()) * fit.size().max(FEWEST_FUNDED_COMPONENTS);
-    SMALLEST_ROUND.max(parameters).max((pool.points().len() as f64 * POOL_GROWTH) as usize)
-}
-
-pub fn adapt(kernel: &mut Kernel, stream: &mut Stream, start: Mixture, plan: Plan) -> Result<Outcome> {
-    let (runtime, dim) = (kernel.runtime, start.dim());
-    let mut proposal = Proposal::new(start, MIDDLING_EFFICIENCY);
-    let (mut pool, mut rounds) = (Pool::new(dim), Vec::new());
-    let (mut efficiency, mut gaps) = (f64::NAN, Vec::new());
-    let first_spread = proposal.spread();
-    let ending = loop {
-        let len = round_size(&proposal.adapted, &pool).min(kernel.remaining());
-        if len < SMALLEST_LAST_ROUND {
-            break Ending::Budget;
+impl Adaptation {
+    pub fn new(start: Mixture, plan: Plan) -> Self {
+        let (pool, proposal) = (Pool::new(start.dim()), Proposal::new(start, MIDDLING_EFFICIENCY));
+        let first_spread = proposal.spread();
+        Self {
+            proposal,
+            rounds: Vec::new(),
+            efficiency: f64::NAN,
+            gaps: Vec::new(),
+            pool,
+            plan,
+            first_spread,
         }
-        pool.grow(kernel, stream, proposal.explorer(&gaps), len)?;
-        let (log_weights, draws) = (pool.target_weights(), pool.points().len());
-        let weights = match Weights::new(runtime, &log_weights) {
-            Err(Error::NoFiniteWeight) if draws < EMPTY_ROUNDS * len => continue,
-            weights => weights?,
+    }
+
+    /// Runs rounds until the stopping rule or the budget ends them.
+    pub fn run(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Ending> {
+        let ending = loop {
+            let len = self.round_size().min(kernel.remaining());
+            if len < SMALLEST_LAST_ROUND {
+                break Ending::Budget;
+            }
+            self.pool.grow(kernel, stream, self.proposal.explorer(&self.gaps), len)?;
+            match self.learn(kernel, stream) {
+                Err(Error::NoFiniteWeight) if self.pool.points().len() < EMPTY_ROUNDS * len => {}
+                Ok(None) => {}
+                outcome => break outcome?.expect("an ending"),
+            }
         };
-        let (loss, evaluations) = (pool.loss(runtime, &proposal.whole())?, kernel.tally.evaluations);
-        let has_settled = has_settled(kernel, &pool, &rounds, loss)?;
+        let has_run_away = self.efficiency < MIDDLING_EFFICIENCY
+            && self.proposal.spread().component_div(&self.first_spread).max() > RUNAWAY;
+        Ok(if self.plan.is_improper || has_run_away { Ending::Improper } else { ending })
+    }
+
+    /// Takes a sample of the whole proposal as one more round's draws.
+    pub fn absorb(&mut self, kernel: &mut Kernel, stream: &mut Stream, sample: &Sample) -> Result<()> {
+        self.pool.absorb(kernel.runtime, self.proposal.whole(), sample)?;
+        self.learn(kernel, stream).map(drop)
+    }
+
+    fn round_size(&self) -> usize {
+        let fit = &self.proposal.adapted;
+        let parameters = parameter_count(fit.dim()) * fit.size().max(FEWEST_FUNDED_COMPONENTS);
+        SMALLEST_ROUND.max(parameters).max((self.pool.points().len() as f64 * POOL_GROWTH) as usize)
+    }
+
+    /// Refits to the pool, and says whether that is the end.
+    fn learn(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Ending>> {
+        let (runtime, pool, plan) = (kernel.runtime, &self.pool, self.plan);
+        let log_weights = pool.target_weights();
+        let weights = Weights::new(runtime, &log_weights)?;
+        let (loss, evaluations) = (pool.loss(runtime, &self.proposal.whole())?, kernel.tally.evaluations);
+        let has_settled = has_settled(kernel, pool, &self.rounds, loss)?;
         let may_grow = loss > TIGHT && !has_settled && !plan.is_improper && kernel.remaining() > 0;
-        let (next, power) = refit(runtime, stream, &pool, &proposal, &gaps, loss, may_grow)?;
-        gaps = if power == 1.0 { find_gaps(kernel, &pool, &next, weights.log_sum())? } else { Vec::new() };
+        let (next, power) = refit(runtime, stream, pool, &self.proposal, &self.gaps, loss, may_grow)?;
+        self.gaps =
+            if power == 1.0 { find_gaps(kernel, pool, &next, weights.log_sum())? } else { Vec::new() };
         let progress = Progress {
-            dim,
-            draws,
+            dim: pool.points().dim(),
+            draws: pool.points().len(),
             ess: weights.ess(),
             held_out_loss: loss,
-            old_size: proposal.adapted.size(),
+            old_size: self.proposal.adapted.size(),
             training_loss: pool.loss(runtime, &next.whole())?,
             new_size: next.adapted.size(),
-            gaps: &gaps,
+            gaps: &self.gaps,
             power,
         };
-        rounds.push(Round {
+        self.rounds.push(Round {
             evaluations,
-            fit: std::mem::replace(&mut proposal, next).whole(),
+            fit: std::mem::replace(&mut self.proposal, next).whole(),
             efficiency: (-loss).exp(),
             ess: weights.ess(),
             log_evidence: weights.log_sum(),
             log_evidence_error: weights.log_evidence_error(),
             power,
         });
-        efficiency = (-progress.training_loss).exp();
+        self.efficiency = (-progress.training_loss).exp();
         runtime.host.progress(kernel.tally.evaluations as f64 / kernel.limit as f64)?;
-        if draws >= plan.fewest_draws && (progress.is_tight() || plan.is_improper) {
-            break Ending::Tight;
-        } else if has_settled {
-            break Ending::Settled;
-        }
-    };
-    let has_run_away =
-        efficiency < MIDDLING_EFFICIENCY && proposal.spread().component_div(&first_spread).max() > RUNAWAY;
-    let ending = if plan.is_improper || has_run_away { Ending::Improper } else { ending };
-    Ok(Outcome { proposal, rounds, ending, efficiency })
+        let is_done = progress.draws >= plan.fewest_draws && (progress.is_tight() || plan.is_improper);
+        Ok(if is_done { Some(Ending::Tight) } else { has_settled.then_some(Ending::Settled) })
+    }
 }

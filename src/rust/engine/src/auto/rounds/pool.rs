@@ -1,7 +1,7 @@
 //! All draws so far, weighted against the mixture of every proposal that made them.
 
 use crate::error::Result;
-use crate::importance::{draw_batches, log_weight};
+use crate::importance::{Sample, draw_batches, log_weight};
 use crate::mixture::Mixture;
 use crate::points::{Points, stack};
 use crate::random::Stream;
@@ -49,19 +49,37 @@ impl Pool {
         proposal: Mixture,
         len: usize,
     ) -> Result<()> {
-        let (runtime, log_count) = (kernel.runtime, (len as f64).ln());
-        let (mut draws, mut log_intensity) = (memory::zero_matrix(len, proposal.dim())?, Vec::new());
+        let (mut draws, mut log_proposal) = (memory::zero_matrix(len, proposal.dim())?, Vec::new());
         draw_batches(kernel, &proposal, stream, len, draws.as_mut_slice(), |batch| {
             self.log_kernel.extend(batch.log_kernel);
-            log_intensity.extend(batch.log_proposal.iter().map(|value| value + log_count));
+            log_proposal.extend(batch.log_proposal);
         })?;
+        self.add(kernel.runtime, proposal, &draws, log_proposal)
+    }
+
+    pub fn absorb(&mut self, runtime: &Runtime, proposal: Mixture, sample: &Sample) -> Result<()> {
+        let log_proposal = proposal.log_density(runtime, sample.points())?;
+        self.log_kernel
+            .extend(sample.log_weights.iter().zip(&log_proposal).map(|(weight, own)| weight + own));
+        self.add(runtime, proposal, &sample.draws, log_proposal)
+    }
+
+    fn add(
+        &mut self,
+        runtime: &Runtime,
+        proposal: Mixture,
+        draws: &Matrix,
+        log_proposal: Vec<f64>,
+    ) -> Result<()> {
+        let log_count = (draws.nrows() as f64).ln();
+        let mut log_intensity: Vec<f64> = log_proposal.into_iter().map(|value| value + log_count).collect();
         for (earlier, log_count) in &self.proposals {
-            log_add_into(&mut log_intensity, &earlier.log_density(runtime, (&draws).into())?, *log_count);
+            log_add_into(&mut log_intensity, &earlier.log_density(runtime, draws.into())?, *log_count);
         }
         let log_density = proposal.log_density(runtime, self.points())?;
         log_add_into(&mut self.log_intensity, &log_density, log_count);
         self.log_intensity.extend(log_intensity);
-        self.draws = stack(&[self.points(), (&draws).into()])?;
+        self.draws = stack(&[self.points(), draws.into()])?;
         self.proposals.push((proposal, log_count));
         Ok(())
     }

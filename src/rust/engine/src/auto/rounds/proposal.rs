@@ -13,7 +13,7 @@ const GAP_SHARE: f64 = 0.06;
 /// Of the share that looks beyond the fit, this part goes to the defensive component.
 const FAR_EXPLORATION: f64 = 0.15;
 /// Explorers' tails are this heavy, which bounds the pool's weights around every component.
-const EXPLORER_DF: f64 = 4.0;
+pub const EXPLORER_DF: f64 = 4.0;
 /// Their scale grows by this over sqrt(dim): in any dimension, under two sd of the squared radius.
 const WIDENING: f64 = 2.5;
 /// The defensive component is a Cauchy distribution.
@@ -61,9 +61,7 @@ impl Proposal {
         });
         let explorer =
             evened.blend(&Mixture::new(widened).blend(&self.defence, FAR_EXPLORATION), EXPLORATION);
-        let visits = gaps
-            .iter()
-            .map(|gap| (GAP_SHARE, gap.shape.widened(1.0, EXPLORER_DF).unwrap_or_else(|| gap.shape.clone())));
+        let visits = gaps.iter().map(|gap| (GAP_SHARE, gap.explorer()));
         Mixture::new(explorer.parts().map(|(p, part)| (p, part.clone())).chain(visits))
     }
 }

@@ -22,6 +22,9 @@ const AMPLE: usize = 10;
 /// A fit with a larger loss changes too much in a round to be judged on the draws that shaped it.
 const STABLE_LOSS: f64 = 1.0;
 
+/// A gap with less mass biases no result by a tenth of its error, however large its weights.
+const NEGLIGIBLE_MASS: f64 = 1e-4;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
     /// So many draws are effective that the rest are not worth their cost.
@@ -50,9 +53,13 @@ pub struct Progress<'a> {
 impl Progress<'_> {
     pub fn is_tight(&self) -> bool {
         let tolerance = TIGHT + TOLERANCE_PER_DRAW * self.draws as f64;
-        let has_gaps = self.gaps.iter().map(|gap| gap.variance).sum::<f64>() > tolerance;
+        let has_gaps = self.open_gaps().map(|gap| gap.variance).sum::<f64>() > tolerance;
         let is_close = self.held_out_loss < tolerance || (!self.may_overfit() && self.training_loss < TIGHT);
         is_close && !has_gaps && self.power == 1.0
+    }
+
+    fn open_gaps(&self) -> impl Iterator<Item = &Gap> {
+        self.gaps.iter().filter(|gap| gap.mass > NEGLIGIBLE_MASS)
     }
 
     /// The training loss counts only with no new component, and far more draws than parameters.

@@ -11,6 +11,8 @@ const PLACES: [f64; 5] = [0.0, 1.0, 2.0, 3.0, 0.0];
 /// A second difference counts past this, and past this share of how far the value lies from the level.
 const SMALLEST_JUMP: f64 = 0.05;
 const RELATIVE_JUMP: f64 = 1e-6;
+/// A huge value has coarse last digits with no cancellation at all.
+const OWN_ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// A few points in a row, so close that any smooth function is linear over them.
 #[derive(Clone)]
@@ -43,7 +45,9 @@ impl Kernel<'_> {
         self.is_random |=
             values.chunks(PLACES.len()).any(|row| (row[0] - row[4]).abs() > SMALLEST_JUMP / 10.0);
         let has_jump = |row: &[f64]| {
-            let smallest = SMALLEST_JUMP + RELATIVE_JUMP * (row[0] - level).abs().min((row[3] - level).abs());
+            let depth = (row[0] - level).abs().min((row[3] - level).abs());
+            let smallest =
+                SMALLEST_JUMP + RELATIVE_JUMP * depth + OWN_ROUNDING * row[0].abs().min(row[3].abs());
             row[..4].windows(3).any(|three| ((three[0] - three[1]) - (three[1] - three[2])).abs() > smallest)
         };
         Ok(values.chunks(PLACES.len()).map(|row| !self.is_random && has_jump(row)).collect())

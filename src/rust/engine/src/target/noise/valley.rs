@@ -13,7 +13,7 @@ const STOPS_PER_BATCH: i32 = 16;
 const BATCHES: i32 = 6;
 /// A stop this close in height to the mass is in it.
 const NEAR_MASS: f64 = 3.0;
-/// A valley lies this far below the high point.
+/// A valley lies this far below both ends.
 const VALLEY_DEPTH: f64 = 10.0;
 /// The slope is narrowed down to one of so many parts at a time, until it rises by less than this.
 const PARTS: usize = 8;
@@ -38,15 +38,19 @@ impl Way<'_> {
         Ok(shares.into_iter().zip(kernel.probe(&points)?.unwrap_or_default()).collect())
     }
 
-    /// The slope up from the outermost valley: a low stop, and a high one further out.
-    fn last_slope(&self, kernel: &mut Kernel) -> Result<Option<[Stop; 2]>> {
-        let mut high = (1.0, self.heights[1]);
+    /// A low stop and the high one after it: the way out of the outermost valley, or else the steepest rise.
+    fn steepest_slope(&self, kernel: &mut Kernel) -> Result<Option<[Stop; 2]>> {
+        let (floor, mut high) = (self.heights[0].min(self.heights[1]) - VALLEY_DEPTH, (1.0, self.heights[1]));
+        let mut steepest: Option<[Stop; 2]> = None;
         for batch in 0..BATCHES {
             let shares = (1..=STOPS_PER_BATCH).map(|k| STOP_RATIO.powi(-k - batch * STOPS_PER_BATCH));
             let stops = self.visit(kernel, shares.collect())?;
             for &stop in stops.iter().filter(|stop| stop.1.is_finite()) {
-                if stop.1 < self.heights[1] - VALLEY_DEPTH {
+                if stop.1 < floor {
                     return Ok(Some([stop, high]));
+                }
+                if high.1 - stop.1 > steepest.map_or(VALLEY_DEPTH, |[low, high]| high.1 - low.1) {
+                    steepest = Some([stop, high]);
                 }
                 high = stop;
             }
@@ -54,13 +58,13 @@ impl Way<'_> {
                 break;
             }
         }
-        Ok(None)
+        Ok(steepest)
     }
 
     /// A stencil over a jump that the target cannot really have, if there is one on the way.
     pub fn false_jump(&self, kernel: &mut Kernel) -> Result<Option<Stencil>> {
-        let Some([mut low, mut high]) = self.last_slope(kernel)? else { return Ok(None) };
-        let middle = self.heights[1] - VALLEY_DEPTH;
+        let Some([mut low, mut high]) = self.steepest_slope(kernel)? else { return Ok(None) };
+        let middle = (0.5 * (low.1 + high.1)).max(high.1 - VALLEY_DEPTH);
         while high.0 - low.0 > STEP * high.0 {
             let shares = (1..PARTS).map(|k| low.0 + (high.0 - low.0) * k as f64 / PARTS as f64);
             let stops = self.visit(kernel, shares.collect())?;

@@ -1,0 +1,31 @@
+# How often the 95% intervals of autoMit() hold the exact means and log evidence, in 200 runs on each target.
+# Only runs that do not warn count.
+
+funnel <- function(x, log = TRUE) {
+  dnorm(x[, 1], 0, 1.5, log = TRUE) + rowSums(dnorm(x[, -1, drop = FALSE], 0, exp(x[, 1] / 2), log = TRUE))
+}
+exact <- list(
+  `Gelman-Meng, N = 2,000` = c(targets$gelmanMeng, N = 2000),
+  `a gamma, N = 2,000` = list(
+    KERNEL = function(x, log = TRUE) dgamma(x[, 1], 3, log = TRUE), mu0 = 1, lower = 0, mean = 3, logZ = 0, N = 2000
+  ),
+  `a Student-t with 3 df` = list(
+    KERNEL = function(x, log = TRUE) rowSums(dt(x - 1, 3, log = TRUE)), mu0 = c(0, 0), mean = c(1, 1), logZ = 0
+  ),
+  `Neal's funnel, d = 4` = list(KERNEL = funnel, mu0 = rep(0.5, 4), mean = numeric(4), logZ = 0),
+  `the centred eight schools` = eightSchools(centred = TRUE)
+)
+
+for (name in names(exact)) {
+  target <- exact[[name]]
+  runs <- replicate(200, {
+    N <- if (is.null(target$N)) 1e4 else target$N
+    fit <- suppressWarnings(autoMit(target$KERNEL, target$mu0, lower = target$lower, N = N))
+    means <- with(estimateIS(fit), abs(ghat - target$mean) < 1.96 * NSE)
+    c(is.null(fit$caution), mean(means), with(logEvidence(fit), abs(estimate - target$logZ) < 1.96 * se))
+  })
+  quiet <- runs[, runs[1, ] == 1, drop = FALSE]
+  rates <- rowMeans(quiet)[2:3]
+  result <- sprintf("%.0f%%; %.0f%%, in %d quiet runs", 100 * rates[1], 100 * rates[2], ncol(quiet))
+  record(paste("Coverage of means; of log Z:", name), "", "", "", result, "90%", "95%", all(rates >= 0.9, na.rm = TRUE))
+}
