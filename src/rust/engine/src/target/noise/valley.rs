@@ -85,6 +85,8 @@ impl Way<'_> {
         // A clean jump may be meant. It is an overflow only if no mass could be normalised behind it.
         let far = self.visit(kernel, vec![FURTHER])?;
         let never_ends = far.first().is_some_and(|stop| stop.1 + FURTHER.ln() > self.heights[1]);
-        Ok((never_ends && low.1.is_finite()).then(|| Stencil { step: outer - &inner, base: inner }))
+        let across = Stencil { step: outer - &inner, base: inner };
+        let is_jump = never_ends && kernel.jumps(std::slice::from_ref(&across), self.heights[0])?[0];
+        Ok(is_jump.then_some(across))
     }
 }
