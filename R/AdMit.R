@@ -61,7 +61,9 @@ AdMit <- function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) {
   checkMemory(6 * control$Ns * (d + 2), "control$Ns")
   checkMemory(control$Np * control$Hmax * (d + control$Hmax), "control$Np")
   spec <- kernelSpec(bindKernel(KERNEL, list(...)), names(mu0))
-  fit <- runKernel(spec, .Call(wrap__fit_admit, engineOptions(), newSeed(), spec, mu0, Sigma0, control))
+  fit <- runKernel(spec, function(spec) {
+    .Call(wrap__fit_admit, engineOptions(), newSeed(), spec, mu0, Sigma0, control)
+  })
   if (!fit$converged) {
     warn(
       "no_mode", "The search for the mode of `KERNEL` did not converge, so the mixture may fit poorly. ",

@@ -52,7 +52,9 @@ AdMitMH <- function(N = 1e5, KERNEL, mit = list(), ...) {
   checkMemory(N * (d + 1), "N")
   spec <- kernelSpec(bindKernel(KERNEL, list(...)), ownNames(mit$mu), mit, report = identity)
   dimnames <- list(as.character(seq_len(N)), defaultNames(d))
-  chain <- runKernel(spec, .Call(wrap__metropolis_chain, engineOptions(), newSeed(), spec, mit, N, dimnames))
+  chain <- runKernel(spec, function(spec) {
+    .Call(wrap__metropolis_chain, engineOptions(), newSeed(), spec, mit, N, dimnames)
+  })
   warnSample(spec$guard$findings, chain$diagnosis, chain$missed)
   chain[c("draws", "accept")]
 }

@@ -8,6 +8,8 @@
 #' holds only finite values. Its columns carry the parameter names; [AdMit()],
 #' [AdMitIS()] and [AdMitMH()] set them only if you gave any. `log = TRUE` comes by
 #' its exact name. Large samples arrive in blocks of at most 8,192 rows.
+#' Data arrive as you gave them, except that `integer64`, which most of R misreads,
+#' becomes double where that is exact.
 #'
 #' @section What it returns:
 #' N numbers, as a vector or a one-column matrix. `-Inf` is weight zero, and the draw
@@ -48,7 +50,8 @@
 #'
 #' @section What it may do:
 #' It may change its argument, call admitr and draw random numbers, as a
-#' pseudo-marginal kernel does. Such a kernel is not tested for noise or for mixed rows.
+#' pseudo-marginal kernel does. One whose values do not repeat is not tested for noise
+#' or for mixed rows.
 #' If it calls [set.seed()], that does not outlast the call of admitr.
 #'
 #' @examples

@@ -13,8 +13,9 @@
 #'
 #' @section Options:
 #' * `admitr.threads`: the number of threads; all cores by default.
-#'   `OMP_THREAD_LIMIT` and `_R_CHECK_LIMIT_CORES_` cap it. An R kernel runs on R's
-#'   own thread.
+#'   `OMP_THREAD_LIMIT` and `_R_CHECK_LIMIT_CORES_` cap it. A kernel that does not
+#'   compile runs on R's own thread.
+#' * `admitr.compile`: `FALSE` keeps samplers from [compiling][compileKernel] a kernel.
 #' * `admitr.progress`: `TRUE` or `FALSE` to show or hide progress bars. By default
 #'   they appear in interactive runs that last over two seconds.
 #' * `admitr.simd`: a slower instruction set than the best one of this machine:
@@ -35,6 +36,7 @@
 #' | Draws, N | 2,147,483,647; a sample takes 8 N (d + 1) bytes |
 #' | Parameters of a mixture, d | 500 |
 #' | Parameters in a search from `mu0` | 200 |
+#' | Parameters of [compileKernel()] | 10,000 |
 #' | Components, H | 1,000, and H d^2 at most 25 million |
 #' | Draws under double Rao-Blackwellisation | 1,000,000 |
 #' | References that [repeatedIS()] starts with | 500; a pool takes about 18 N M^2 bytes |
@@ -49,6 +51,7 @@
 #' | `admitr_bad_argument` | Error: an argument has the wrong type, shape or value. |
 #' | `admitr_too_large` | Error: the call does not fit in memory. |
 #' | `admitr_bad_kernel` | Error: the kernel broke its [contract][admitr-kernel]. |
+#' | `admitr_not_compiled` | Error: [compileKernel()] cannot compile the kernel. |
 #' | `admitr_no_support` | Error: the kernel is not finite at the start, or at any draw. |
 #' | `admitr_improper` | Error or warning: the target seems to have no finite integral. |
 #' | `admitr_collapse` | Error: the proposal of [pmc()] lost its draws; `state` holds the last valid result. |

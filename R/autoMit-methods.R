@@ -35,6 +35,7 @@ print.admitr_auto <- function(x, ...) {
     if (nrow(x$modes) > 1) paste(" over", countOf(nrow(x$modes), "separate mode")), ", from ",
     countOf(x$evaluations, "kernel evaluation"), "."
   )
+  sayCompilation(x$compilation, x$evaluations)
   printSample(checkSample(x), caution = x$caution)
   invisible(x)
 }

@@ -73,6 +73,7 @@
 #'   the unconstrained scale, mapped back;
 #' * `ending`: `"tight"`, `"settled"`, `"budget"` or `"improper"`;
 #' * `trouble`: the counts that [admitr-kernel] describes;
+#' * `compilation`: whether the kernel was [compiled][compileKernel], or why not;
 #' * `caution`: the text of the warning, or `NULL`.
 #' @seealso The [methods][plot.admitr_auto]; `vignette("admitr")`.
 #' @examples
@@ -114,7 +115,9 @@ fitAutomatically <- function(evaluate, origin, budget, progress = NULL) {
   bounds <- origin$bounds
   parameters <- parameterNames(origin$names, evaluate, d)
   spec <- kernelSpec(evaluate, parameters, bounds, report = identity)
-  run <- runKernel(spec, .Call(wrap__fit_auto, engineOptions(progress), newSeed(), spec, c(budget, origin)))
+  run <- runKernel(spec, function(spec) {
+    .Call(wrap__fit_auto, engineOptions(progress), newSeed(), spec, c(budget, origin))
+  })
   findings <- spec$guard$findings
   run$evaluations <- findings$evaluations
   fit <- list(
@@ -122,7 +125,7 @@ fitAutomatically <- function(evaluate, origin, budget, progress = NULL) {
     sample = newSample(run$sample$draws, run$sample$logWeights),
     trace = list2DF(c(list(round = seq_along(run$trace$H)), run$trace)), evaluations = run$evaluations,
     efficiency = run$efficiency, modes = constrainPoints(matrix(run$modes, ncol = d, byrow = TRUE), bounds),
-    ending = run$ending, trouble = findings$trouble
+    ending = run$ending, trouble = findings$trouble, compilation = findings$compilation
   )
   colnames(fit$modes) <- parameters
   doubts <- c(doubtsOf(findings), autoShortfalls(run, diagnose(fit$sample), roundedParameters(fit$sample, bounds)))

@@ -1,8 +1,8 @@
 # Checks of plain arguments. Each returns its argument in the form that the engine reads.
 
 limits <- list(
-  N = .Machine$integer.max, d = 500, dFitted = 200, H = 1000, scaleEntries = 2.5e7, iterations = 1e5, pairs = 1e6,
-  references = 500
+  N = .Machine$integer.max, d = 500, dFitted = 200, dCompiled = 1e4, H = 1000, scaleEntries = 2.5e7, iterations = 1e5,
+  pairs = 1e6, references = 500
 )
 
 isNumber <- function(x) {
@@ -95,11 +95,11 @@ checkScaleEntries <- function(H, d, name) {
   }
 }
 
-checkStart <- function(mu0) {
+checkStart <- function(mu0, max = limits$dFitted) {
   mu0 <- plainNumbers(mu0)
   if (is.list(mu0) && all(vapply(mu0, is.numeric, NA)) && !(is.data.frame(mu0) && nrow(mu0) > 1)) mu0 <- unlist(mu0)
   start <- checkNumbers(mu0, "mu0", "a vector of finite numbers, one per parameter")
-  checkDimension(length(start), "mu0", limits$dFitted)
+  checkDimension(length(start), "mu0", max)
   stats::setNames(start, if (is.matrix(mu0) && nrow(mu0) == 1) colnames(mu0) else names(drop(mu0)))
 }
 

@@ -58,7 +58,8 @@ unwrap <- function(result, columns = NULL) {
       "bad_kernel", "`KERNEL` mixes the rows of its matrix: one point gave ", formatNumber(result$together, 7),
       " among others, and ", formatNumber(result$alone, 7), " by itself. Look for sum() or mean() where rowSums() or ",
       "rowMeans() is meant, and for a vector that is recycled down the columns, as in `theta - mu` for ",
-      "`t(t(theta) - mu)`. Or write it for one point, and wrap it in asKernel()."
+      "`t(t(theta) - mu)`, and for a test such as any() that rejects all rows at once. Random draws from a seed that ",
+      "is restored must be the same for every row. Or write it for one point, and wrap it in asKernel()."
     ),
     noWeight = abort(
       "no_support", "`KERNEL` has no finite value at any draw, so every weight is zero. ",

@@ -3,53 +3,77 @@
 # All that the engine needs to know of a kernel. `bounds` is any list with `lower` and `upper`.
 # `report` is given the findings at the end of each run.
 kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), report = warnFindings) {
-  guard <- newGuard(evaluate)
+  compiler <- attr(evaluate, "compiler", exact = TRUE)
+  # A kernel from compileKernel() reorders its columns itself, which its programs do not.
+  isReordered <- length(compiler$names) && !is.null(parameters) && !identical(parameters, compiler$names)
+  if (isReordered) compiler <- newCompiler(NULL, evaluate, "")
+  guard <- newGuard(evaluate, compiler, bounds[intersect(c("lower", "upper"), names(bounds))])
   guarantees <- attr(evaluate, "guarantees", exact = TRUE)
   list(
-    evaluate = function(theta) callGuarded(guard, theta, FALSE),
-    probe = function(theta) callGuarded(guard, theta, TRUE),
+    evaluate = function(theta) answerEngine(guard, theta, FALSE),
+    probe = function(theta) answerEngine(guard, theta, TRUE),
     isRowWise = "rowWise" %in% guarantees, isAccurate = "accurate" %in% guarantees,
     dimnames = if (!is.null(parameters)) list(NULL, parameters), lower = bounds[["lower"]], upper = bounds[["upper"]],
     onFindings = function(findings) guard$findings <- findings, guard = guard, report = report
   )
 }
 
-# The value of `call`, a call of the engine with `spec`.
+# The value of `call(spec)`, a call of the engine. If a program turns out to be wrong, it is made again in R.
 runKernel <- function(spec, call) {
   guard <- spec$guard
   on.exit(releaseGenerator(guard))
-  guard$findings <- NULL
-  hasFailed <- inherits(call, "admitr_failure")
-  if (hasFailed && call$kind == "jump") unwrap(call)
-  if (hasFailed && call$kind == "failed") raiseKernelError(guard, call$point, spec$dimnames[[2]])
+  list2env(list(findings = NULL, programsSent = 0, rowsInR = 0), guard)
+  result <- call(spec)
+  hasFailed <- inherits(result, "admitr_failure")
+  if (hasFailed && result$kind == "jump") unwrap(result)
+  if (guard$programsSent > 0 && !programsHeld(guard, spec$dimnames, hasFailed && result$kind == "mixed")) {
+    abandon(guard$compiler)
+    return(runKernel(spec, call))
+  }
+  if (hasFailed && result$kind == "failed") raiseKernelError(guard, result$point, spec$dimnames[[2]])
   if (!is.null(guard$findings)) {
     found <- guard$findings
     guard$findings <- newFindings(
       found$evaluations, found$trouble, found$missingPoint, if (found$hasWarned) guard$nanWarning,
-      completeNames(spec$dimnames[[2]], max(0, found$fenced))[found$fenced], found$isNoisy, found$looksLikeDensity
+      completeNames(spec$dimnames[[2]], max(0, found$fenced))[found$fenced], found$isNoisy, found$looksLikeDensity,
+      compilationOf(guard$compiler, guard$rowsInR)
     )
     (if (hasFailed && identical(spec$report, identity)) warnFindings else spec$report)(guard$findings)
   }
-  unwrap(call)
+  unwrap(result)
+}
+
+# Whether the programs agree with R on the draws that the result leans on most.
+programsHeld <- function(guard, dimnames, seemsMixed) {
+  programs <- guard$compiler$programs
+  if (length(programs) == 0 || seemsMixed) {
+    return(FALSE)
+  }
+  points <- matrix(as.double(guard$findings$witnesses), ncol = programs[[1]]$dim, dimnames = dimnames)
+  if (length(guard$compiler$names)) colnames(points) <- guard$compiler$names
+  agreesWithR(programs, guard$compiler$evaluate, points)
 }
 
 # `trouble` counts the points at which the kernel was NaN, was +Inf and failed. `missingPoint` is one of
 # the first kind that lies beside the mass, and `nanWarning` R's own warning from there. `fenced` names the
 # parameters along which noise was fenced off, and `isNoisy` says that noise lies beside the mass.
 newFindings <- function(evaluations = 0, trouble = numeric(3), missingPoint = NULL, nanWarning = NULL, fenced = NULL,
-                        isNoisy = FALSE, looksLikeDensity = FALSE) {
+                        isNoisy = FALSE, looksLikeDensity = FALSE, compilation = NULL) {
   list(
     evaluations = evaluations, trouble = stats::setNames(trouble, c("missing", "infinite", "errors")),
     missingPoint = missingPoint, nanWarning = nanWarning, fenced = unique(fenced), isNoisy = isNoisy,
-    looksLikeDensity = looksLikeDensity
+    looksLikeDensity = looksLikeDensity, compilation = compilation
   )
 }
 
 addFindings <- function(a, b) {
   first <- function(part) if (length(a[[part]])) a[[part]] else b[[part]]
+  # A kernel counts as compiled only if it always was.
+  compilation <- if (isFALSE(b$compilation$compiled)) b$compilation else first("compilation")
+  if (length(compilation)) compilation$rowsInR <- sum(a$compilation$rowsInR, b$compilation$rowsInR)
   newFindings(
     a$evaluations + b$evaluations, a$trouble + b$trouble, first("missingPoint"), first("nanWarning"),
-    c(a$fenced, b$fenced), a$isNoisy || b$isNoisy, a$looksLikeDensity || b$looksLikeDensity
+    c(a$fenced, b$fenced), a$isNoisy || b$isNoisy, a$looksLikeDensity || b$looksLikeDensity, compilation
   )
 }
 
@@ -131,7 +155,9 @@ warnSample <- function(findings, diagnosis, missed = NULL,
 
 # The log-kernel at each row, under the whole contract. Give `logProposal` if the rows are draws.
 kernelValues <- function(spec, points, logProposal = NULL) {
-  runKernel(spec, .Call(wrap__evaluate_kernel, engineOptions(), spec, points, logProposal))
+  runKernel(spec, function(spec) {
+    .Call(wrap__evaluate_kernel, engineOptions(), spec, points, logProposal)
+  })
 }
 
 evaluateKernel <- function(spec, points) {

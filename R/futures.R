@@ -52,7 +52,7 @@ startFuture <- function(work, task, needs) {
     .admitrWork(.admitrTask)
   }))
   # These options change what a model frame holds. The workers already fill the cores.
-  settings <- c(options("contrasts", "na.action", "admitr.simd"), admitr.threads = 1)
+  settings <- c(options("contrasts", "na.action", "admitr.simd", "admitr.compile"), admitr.threads = 1)
   globals <- c(needs$globals, list(.admitrWork = work, .admitrTask = task, .admitrOptions = settings))
   reportLostWorker(future::future(call, substitute = FALSE, globals = globals, packages = needs$packages, seed = NULL))
 }

@@ -30,9 +30,11 @@ oncePerText <- function() {
 }
 
 # The state of one kernel in one run of the engine.
-newGuard <- function(evaluate) {
+newGuard <- function(evaluate, compiler, bounds) {
   list2env(parent = emptyenv(), list(
-    evaluate = evaluate,
+    evaluate = evaluate, compiler = compiler, bounds = bounds,
+    programsSent = 0, # how many of the compiler's programs the engine has
+    rowsInR = 0,
     passOnce = oncePerText(),
     isFirstCall = TRUE,
     hasWorked = FALSE,
@@ -70,17 +72,18 @@ isolateFailures <- function(guard, theta, isProbe) {
   values <- rep(NaN, nrow(theta))
   failed <- integer()
   for (rows in cutEvenly(seq_along(values), piecesPerFailure)) {
-    piece <- theta[rows, , drop = FALSE]
+    # A row from a batch goes with a copy of itself, since many kernels cannot take a single one.
+    piece <- theta[rep_len(rows, min(max(length(rows), 2), length(values))), , drop = FALSE]
     found <- attemptKernel(guard, piece, isProbe)
     if (!is.null(found)) {
       guard$hasWorked <- TRUE
-      values[rows] <- found
-    } else if (length(values) > 1) {
+      values[rows] <- found[seq_along(rows)]
+    } else if (length(rows) > 1) {
       inner <- isolateFailures(guard, piece, isProbe)
       values[rows] <- inner$values
       failed <- c(failed, rows[inner$failed])
-    } else {
-      failed <- 1L
+    } else if (isProbe || is.null(attemptKernel(guard, piece, isProbe))) {
+      failed <- c(failed, rows)
       guard$failures <- guard$failures + 1
     }
   }
@@ -89,11 +92,36 @@ isolateFailures <- function(guard, theta, isProbe) {
   list(values = values, failed = failed)
 }
 
-# One batch, with the remarks that the engine's `Remarks` reads.
+# One batch for which the engine has no program, with any new `programs`.
+answerEngine <- function(guard, theta, isProbe) {
+  compiler <- guard$compiler
+  if (!is.null(compiler$dim)) theta <- asCompiled(compiler, theta)
+  if (!compiler$isOpen && length(compiler$programs) == guard$programsSent) {
+    return(callGuarded(guard, theta, isProbe))
+  }
+  run <- runCompiled(compiler, theta, guard$bounds)
+  result <- list(values = run$values, failed = integer(), hasWarned = FALSE, hasDrawn = FALSE)
+  if (length(run$left) < nrow(theta)) list2env(list(hasWorked = TRUE, isFirstCall = FALSE), guard)
+  if (length(run$left)) {
+    result <- callGuarded(guard, theta[run$left, , drop = FALSE], isProbe)
+    result[c("values", "failed")] <- list(replace(run$values, run$left, result$values), run$left[result$failed])
+  }
+  result$programs <- compiler$programs[seq_along(compiler$programs) > guard$programsSent]
+  guard$programsSent <- max(guard$programsSent, length(compiler$programs))
+  result
+}
+
+# One batch in R, with the remarks that the engine's `Remarks` reads.
 callGuarded <- function(guard, theta, isProbe) {
   home <- globalenv()
   before <- home$.Random.seed
   guard$hasWarned <- FALSE
+  guard$rowsInR <- guard$rowsInR + nrow(theta)
+  # The programs leave single rows, which many kernels cannot take.
+  if (nrow(theta) == 1 && length(guard$compiler$programs) && !guard$compiler$source$isPointwise) {
+    twice <- callGuarded(guard, theta[c(1, 1), , drop = FALSE], isProbe)
+    return(replace(twice, c("values", "failed"), list(twice$values[1], intersect(twice$failed, 1L))))
+  }
   # A single first point is `mu0`, where an error passes as it is.
   guard$isFirstCall <- guard$isFirstCall && nrow(theta) == 1
   on.exit(if (is.null(guard$randomState) && !identical(home$.Random.seed, before)) guard$randomState <- before)
@@ -122,6 +150,6 @@ raiseKernelError <- function(guard, point, parameters) {
     stop(e)
   }
   stored <- guard$error
-  withCallingHandlers(suppressWarnings(guard$evaluate(t(point))), error = raise)
+  withCallingHandlers(suppressWarnings(guard$evaluate(rbind(point, point, deparse.level = 0))), error = raise)
   raise(stored)
 }

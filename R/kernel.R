@@ -94,7 +94,7 @@ checkKernelValue <- function(value, n) {
 
 # A function of the matrix alone, with the extra arguments bound once.
 bindKernel <- function(KERNEL, extras) {
-  extras <- routeArguments(extras, list(KERNEL = KERNEL))$KERNEL
+  extras <- plainData(routeArguments(extras, list(KERNEL = KERNEL))$KERNEL)
   call <- do.call(kernelCaller, extras, quote = TRUE)
   evaluate <- function(theta) {
     n <- nrow(theta)
@@ -103,12 +103,27 @@ bindKernel <- function(KERNEL, extras) {
   # A kernel whose parameters depend on its data carries a function of them.
   carried <- attr(KERNEL, "parameters", exact = TRUE)
   if (is.function(carried)) carried <- do.call(carried, extras, quote = TRUE)
-  structure(evaluate, parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE))
+  structure(
+    evaluate,
+    parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE),
+    compiler = compilerFor(KERNEL, extras, evaluate)
+  )
+}
+
+# A regression runs in the engine as it is, and a result then has nothing to say about compiling.
+compilerFor <- function(KERNEL, extras, evaluate) {
+  own <- attr(KERNEL, "compiler", exact = TRUE)
+  if (!is.null(own)) {
+    return(currentCompiler(own))
+  }
+  isRegression <- identical(body(KERNEL), body(newGlmKernel(list())))
+  reason <- if (isRegression) "" else if (!isCompilingOn()) "`options(admitr.compile)` is FALSE"
+  newCompiler(traceSource(KERNEL, extras), evaluate, reason)
 }
 
 # A function of the draws that returns a double matrix, with a row for each draw.
 bindFunction <- function(G, extras = list()) {
-  call <- do.call(functionCaller, routeArguments(extras, list(G = G))$G, quote = TRUE)
+  call <- do.call(functionCaller, plainData(routeArguments(extras, list(G = G))$G), quote = TRUE)
   function(theta) {
     values <- plainNumbers(call(G, theta))
     if (is.data.frame(values)) values <- as.matrix(values)

@@ -11,20 +11,28 @@ decodeInteger64 <- function(x) {
   values
 }
 
-# `x` with every integer64 or Matrix in it as doubles, however deep in lists and data frames.
-plainNumbers <- function(x) {
-  if (is.list(x)) {
-    parts <- unclass(x)
-    odd <- which(vapply(parts, function(part) is.object(part) || is.list(part), NA))
-    if (length(odd)) x <- `oldClass<-`(replace(parts, odd, lapply(parts[odd], plainNumbers)), oldClass(x))
-    x
-  } else if (!is.object(x)) {
-    x
-  } else if (inherits(x, "integer64")) {
-    decodeInteger64(x)
-  } else if (isS4(x) && inherits(x, "dMatrix")) {
-    as.matrix(x)
-  } else {
-    x
+# `x` with `convert` applied to each classed object in it that is no list, however deep.
+convertLeaves <- function(x, convert) {
+  if (typeof(x) != "list") {
+    return(if (is.object(x)) convert(x) else x)
   }
+  parts <- unclass(x)
+  odd <- which(vapply(parts, function(part) is.object(part) || is.list(part), NA))
+  converted <- lapply(parts[odd], convertLeaves, convert)
+  if (identical(converted, parts[odd])) x else `oldClass<-`(replace(parts, odd, converted), oldClass(x))
+}
+
+# For admitr's own arguments.
+plainNumbers <- function(x) {
+  convertLeaves(x, function(x) {
+    if (inherits(x, "integer64")) decodeInteger64(x) else if (isS4(x) && inherits(x, "dMatrix")) as.matrix(x) else x
+  })
+}
+
+# For the user's data. An integer64 that doubles cannot hold is an identifier, and stays.
+plainData <- function(x) {
+  convertLeaves(x, function(x) {
+    values <- if (inherits(x, "integer64")) decodeInteger64(x)
+    if (is.null(values) || any(abs(values) >= 2^53, na.rm = TRUE)) x else values
+  })
 }

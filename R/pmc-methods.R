@@ -47,6 +47,7 @@ print.admitr_pmc <- function(x, ...) {
     if (any(trace$dropped > 0)) paste("dropped", countOf(sum(trace$dropped), "component"))
   )
   if (length(repairs)) say("The run ", toString(repairs), ".")
+  sayCompilation(x$compilation, x$evaluations)
   printSample(checkSample(x), caution = x$caution)
   invisible(x)
 }

@@ -32,6 +32,7 @@
 #'   dropped one has probability zero;
 #' * `ending`: `"completed"`, `"settled"` or `"collapsed"`;
 #' * `trouble`: the counts that [admitr-kernel] describes;
+#' * `compilation`: whether the kernel was [compiled][compileKernel], or why not;
 #' * `caution`: the text of a warning that the weights do not show, or `NULL`;
 #' * `scheme` and `start`: what a continuation needs.
 #'
@@ -111,7 +112,9 @@ runMixtures <- function(evaluate, mit, scheme, settings, options) {
   if (!is.null(scheme$G)) scheme$G <- finiteIntegrand(bindFunction(scheme$G))
   spec <- kernelSpec(evaluate, parameters, start, report = identity)
   state <- list(adapted = adapted, start = start)
-  run <- runKernel(spec, .Call(wrap__mixture_pmc, options, newSeed(), spec, settings, scheme, state))
+  run <- runKernel(spec, function(spec) {
+    .Call(wrap__mixture_pmc, options, newSeed(), spec, settings, scheme, state)
+  })
   c(run, list(findings = spec$guard$findings, earlier = earlier, start = labelMit(start, parameters), bounds = start))
 }
 
@@ -142,7 +145,9 @@ runWalks <- function(evaluate, mit, scheme, settings, options) {
   if (is.null(particles)) particles <- first$sample
   state <- list(adapted = steps, draws = freePoints(particles$draws, start)$points, logWeights = particles$logWeights)
   spec <- kernelSpec(evaluate, parameters, start, report = identity)
-  run <- runKernel(spec, .Call(wrap__walk_pmc, options, newSeed(), spec, settings, scheme, state))
+  run <- runKernel(spec, function(spec) {
+    .Call(wrap__walk_pmc, options, newSeed(), spec, settings, scheme, state)
+  })
   findings <- if (is.null(first)) spec$guard$findings else addFindings(first$findings, spec$guard$findings)
   c(run, list(findings = findings, earlier = earlier, start = start))
 }
@@ -161,7 +166,7 @@ pmcResult <- function(run, scheme) {
     sample = newSample(run$sample$draws, run$sample$logWeights), trace = rbind(run$earlier$trace, trace),
     evaluations = sum(run$earlier$evaluations, run$findings$evaluations), labels = as.integer(run$labels) + 1L,
     parents = if (scheme$kind == "walk") run$parents, adapted = adapted, ending = run$ending, scheme = scheme,
-    start = run$start, trouble = run$findings$trouble
+    start = run$start, trouble = run$findings$trouble, compilation = run$findings$compilation
   )
   structure(fit, class = c("admitr_pmc", "admitr_fit"))
 }

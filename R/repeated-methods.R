@@ -50,6 +50,7 @@ print.admitr_repeated <- function(x, ...) {
     if (promoted > 0) paste0(" (", formatCount(promoted), " promoted)"), ", by the ", x$strategy, " strategy",
     if (x$strategy == "modulated") paste(" with the", x$criterion, "criterion"), "."
   )
+  sayCompilation(x$compilation, x$evaluations)
   shown <- seq_len(min(ncol(x$ghat), 10))
   across <- function(part, f) formatNumber(apply(x[[part]][, shown, drop = FALSE], 2, f, na.rm = TRUE), 3)
   cat("\n")

@@ -25,7 +25,7 @@ repeatedResult <- function(state, labels, first, firstPass) {
     ),
     chosen = byColumn("chosen"), criteria = criteriaArray(firstPass, labels, gather),
     strategy = study$strategy, criterion = study$criterion, evaluations = state$findings$evaluations,
-    trouble = state$findings$trouble
+    trouble = state$findings$trouble, compilation = state$findings$compilation
   )
   warnTrouble(state$findings)
   if (!is.null(describeFlags(fit))) warn("flagged", describeFlags(fit))

@@ -69,7 +69,8 @@
 #' * `chosen`: a matrix like `ghat` with the reference of each estimate;
 #' * `criteria`: under `"modulated"`, an array by data set, first reference and, for
 #'   `"variance"`, column;
-#' * `strategy`, `criterion`, `evaluations`, and the `trouble` that [admitr-kernel] describes.
+#' * `strategy`, `criterion`, `evaluations`, the `trouble` that [admitr-kernel] describes,
+#'   and the `compilation` that [compileKernel()] does.
 #' @references Gajda, D., Guihenneuc-Jouyaux, C., Rousseau, J., Mengersen, K. and Nur,
 #'   D. (2010). Use in practice of importance sampling for repeated MCMC for Poisson
 #'   models. *Electronic Journal of Statistics* 4, 361-383.

@@ -68,6 +68,7 @@ print.admitr_cautioned <- function(x, ...) {
 #' @export
 print.admitr_sample <- function(x, ...) {
   say("A weighted sample of ", countOf(nrow(x$draws), "draw"), " of ", countOf(ncol(x$draws), "parameter"), ".")
+  sayCompilation(attr(x, "compilation"), nrow(x$draws))
   printSample(checkSample(x), caution = attr(x, "caution"))
   invisible(x)
 }

@@ -15,8 +15,8 @@
 #' @param mit A mixture: the list that [Mit()] describes, or a fit that holds one
 #'   in `$mit`.
 #' @return A list of class `admitr_sample` with `draws`, an N x d matrix, and
-#'   `logWeights`. From `sampleIS()` it may have two attributes: `"trouble"`, as in
-#'   [admitr-kernel], and `"caution"`, a doubt that the weights do not show.
+#'   `logWeights`. From `sampleIS()` it may have the attributes `"trouble"`, as in
+#'   [admitr-kernel], `"compilation"`, as in [compileKernel()], and `"caution"`, a doubt that the weights do not show.
 #' @seealso [estimateIS()], [diagnoseIS()], [logEvidence()], [resampleIS()], and
 #'   the [methods][summary.admitr_sample] that print, summarise and plot a sample,
 #'   or [convert][admitr-draws] it.
@@ -65,7 +65,11 @@ sampleIS <- function(N = 1e5, KERNEL, mit, ...) {
   parameters <- parameterNames(ownNames(mit$mu), evaluate, ncol(mit$mu))
   run <- drawWeighted(N, evaluate, mit, parameters)
   caution <- warnSample(run$findings, diagnose(run$sample), run$missed)
-  structure(run$sample, caution = caution, trouble = if (any(run$findings$trouble > 0)) run$findings$trouble)
+  structure(
+    run$sample,
+    caution = caution, trouble = if (any(run$findings$trouble > 0)) run$findings$trouble,
+    compilation = run$findings$compilation
+  )
 }
 
 newSample <- function(draws, logWeights) {
@@ -77,7 +81,9 @@ drawWeighted <- function(N, evaluate, mit, parameters) {
   N <- checkCount(N, "N")
   checkMemory(N * (ncol(mit$mu) + 1), "N")
   spec <- kernelSpec(evaluate, parameters, mit, report = identity)
-  run <- runKernel(spec, .Call(wrap__importance_sample, engineOptions(), newSeed(), spec, mit, N))
+  run <- runKernel(spec, function(spec) {
+    .Call(wrap__importance_sample, engineOptions(), newSeed(), spec, mit, N)
+  })
   list(sample = newSample(run$draws, run$logWeights), findings = spec$guard$findings, missed = run$missed)
 }
 

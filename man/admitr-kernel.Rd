@@ -13,6 +13,8 @@ of the target density, up to a constant, for each row of \code{theta}.
 holds only finite values. Its columns carry the parameter names; \code{\link[=AdMit]{AdMit()}},
 \code{\link[=AdMitIS]{AdMitIS()}} and \code{\link[=AdMitMH]{AdMitMH()}} set them only if you gave any. \code{log = TRUE} comes by
 its exact name. Large samples arrive in blocks of at most 8,192 rows.
+Data arrive as you gave them, except that \code{integer64}, which most of R misreads,
+becomes double where that is exact.
 }
 
 \section{What it returns}{
@@ -59,7 +61,8 @@ errors at \code{mu0} always pass unchanged. A sample with no finite value is an 
 \section{What it may do}{
 
 It may change its argument, call admitr and draw random numbers, as a
-pseudo-marginal kernel does. Such a kernel is not tested for noise or for mixed rows.
+pseudo-marginal kernel does. One whose values do not repeat is not tested for noise
+or for mixed rows.
 If it calls \code{\link[=set.seed]{set.seed()}}, that does not outlast the call of admitr.
 }
 

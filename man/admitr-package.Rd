@@ -22,8 +22,9 @@ Start with \code{\link[=autoMit]{autoMit()}} and \code{vignette("admitr")}. \cod
 
 \itemize{
 \item \code{admitr.threads}: the number of threads; all cores by default.
-\code{OMP_THREAD_LIMIT} and \verb{_R_CHECK_LIMIT_CORES_} cap it. An R kernel runs on R's
-own thread.
+\code{OMP_THREAD_LIMIT} and \verb{_R_CHECK_LIMIT_CORES_} cap it. A kernel that does not
+compile runs on R's own thread.
+\item \code{admitr.compile}: \code{FALSE} keeps samplers from \link[=compileKernel]{compiling} a kernel.
 \item \code{admitr.progress}: \code{TRUE} or \code{FALSE} to show or hide progress bars. By default
 they appear in interactive runs that last over two seconds.
 \item \code{admitr.simd}: a slower instruction set than the best one of this machine:
@@ -47,6 +48,7 @@ A call past a limit, or one whose draws cannot fit in memory, is refused at once
    Draws, N \tab 2,147,483,647; a sample takes 8 N (d + 1) bytes \cr
    Parameters of a mixture, d \tab 500 \cr
    Parameters in a search from \code{mu0} \tab 200 \cr
+   Parameters of \code{\link[=compileKernel]{compileKernel()}} \tab 10,000 \cr
    Components, H \tab 1,000, and H d^2 at most 25 million \cr
    Draws under double Rao-Blackwellisation \tab 1,000,000 \cr
    References that \code{\link[=repeatedIS]{repeatedIS()}} starts with \tab 500; a pool takes about 18 N M^2 bytes \cr
@@ -62,6 +64,7 @@ each has one of these too.\tabular{ll}{
    \code{admitr_bad_argument} \tab Error: an argument has the wrong type, shape or value. \cr
    \code{admitr_too_large} \tab Error: the call does not fit in memory. \cr
    \code{admitr_bad_kernel} \tab Error: the kernel broke its \link[=admitr-kernel]{contract}. \cr
+   \code{admitr_not_compiled} \tab Error: \code{\link[=compileKernel]{compileKernel()}} cannot compile the kernel. \cr
    \code{admitr_no_support} \tab Error: the kernel is not finite at the start, or at any draw. \cr
    \code{admitr_improper} \tab Error or warning: the target seems to have no finite integral. \cr
    \code{admitr_collapse} \tab Error: the proposal of \code{\link[=pmc]{pmc()}} lost its draws; \code{state} holds the last valid result. \cr

@@ -55,6 +55,7 @@ no real valley between them count as one. With bounds they are the modes on
 the unconstrained scale, mapped back;
 \item \code{ending}: \code{"tight"}, \code{"settled"}, \code{"budget"} or \code{"improper"};
 \item \code{trouble}: the counts that \link{admitr-kernel} describes;
+\item \code{compilation}: whether the kernel was \link[=compileKernel]{compiled}, or why not;
 \item \code{caution}: the text of the warning, or \code{NULL}.
 }
 }

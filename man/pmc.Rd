@@ -50,6 +50,7 @@ defensive components numbered last;
 dropped one has probability zero;
 \item \code{ending}: \code{"completed"}, \code{"settled"} or \code{"collapsed"};
 \item \code{trouble}: the counts that \link{admitr-kernel} describes;
+\item \code{compilation}: whether the kernel was \link[=compileKernel]{compiled}, or why not;
 \item \code{caution}: the text of a warning that the weights do not show, or \code{NULL};
 \item \code{scheme} and \code{start}: what a continuation needs.
 }

@@ -84,7 +84,8 @@ or \code{NA}. Under \code{"variance"} they describe the column with the lowest E
 \item \code{chosen}: a matrix like \code{ghat} with the reference of each estimate;
 \item \code{criteria}: under \code{"modulated"}, an array by data set, first reference and, for
 \code{"variance"}, column;
-\item \code{strategy}, \code{criterion}, \code{evaluations}, and the \code{trouble} that \link{admitr-kernel} describes.
+\item \code{strategy}, \code{criterion}, \code{evaluations}, the \code{trouble} that \link{admitr-kernel} describes,
+and the \code{compilation} that \code{\link[=compileKernel]{compileKernel()}} does.
 }
 }
 \description{

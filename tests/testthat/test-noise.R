@@ -72,3 +72,29 @@ test_that("a distant mode, a real jump and a pseudo-marginal kernel are no noise
     expectWithin(logEvidence(fit)$estimate, log(2), logEvidence(fit)$se)
   }
 })
+
+test_that("noise along several parameters at once is left out", {
+  X <- seeded(3, t(replicate(15, c(rmultinom(1, 30, rgamma(3, c(2, 4, 6)))))))
+  KERNEL <- function(p, log = TRUE) {
+    a <- exp(p)
+    value <- 15 * (lgamma(rowSums(a)) - lgamma(rowSums(a) + 30)) + rowSums(dnorm(p, 0, 3, log = TRUE))
+    for (j in 1:3) value <- value + rowSums(lgamma(outer(a[, j], X[, j], `+`))) - 15 * lgamma(a[, j])
+    value
+  }
+  exact <- gridAnswers(list(KERNEL = KERNEL), rep(list(seq(-3, 7, 0.15)), 3))
+  for (seed in 1:3) {
+    mit <- seeded(seed, suppressWarnings(AdMit(KERNEL, numeric(3), control = list(Ns = 2e4))))
+    run <- withWarnings(sampleIS(3e4, KERNEL, mit))
+    expect_null(attr(run$value, "caution"))
+    expectWithin(logEvidence(run$value)$estimate, exact$logZ, logEvidence(run$value)$se)
+  }
+})
+
+test_that("a kernel that seeds itself is still screened", {
+  KERNEL <- function(p, log = TRUE) {
+    set.seed(1)
+    studentDf(returns)(p) + 0 * runif(1)
+  }
+  sample <- suppressWarnings(seeded(2, sampleIS(2e4, KERNEL, Mit(1, 1.5, 0.3, df = 1))))
+  expectWithin(logEvidence(sample)$estimate, exactDf$logZ, logEvidence(sample)$se)
+})

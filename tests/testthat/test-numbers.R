@@ -16,7 +16,7 @@ test_that("every argument reads integer64 as its numbers", {
   }
   mit <- list(p = c(1, 2), mu = rbind(c(0, 1), c(2, 0)), Sigma = list(diag(2), 2 * diag(2)), df = 4, lower = c(-9, -9))
   counts <- data.frame(a = cars$speed, b = cars$dist)
-  shifted <- function(x, y, log = TRUE) -0.5 * (x[, 1] - mean(as.double(y)))^2
+  shifted <- function(x, y, log = TRUE) -0.5 * (x[, 1] - c(cbind(y, 0) %*% c(1, 0)))^2
   calls <- list(
     list(dMit, theta = diag(2), mit = mit), list(rMit, N = 3, mit = mit), c(Mit, mit),
     list(function(...) AdMit(...)$mit, standardNormal, c(1, 1), 2 * diag(2), list(Ns = 200, Np = 100, Hmax = 1)),

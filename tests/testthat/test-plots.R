@@ -17,3 +17,11 @@ test_that("fitted mixtures plot", {
   for (type in c("fit", "BIC", "trace")) expectPlot(plot(fit, type = type))
   expectPlot(plot(fit, parameters = 2))
 })
+
+test_that("plots show the target, and not the proposal", {
+  x <- seeded(1, rnorm(2e4, sd = 2))
+  view <- viewSample(weightedSample(x, dnorm(x, 1, log = TRUE) - dnorm(x, sd = 2, log = TRUE)), 1)
+  expectWithin(mean(view$points), 1, sqrt(1 / 2000 + 1 / 1e4))
+  curve <- view$marginal(1)
+  expectWithin(curve[, 2], dnorm(curve[, 1], 1), 0.01)
+})

@@ -53,6 +53,10 @@ for (name in names(meansBy)) {
   test_that(paste(name, "refuses a kernel that mixes rows"), {
     expectRefusal(run(function(x, log) -rowSums((x - c(0, 5))^2) / 2), "mixes the rows")
     expectRefusal(run(function(x, log) -x[, 1]^2 / 2 - sum(x[, 2]^2) / 2), "mixes the rows")
+    for (rejected in c(-Inf, -1e10)) {
+      rejectsAll <- function(x, log) if (any(x[, 1] > 9)) rep(rejected, nrow(x)) else standardNormal(x)
+      expectRefusal(seeded(1, run(rejectsAll)), "mixes the rows")
+    }
   })
 }
 
@@ -65,6 +69,24 @@ test_that("far trouble is counted", {
   x <- sample$draws
   expect_equal(attr(sample, "trouble"), c(missing = sum(x > 10 & x <= 20), infinite = sum(x > 20), errors = sum(x < -10)))
   expect_true(all(seeded(1, autoMit(KERNEL, 0))$trouble > 0))
+  holed <- troubledPast(1, function() NaN)
+  warning <- expect_warning(sample <- sampleIS(1000, holed, studentMit()), class = "admitr_kernel_nan")
+  expect_equal(warning$count, sum(sample$draws > 1))
+})
+
+test_that("a kernel that cannot take one row still loses only the rows that fail", {
+  KERNEL <- function(x, log = TRUE) {
+    stopifnot(x[, 1] < 9)
+    rowSums(sapply(1:2, function(j) -x[, j]^2 / 2))
+  }
+  sample <- seeded(1, sampleIS(5000, KERNEL, studentMit(2, df = 1)))
+  expect_identical(sample$logWeights == -Inf, sample$draws[, 1] >= 9)
+})
+
+test_that("noise from a seed that is restored is not taken for mixed rows", {
+  KERNEL <- function(x, log) standardNormal(x) + withr::with_seed(1, rnorm(nrow(x), -0.125, 0.5))
+  evidence <- logEvidence(seeded(1, autoMit(KERNEL, c(1, 1))))
+  expectWithin(evidence$estimate, log(2 * pi), evidence$se)
 })
 
 test_that("errors at the start, errors that do not repeat and time limits pass unchanged", {
@@ -136,6 +158,8 @@ test_that("a density in place of its log is questioned", {
   set.seed(1)
   expect_warning(autoMit(function(x, log) dnorm(x[, 1]), 1), "density itself", class = "admitr_not_log")
   expect_warning(autoMit(function(x, log) dbeta(x[, 1], 20, 9), 0.5, lower = 0, upper = 1), class = "admitr_not_log")
+  expect_warning(repeatedIS(function(x, y, log) dbeta(x[, 1], 20, 9), list(1), 0.5, lower = 0, upper = 1), "density")
   expect_silent(autoMit(function(x, log) x[, 1], 0.5, lower = 0, upper = 1))
+  expect_silent(autoMit(function(x, log) -0.5 * base::log(x[, 1]), 0.5, lower = 0, upper = 1))
   expect_silent(autoMit(function(x, log) numeric(nrow(x)), 0.5, lower = 0, upper = 1))
 })

@@ -141,6 +141,7 @@ test_that("a sample prints on one screen", {
   sample <- weightedSample(matrix(rnorm(5e4), 1000), numeric(1000))
   lines <- capture.output(print(sample))
   expect_lte(length(lines), 24)
+  expect_match(printed(weightedSample(1:4, log(1:4))), "Log evidence 0.9163 ")
   expect_lte(max(nchar(lines)), 80)
 })
 

@@ -45,6 +45,16 @@ impl<'a> Input<'a> {
         elements.iter().find(|(key, _)| *key == name.as_bytes()).map_or(Self::NULL, |(_, value)| value)
     }
 
+    /// The elements of a list, and none of anything else.
+    pub fn elements(&self) -> impl Iterator<Item = &Self> {
+        let elements = if let Data::List(elements) = &self.data { &elements[..] } else { &[] };
+        elements.iter().map(|(_, value)| value)
+    }
+
+    pub fn data(&self) -> &Data<'a> {
+        &self.data
+    }
+
     pub fn reals(&self) -> &'a [f64] {
         match self.data {
             Data::Reals(values) => values,

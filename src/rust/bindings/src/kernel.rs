@@ -5,27 +5,51 @@ use crate::session::Session;
 use crate::value::{Value, record};
 use admitr_engine::error::{Error, Result};
 use admitr_engine::points::Points;
+use admitr_engine::program::{Program, run_paths};
 use admitr_engine::target::{Findings, Guarantees, Kernel, Purpose, Remarks, Tally, Target, Trouble};
 use admitr_engine::threads::Runtime;
 
 struct RTarget<'a> {
     session: &'a Session<'a>,
     spec: &'a Input<'a>,
+    /// One for each path that has been compiled. R adds to them as new paths turn up.
+    programs: Vec<Program<'a>>,
+    runtime: &'a Runtime<'a>,
 }
 
-impl Target for RTarget<'_> {
-    fn log_kernel(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<Remarks> {
+impl RTarget<'_> {
+    fn ask_r(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<Remarks> {
         // A fresh matrix each time: some kernels keep or change their argument.
         let theta = self.session.copy_matrix(points, self.spec.field("dimnames"))?;
         let function = self.spec.field(if purpose == Purpose::Probe { "probe" } else { "evaluate" });
         self.session.call(function, theta.into(), |result| {
             out.copy_from_slice(result.field("values").reals());
+            self.programs
+                .extend(result.field("programs").elements().map(|list| list.to_program().into_owned()));
             Remarks {
                 failed: result.field("failed").integers().iter().map(|&row| row as usize - 1).collect(),
                 has_warned: result.field("hasWarned").flag(),
                 has_drawn: result.field("hasDrawn").flag(),
             }
         })
+    }
+}
+
+impl Target for RTarget<'_> {
+    fn log_kernel(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<Remarks> {
+        if self.programs.is_empty() {
+            return self.ask_r(points, out, purpose);
+        }
+        let left = run_paths(self.runtime, &self.programs, points, out, &mut [])?;
+        let rows = [left.off_path, left.unsure].concat();
+        if rows.is_empty() {
+            return Ok(Remarks::default());
+        }
+        let mut values = vec![0.0; rows.len()];
+        let mut remarks = self.ask_r((&points.select(&rows)?).into(), &mut values, purpose)?;
+        rows.iter().zip(values).for_each(|(&row, value)| out[row] = value);
+        remarks.failed.iter_mut().for_each(|k| *k = rows[*k]);
+        Ok(remarks)
     }
 
     fn guarantees(&self) -> Guarantees {
@@ -41,7 +65,8 @@ pub fn with_kernel<T>(
     spec: &Input,
     body: impl FnOnce(&mut Kernel) -> Result<T>,
 ) -> Result<T> {
-    let mut target = RTarget { session, spec };
+    let programs = spec.field("programs").elements().map(Input::to_program).collect();
+    let mut target = RTarget { session, spec, programs, runtime };
     let mut kernel = Kernel::new(runtime, &mut target, spec.to_bounds());
     let outcome = body(&mut kernel);
     // Trouble in the kernel may be the cause of any other failure.
@@ -58,6 +83,7 @@ fn findings_to_list(tally: &Tally, findings: Findings) -> Value {
         trouble =
             [Trouble::Missing, Trouble::Infinite, Trouble::Failed].map(|kind| tally.count_of(kind)).to_vec(),
         missingPoint = findings.missing.as_ref().map_or(&[][..], |point| point.as_slice()),
+        witnesses = findings.witnesses.as_slice(),
         hasWarned = findings.has_warned,
         fenced = findings.fenced.iter().map(|j| j + 1).collect::<Vec<usize>>(),
         isNoisy = findings.is_noisy,

@@ -13,6 +13,7 @@ mod shim;
 mod convert;
 mod input;
 mod kernel;
+mod payload;
 mod session;
 mod value;
 
@@ -22,7 +23,9 @@ mod em;
 mod glm;
 mod mixture;
 mod pmc;
+mod program;
 mod repeated;
+mod tracer;
 mod weights;
 
 extendr_api::extendr_module! {

@@ -70,6 +70,17 @@ routines! {
     weights::normalise(log_weights);
     weights::quantiles(log_weights, values, probabilities);
     weights::resample(seed, log_weights, len, method);
+    program::run_programs(programs, points, dimnames);
+    tracer::trace_begin(point);
+    tracer::trace_kind(values);
+    tracer::trace_apply(name, operands);
+    tracer::trace_terms(weights, terms);
+    tracer::trace_reduce(name, values, groups);
+    tracer::trace_accumulate(name, values);
+    tracer::trace_matrix(name, a, b);
+    tracer::trace_pin(values);
+    tracer::trace_require(conditions);
+    tracer::trace_finish(result, with_gradient);
     session::machine();
     session::memory_fits(bytes);
 }

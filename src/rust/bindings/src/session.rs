@@ -7,6 +7,7 @@ use crate::value::{Value, column, record};
 use admitr_engine::error::{Error, Result};
 use admitr_engine::importance::Sample;
 use admitr_engine::points::Points;
+use admitr_engine::program::Program;
 use admitr_engine::threads::{Host, Runtime};
 use admitr_engine::{memory, simd};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -127,7 +128,11 @@ fn describe(error: Error) -> Value {
 
 pub fn machine(_: &Session, _: &Runtime) -> Result<Value> {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    Ok(record!(cores = cores, simd = column(simd::levels(), |level| level.0)))
+    Ok(record!(
+        cores = cores,
+        programFormat = Program::FORMAT,
+        simd = column(simd::levels(), |level| level.0)
+    ))
 }
 
 pub fn memory_fits(_: &Session, _: &Runtime, bytes: &Input) -> Result<Value> {

@@ -8,6 +8,7 @@ pub const NA_INTEGER: i32 = i32::MIN;
 pub const NA_REAL: f64 = f64::from_bits(0x7ff0_0000_0000_07a2);
 
 pub enum Value {
+    Null,
     Flag(bool),
     Integers(Vec<i32>),
     Reals(Vec<f64>),
@@ -64,6 +65,7 @@ impl Value {
             Ok(vector)
         };
         match self {
+            Self::Null => guard.allocate(Type::Null, 0, None),
             Self::Held(held) => Ok(held),
             Self::Flag(flag) => integers(Type::Logical, &[flag.into()]),
             Self::Integers(values) => integers(Type::Integer, &values),

@@ -11,6 +11,7 @@ pub mod simd;
 pub mod threads;
 
 pub mod mixture;
+pub mod program;
 pub mod target;
 pub mod weights;
 

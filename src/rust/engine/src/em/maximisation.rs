@@ -2,6 +2,7 @@
 
 use super::Share;
 use crate::mixture::Component;
+use crate::simd::scalar::trigamma;
 use crate::{Matrix, Vector};
 use statrs::function::gamma::digamma;
 
@@ -85,14 +86,6 @@ impl Share {
             (df_score - regression * 0.5 * df * slack) / (df_information - regression * cross_information);
         -step / (df * df)
     }
-}
-
-fn trigamma(x: f64) -> f64 {
-    if x < 20.0 {
-        return x.powi(-2) + trigamma(x + 1.0);
-    }
-    let s = x.powi(-2);
-    (1.0 + 0.5 / x + s * (1.0 / 6.0 - s * (1.0 / 30.0 - s * (1.0 / 42.0 - s / 30.0)))) / x
 }
 
 /// The likeliest scale matrix that is in no direction narrower than `root` times its transpose.

@@ -4,15 +4,14 @@
 //! Factors and misses multiply across observations, so a group of them needs only one log of each.
 
 use super::Model;
-use crate::simd::{Lanes, Simd};
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2, PI, TAU};
+use crate::simd::{Lanes, Simd, normal_tail_series};
+use std::f64::consts::LN_2;
 use std::sync::LazyLock;
 
 /// So few observations share a log that their product can neither underflow nor lose its digits.
 const GROUP: usize = 12;
+/// The terms of the normal tail that give eleven digits.
 const TERMS: usize = 17;
-/// The normal tail is a polynomial in `BEND / (BEND + x)`.
-const BEND: f64 = 5.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Link {
@@ -21,31 +20,7 @@ pub enum Link {
     Cloglog,
 }
 
-/// The normal upper tail at x, times exp(x^2 / 2).
-fn scaled_tail(x: f64) -> f64 {
-    if x < 4.0 {
-        return 0.5 * libm::erfc(x * FRAC_1_SQRT_2) * (0.5 * x * x).exp();
-    }
-    // Laplace's continued fraction for Mills' ratio.
-    (1..200).rev().fold(x, |rest, k| x + k as f64 / rest).recip() / TAU.sqrt()
-}
-
-/// The scaled tail over t = BEND / (BEND + x), in powers of 2 t - 1, by Chebyshev interpolation.
-static TAIL_SERIES: LazyLock<[f64; TERMS]> = LazyLock::new(|| {
-    let angles: [f64; TERMS] = std::array::from_fn(|k| PI * (k as f64 + 0.5) / TERMS as f64);
-    let values = angles.map(|angle| 0.5 + 0.5 * angle.cos()).map(|t| scaled_tail(BEND / t - BEND) / t);
-    let (mut series, mut before, mut chebyshev) = ([0.0; TERMS], [0.0; TERMS], [0.0; TERMS]);
-    (chebyshev[0], before[1]) = (1.0, 1.0);
-    for degree in 0..TERMS {
-        let sum: f64 =
-            angles.iter().zip(values).map(|(angle, value)| value * (degree as f64 * angle).cos()).sum();
-        let weight = sum / TERMS as f64 * if degree == 0 { 1.0 } else { 2.0 };
-        series.iter_mut().zip(chebyshev).for_each(|(term, coefficient)| *term += weight * coefficient);
-        let next = std::array::from_fn(|k| if k == 0 { 0.0 } else { 2.0 * chebyshev[k - 1] } - before[k]);
-        (before, chebyshev) = (chebyshev, next);
-    }
-    series
-});
+static TAIL_SERIES: LazyLock<[f64; TERMS]> = LazyLock::new(normal_tail_series);
 
 /// Taylor coefficients of (1 - (1 - exp(-m)) / m) / m, enough for m < ln 2.
 const SMALL_RATE_SERIES: [f64; 14] = {
@@ -77,8 +52,7 @@ fn probability<S: Simd>(
     let signed = if is_success { eta } else { -eta };
     match link {
         Link::Probit => {
-            let t = eta.constant(BEND) / (eta.abs().min(1e15) + BEND);
-            let tail = t * t.mul_add(2.0, -1.0).polynomial(tail_series);
+            let tail = eta.scaled_normal_tail(tail_series);
             let (exponent, is_likely) = (eta * eta * -0.5, signed.greater(0.0));
             // Draws from one posterior mostly agree on which side an observation lies.
             if is_likely.all() {

@@ -91,7 +91,7 @@ impl Bounds {
 
     /// Unconstrained points inside the box, copied only if there is one.
     pub fn constrained<'a>(&self, runtime: &Runtime, points: &'a Matrix) -> Result<Cow<'a, Matrix>> {
-        if self.is_unbounded() {
+        if self.is_unbounded() || points.is_empty() {
             return Ok(Cow::Borrowed(points));
         }
         let mut inside = stack(&[points.into()])?;

@@ -101,7 +101,12 @@ impl<S: Simd, O: Operand<S>> AddAssign<O> for Lanes<S> {
 }
 
 impl<S: Simd> Lanes<S> {
-    methods!(max = max, min = min; less = simd_lt, greater = simd_gt);
+    methods!(max = max, min = min; less = simd_lt, greater = simd_gt, equal = simd_eq, at_least = simd_ge, at_most = simd_le);
+
+    #[inline(always)]
+    pub fn simd(self) -> S {
+        self.1
+    }
 
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
@@ -169,6 +174,11 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn abs(self) -> Self {
         primitive!(self.1, Self(each!(i => self.0[i].abs()), self.1))
+    }
+
+    #[inline(always)]
+    pub fn floor(self) -> Self {
+        primitive!(self.1, Self(each!(i => self.0[i].floor()), self.1))
     }
 
     #[inline(always)]
@@ -241,6 +251,11 @@ fn map_scalars(mut values: [f64; LANES], function: fn(f64) -> f64) -> [f64; LANE
 }
 
 impl<S: Simd> Mask<S> {
+    #[inline(always)]
+    pub fn and(self, other: Self) -> Self {
+        primitive!(self.1, Self(each!(i => self.0[i] & other.0[i]), self.1))
+    }
+
     #[inline(always)]
     pub fn all(self) -> bool {
         primitive!(self.1, (self.0[0] & self.0[1] & self.0[2] & self.0[3]).all_true())

@@ -65,6 +65,12 @@ impl<S: Simd> Lanes<S> {
         rest.polynomial(&EXP_SERIES).scale_by_low_bits(rounded)
     }
 
+    /// (exp(x) - 1) / x, for |x| < ln(2) / 2.
+    #[inline(always)]
+    pub(super) fn exp_m1_series(self) -> Self {
+        self.polynomial(&const { *EXP_SERIES.last_chunk::<12>().expect("all but the constant term") })
+    }
+
     /// exp, with results below 1e-307 flushed to zero.
     #[inline(always)]
     pub fn exp(self) -> Self {
@@ -109,7 +115,7 @@ impl<S: Simd> Lanes<S> {
     }
 
     #[inline(always)]
-    fn is_positive_normal(self) -> bool {
+    pub(super) fn is_positive_normal(self) -> bool {
         self.greater(f64::MIN_POSITIVE).all() && self.less(f64::INFINITY).all()
     }
 
@@ -125,17 +131,23 @@ impl<S: Simd> Lanes<S> {
         if !self.is_positive_normal() {
             return self.map(f64::ln);
         }
+        self.ln_of_normal()
+    }
+
+    #[inline(always)]
+    pub(super) fn ln_of_normal(self) -> Self {
         let (mantissa, exponent) = self.split_exponent();
         Self::ln_reduced(mantissa - 1.0, exponent)
     }
 
     #[inline(always)]
     pub fn ln_1p(self) -> Self {
-        let sum = self + 1.0;
-        if !sum.is_positive_normal() {
-            return self.map(f64::ln_1p);
-        }
-        let (mantissa, exponent) = sum.split_exponent();
+        if (self + 1.0).is_positive_normal() { self.ln_1p_of_normal() } else { self.map(f64::ln_1p) }
+    }
+
+    #[inline(always)]
+    pub(super) fn ln_1p_of_normal(self) -> Self {
+        let (mantissa, exponent) = (self + 1.0).split_exponent();
         // Near zero the argument itself is the reduced one, with none of its digits lost.
         Self::ln_reduced(self.keep(exponent.abs().less(0.5), mantissa - 1.0), exponent)
     }

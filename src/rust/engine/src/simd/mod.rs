@@ -5,9 +5,12 @@
 
 mod lanes;
 mod math;
+pub mod scalar;
+mod special;
 
 pub use fearless_simd::{Level, Simd, dispatch};
 pub use lanes::{LANES, Lanes};
+pub use special::normal_tail_series;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 

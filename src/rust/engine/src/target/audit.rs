@@ -4,8 +4,9 @@
 //! already negligible.
 
 use super::{Kernel, Trouble};
-use crate::Vector;
 use crate::error::{Error, Result};
+use crate::points::from_rows;
+use crate::{Matrix, Vector};
 
 /// The troubled points that are followed: so many of the nearest, and as many of the latest.
 const FOLLOWED: usize = 6;
@@ -18,7 +19,6 @@ const LEVEL_STEPS: usize = 4;
 const GEOMETRIC_RATIO: f64 = 4.0;
 
 /// What the user must hear of a run that did not fail. Points are inside the bounds.
-#[derive(Default)]
 pub struct Findings {
     /// A point beside the mass at which the target is NaN.
     pub missing: Option<Vector>,
@@ -29,6 +29,8 @@ pub struct Findings {
     /// Whether such noise lies beside the mass.
     pub is_noisy: bool,
     pub looks_like_density: bool,
+    /// The draws on which the result leans most, for the host to check.
+    pub witnesses: Matrix,
 }
 
 /// The search for the edge between a landmark and a troubled point. Places are shares of the way.
@@ -70,6 +72,10 @@ impl Kernel<'_> {
         self.refuse_fatal_trouble()?;
         let missing = self.trouble_beside_mass(Trouble::Missing)?;
         Ok(Findings {
+            witnesses: self
+                .bounds
+                .constrained(self.runtime, &from_rows(&self.mass.witnesses()))?
+                .into_owned(),
             has_warned: missing.is_some() || self.warns_in_bulk()?,
             missing,
             is_noisy: self.is_noise_beside_mass()?,
@@ -101,16 +107,19 @@ impl Kernel<'_> {
     fn trouble_beside_mass(&mut self, trouble: Trouble) -> Result<Option<Vector>> {
         let mut examples: Vec<Vector> = self.tally.examples_of(trouble).iter().rev().cloned().collect();
         examples.retain(|point| !self.is_fenced(point));
-        let found =
-            if self.mass.landmarks().is_empty() { examples.last() } else { self.approach(&examples)? };
-        let Some(mut point) = found.cloned() else { return Ok(None) };
+        let found = if self.mass.landmarks().is_empty() {
+            examples.last().cloned()
+        } else {
+            self.approach(&examples)?
+        };
+        let Some(mut point) = found else { return Ok(None) };
         let dim = point.len();
         self.bounds.constrain(self.runtime, point.as_mut_slice(), dim)?;
         Ok(Some(point))
     }
 
-    /// `examples` come latest first.
-    fn approach<'e>(&mut self, examples: &'e [Vector]) -> Result<Option<&'e Vector>> {
+    /// The troubled point at an edge that the mass reaches. `examples` come latest first.
+    fn approach<'e>(&mut self, examples: &'e [Vector]) -> Result<Option<Vector>> {
         let Some(first) = examples.first() else { return Ok(None) };
         let (landmarks, spread) = (self.mass.landmarks(), self.mass.spread(first.len()));
         let begin = |to: &'e Vector| {
@@ -144,7 +153,7 @@ impl Kernel<'_> {
                 break;
             }
         }
-        Ok(open.iter().max_by_key(|way| way.level_steps).map(|way| way.to))
+        Ok(open.iter().max_by_key(|way| way.level_steps).map(|way| way.from.lerp(way.to, way.troubled)))
     }
 
     /// Whether the rows with mass of a batch that warned also warn by themselves.

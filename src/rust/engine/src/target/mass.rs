@@ -13,6 +13,8 @@ const SURVEYED_ROWS: usize = 512;
 const LANDMARKS_PER_BATCH: usize = 8;
 /// Only the last batches count, since proposals improve.
 const REMEMBERED_BATCHES: usize = 4;
+/// The batches of a sample of the default size.
+const REMEMBERED_HEAVIEST: usize = 13;
 /// A batch whose ESS is below this share of another's shows the proposal more than the target.
 const COMPARABLE_ESS: f64 = 0.25;
 /// A survey with this ESS can be acted on before the run has ended.
@@ -33,6 +35,8 @@ pub struct Mass {
     best: Option<Landmark>,
     /// The ESS of each recent batch, with points resampled from it.
     surveys: VecDeque<(f64, Vec<Landmark>)>,
+    /// The heaviest draw of each recent batch.
+    heaviest: VecDeque<Vector>,
 }
 
 impl Mass {
@@ -57,9 +61,11 @@ impl Mass {
         log_proposal: &[f64],
     ) -> Result<()> {
         self.note_best(points, values);
+        let all: Vec<f64> = values.iter().zip(log_proposal).map(|(&k, &q)| log_weight(k, q)).collect();
+        self.heaviest.extend(find_largest(&all).map(|(row, _)| points.point(row)));
+        self.heaviest.drain(..self.heaviest.len().saturating_sub(REMEMBERED_HEAVIEST));
         let stride = points.len().div_ceil(SURVEYED_ROWS);
-        let rows = (0..points.len()).step_by(stride);
-        let log: Vec<f64> = rows.map(|i| log_weight(values[i], log_proposal[i])).collect();
+        let log: Vec<f64> = all.into_iter().step_by(stride).collect();
         let Ok(weights) = Weights::new(runtime, &log) else { return Ok(()) };
         let (mut landmarks, mut reached) = (Vec::new(), 0.0);
         for (k, weight) in weights.normalised()?.into_iter().enumerate() {
@@ -79,6 +85,12 @@ impl Mass {
         let good = self.surveys.iter().filter(|survey| survey.0 >= enough);
         let landmarks: Vec<&Landmark> = good.flat_map(|survey| &survey.1).collect();
         if landmarks.is_empty() { self.best.iter().collect() } else { landmarks }
+    }
+
+    /// The draws on which a result leans most: the heaviest ones, and some typical ones.
+    pub fn witnesses(&self) -> Vec<Vector> {
+        let typical = self.landmarks().into_iter().take(LANDMARKS_PER_BATCH).map(|landmark| &landmark.point);
+        self.heaviest.iter().chain(typical).cloned().collect()
     }
 
     /// The log density below which a point has no mass that matters.

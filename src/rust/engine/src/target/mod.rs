@@ -82,6 +82,7 @@ pub struct Kernel<'a> {
     target: &'a mut dyn Target,
     /// The value by which the target says "impossible", where that is not minus infinity.
     floor: Option<f64>,
+    /// Whether one point has been seen to get different values.
     is_random: bool,
     /// The fatal trouble that there was at the last audit.
     audited: usize,
@@ -157,7 +158,7 @@ impl<'a> Kernel<'a> {
         let purpose = if log_proposal.is_some() { Purpose::Draw } else { Purpose::Search };
         let remarks = self.call(points, out, purpose)?;
         self.tally.record(points, out, &remarks, &self.mass, self.expects_poles)?;
-        self.check_rows(points, out)?;
+        self.check_rows(points, out, log_proposal)?;
         let Some(log_proposal) = log_proposal else {
             self.mass.note_best(points, out);
             return Ok(());
@@ -210,7 +211,9 @@ impl<'a> Kernel<'a> {
 
     fn call_target(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<Remarks> {
         let remarks = self.target.log_kernel(points, out, purpose)?;
-        self.is_random |= remarks.has_drawn;
+        self.row_checks.has_drawn |= remarks.has_drawn;
+        self.row_checks.is_level =
+            out.len() > 1 && out.iter().all(|value| value.to_bits() == out[0].to_bits());
         self.tally.count(out, purpose);
         if let Some(floor) = self.floor {
             out.iter_mut().filter(|value| **value == floor).for_each(|value| *value = f64::NEG_INFINITY);

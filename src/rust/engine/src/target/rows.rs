@@ -13,30 +13,49 @@ const RELATIVE_TOLERANCE: f64 = 1e-7;
 #[derive(Default)]
 pub struct Checks {
     done: usize,
+    /// Whether the last batch had one value throughout, as when one row makes a kernel reject them all.
+    pub is_level: bool,
+    pub has_drawn: bool,
+}
+
+fn differ(a: f64, b: f64) -> bool {
+    (a - b).abs() > TOLERANCE + RELATIVE_TOLERANCE * a.abs().min(b.abs())
 }
 
 impl Kernel<'_> {
     /// Evaluates the highest row again, and its neighbour, which a recycled vector treats otherwise.
     /// Each goes with a copy of itself, since many kernels cannot take a single row.
-    pub(super) fn check_rows(&mut self, points: Points, values: &[f64]) -> Result<()> {
+    pub(super) fn check_rows(
+        &mut self,
+        points: Points,
+        values: &[f64],
+        log_proposal: Option<&[f64]>,
+    ) -> Result<()> {
+        let is_level = self.row_checks.is_level && log_proposal.is_some();
         let is_due = SIZES.get(self.row_checks.done).is_some_and(|&size| points.len() >= size);
-        if !is_due || self.is_random || self.target.guarantees().is_row_wise {
+        if !(is_due || is_level) || self.is_random || self.target.guarantees().is_row_wise {
             return Ok(());
         }
-        self.row_checks.done = SIZES.partition_point(|&size| size <= points.len());
-        let top = argmax(values);
-        for row in [top, (top + 1) % points.len()].into_iter().filter(|&row| values[row].is_finite()) {
-            let (pair, together) = ([points.point(row), points.point(row)], values[row]);
+        self.row_checks.done = self.row_checks.done.max(SIZES.partition_point(|&size| size <= points.len()));
+        let top = argmax(log_proposal.filter(|_| is_level).unwrap_or(values));
+        let (mut mismatch, mut offsets) = (None, Vec::new());
+        for row in
+            [top, (top + 1) % points.len()].into_iter().filter(|&row| is_level || values[row].is_finite())
+        {
+            let pair = [points.point(row), points.point(row)];
             let Some(apart) = self.probe(&pair)? else { break };
-            let differs =
-                |value: &&f64| (*value - together).abs() > TOLERANCE + RELATIVE_TOLERANCE * together.abs();
-            let Some(&alone) = apart.iter().find(differs) else { continue };
-            self.is_random |= self.probe(&pair)?.is_none_or(|again| again != apart);
-            if !self.is_random {
+            offsets.push(apart[0] - apart[1]);
+            if let Some(&alone) = apart.iter().find(|&&alone| differ(alone, values[row])) {
+                self.is_random |= self.probe(&pair)?.is_none_or(|again| again != apart);
                 let jacobian = self.bounds.log_jacobian(points.rows(row..row + 1))[0];
-                return Err(Error::MixedRows { alone: alone - jacobian, together: together - jacobian });
+                mismatch =
+                    Some(Error::MixedRows { alone: alone - jacobian, together: values[row] - jacobian });
             }
         }
-        Ok(())
+        // Draws from a fixed seed repeat, but differ between the rows. Added noise does so alike at all points.
+        let is_added = matches!(offsets[..], [a, b] if (a - b).abs() < RELATIVE_TOLERANCE);
+        self.is_random |= offsets.iter().any(|&offset| offset.abs() > RELATIVE_TOLERANCE)
+            && (self.row_checks.has_drawn || is_added);
+        mismatch.filter(|_| !self.is_random).map_or(Ok(()), Err)
     }
 }

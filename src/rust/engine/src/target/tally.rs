@@ -14,7 +14,7 @@ const KEPT: usize = 1024;
 const WARNED_ROWS: usize = 256;
 /// A density passed off as its log is never negative, and this share of its draws at least is nearly zero.
 const NEARLY_ZERO_SHARE: f64 = 0.05;
-/// Nearly zero, as a share of the largest value.
+/// Nearly zero, as a share of the other values.
 const NEARLY_ZERO: f64 = 1e-3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,10 +66,10 @@ impl Tally {
             return;
         }
         signs.largest = values.iter().filter(|x| x.is_finite()).fold(signs.largest, |a, &b| a.max(b));
-        let is_nearly_zero = |x: &&f64| **x < NEARLY_ZERO * signs.largest;
-        signs.fades |= values.iter().filter(is_nearly_zero).any(|&x| x > 0.0);
+        signs.fades |= values.iter().any(|&x| x > 0.0 && x < NEARLY_ZERO * signs.largest);
         if purpose == Purpose::Draw {
-            signs.nearly_zero += values.iter().filter(is_nearly_zero).count();
+            let mean = values.iter().filter(|x| x.is_finite()).sum::<f64>() / values.len() as f64;
+            signs.nearly_zero += values.iter().filter(|&&x| x <= NEARLY_ZERO * mean).count();
             signs.draws += values.len();
         }
     }

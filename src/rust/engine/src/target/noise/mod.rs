@@ -16,11 +16,13 @@ use valley::Way;
 const SURPRISE: f64 = 3.0;
 /// The rows from which that quartile is taken.
 const QUARTILE_ROWS: usize = 64;
-/// Each fence is tighter than the last. A batch that needs more than these is noise throughout.
-const FENCES_PER_BATCH: usize = 6;
-/// The onset of noise is sought at so many stops, and then among those before the first, so many times.
+/// The fences that one batch may erect for each coordinate. Each is tighter than the last.
+const FENCES_PER_COORDINATE: usize = 6;
+/// The onset of noise is sought at distances that shrink by this factor, since a band of noise is a
+/// sixth as wide as it is far. So many stops are tried at a time, and at most so many times.
+const ONSET_RATIO: f64 = 1.12;
 const ONSET_STOPS: usize = 16;
-const ONSET_ZOOMS: usize = 4;
+const ONSET_BATCHES: usize = 16;
 /// The landmarks that are tested for noise at the end of a run.
 const TESTED_LANDMARKS: usize = 3;
 
@@ -87,18 +89,19 @@ impl Kernel<'_> {
         Ok(self.is_fenced(suspect))
     }
 
-    /// The coordinate to blame is the one that has moved furthest, of those whose return ends the jump.
+    /// Blames the coordinate that has moved furthest, of those whose return ends the jump. Where none
+    /// does, several are noisy at once, and the furthest of all will do.
     fn erect_fence(&mut self, anchor: &Vector, level: f64, jump: &Stencil) -> Result<()> {
         let mut returns: Vec<Stencil> = (0..anchor.len()).map(|j| jump.holding(j, anchor[j])).collect();
         returns.push(Stencil::at(anchor.clone()));
         let mut jumps = self.jumps(&returns, level)?;
+        self.screen.is_helpless = jumps.pop() == Some(true);
         let moves = &jump.base - anchor;
-        let is_anchor_noisy = jumps.pop() == Some(true);
-        let cures = (0..anchor.len()).filter(|&j| !jumps[j] && moves[j] != 0.0);
-        let blamed = cures.max_by(|&a, &b| moves[a].abs().total_cmp(&moves[b].abs()));
-        self.screen.is_helpless = is_anchor_noisy;
-        let Some(coordinate) = blamed.filter(|_| !is_anchor_noisy && !self.is_random) else { return Ok(()) };
-        let share = self.last_smooth_share(anchor, level, &jump.base, coordinate)?;
+        let blamed =
+            (0..anchor.len()).max_by_key(|&j| (!jumps[j] && moves[j] != 0.0, moves[j].abs().to_bits()));
+        let Some(coordinate) = blamed.filter(|_| self.is_screened()) else { return Ok(()) };
+        let bases = [anchor, if jumps[coordinate] { anchor } else { &jump.base }];
+        let share = self.last_smooth_share(bases, level, coordinate, moves[coordinate])?;
         let (place, side) = (anchor[coordinate] + share * moves[coordinate], moves[coordinate].signum());
         self.screen.fences.retain(|fence| fence.coordinate != coordinate || fence.side != side);
         self.screen.fences.push(Fence { coordinate, place, side });
@@ -107,32 +110,29 @@ impl Kernel<'_> {
         Ok(())
     }
 
-    /// How far a coordinate can go from the anchor towards `noisy` before noise sets in, with the other
-    /// coordinates at either point.
+    /// The share of `distance` that a coordinate can go from the first base before noise sets in, with the
+    /// other coordinates at either base. Past a band of noise the target may be smooth again.
     fn last_smooth_share(
         &mut self,
-        anchor: &Vector,
+        bases: [&Vector; 2],
         level: f64,
-        noisy: &Vector,
         coordinate: usize,
+        distance: f64,
     ) -> Result<f64> {
-        let mut stride = 1.0;
-        for _ in 0..ONSET_ZOOMS {
-            stride /= ONSET_STOPS as f64;
+        let share = |k: usize| ONSET_RATIO.powi(-(k as i32));
+        let mut innermost = 0;
+        for first in (1..).step_by(ONSET_STOPS).take(ONSET_BATCHES) {
             let stop = |k: usize, base: &Vector| {
                 let mut point = base.clone();
-                point[coordinate] =
-                    anchor[coordinate] + k as f64 * stride * (noisy[coordinate] - anchor[coordinate]);
+                point[coordinate] = bases[0][coordinate] + share(k) * distance;
                 Stencil::at(point)
             };
             let stencils: Vec<Stencil> =
-                (1..ONSET_STOPS).flat_map(|k| [stop(k, anchor), stop(k, noisy)]).collect();
-            let smooth = self.jumps(&stencils, level)?.iter().take_while(|&&jumps| !jumps).count() / 2;
-            if smooth > 0 {
-                return Ok(smooth as f64 * stride);
-            }
+                (first..first + ONSET_STOPS).flat_map(|k| bases.map(|base| stop(k, base))).collect();
+            let Some(last) = self.jumps(&stencils, level)?.iter().rposition(|&jumps| jumps) else { break };
+            innermost = first + last / bases.len();
         }
-        Ok(stride)
+        Ok(share(innermost + 1))
     }
 
     /// Tests the heaviest of some draws if it stands out, and gives those behind a new fence weight zero.
@@ -142,7 +142,7 @@ impl Kernel<'_> {
         values: &mut [f64],
         log_proposal: &[f64],
     ) -> Result<()> {
-        for _ in 0..if self.is_screened() { FENCES_PER_BATCH } else { 0 } {
+        for _ in 0..if self.is_screened() { FENCES_PER_COORDINATE * points.dim() } else { 0 } {
             let log: Vec<f64> = values.iter().zip(log_proposal).map(|(&k, &q)| log_weight(k, q)).collect();
             let spaced = (0..log.len()).step_by(log.len().div_ceil(QUARTILE_ROWS));
             let mut rows: Vec<usize> = spaced.filter(|&i| log[i].is_finite()).collect();

@@ -1,0 +1,133 @@
+# The programs of one kernel: when to trace another path, and the checks against R.
+
+# Each branch on the parameters that cannot be merged doubles the paths. Past so many traces R takes the rest.
+mostTraces <- 16
+# A trace costs about as much as so many rows in R.
+rowsPerTrace <- 32
+# Tracing ends after so many traces that fail before any has worked.
+mostFailures <- 3
+# The check's points lie these multiples of a parameter's size away from the traced one.
+checkDistances <- c(1e-3, 1e-3, 0.03, 0.03, 0.3, 0.3, 1, 3, 30, 1000)
+
+isCompilingOn <- function() checkFlag(getOption("admitr.compile", TRUE), "options(admitr.compile)")
+
+# `evaluate` is the kernel in R, as a function of the matrix alone.
+newCompiler <- function(source, evaluate, reason = NULL) {
+  list2env(parent = emptyenv(), list(
+    source = source, evaluate = evaluate,
+    programs = list(), # one for each path
+    points = list(), # where each was traced
+    gradients = list(), # the same programs with their gradients, once those are asked for
+    format = machineFacts$programFormat,
+    isOpen = is.null(reason), # whether to trace more
+    reason = reason, # why the last trace gave no program
+    traces = 0, steps = 0,
+    waiting = 0 # the rows that have had no program since the last trace
+  ))
+}
+
+runPrograms <- function(programs, theta) {
+  unwrap(.Call(wrap__run_programs, engineOptions(), programs, theta, list(NULL, colnames(theta))))
+}
+
+# The `values` of a batch, and the rows that are `left` to R. New paths are traced on the way.
+runCompiled <- function(compiler, theta, bounds = list()) {
+  run <- runPrograms(compiler$programs, theta)
+  compiler$waiting <- compiler$waiting + length(run$offPath)
+  tried <- 0
+  while (compiler$isOpen && length(run$offPath) > tried) {
+    if (length(compiler$programs) && compiler$waiting < rowsPerTrace) break
+    point <- theta[run$offPath[tried + 1], ]
+    names(point) <- colnames(theta)
+    if (!all(is.finite(point))) break
+    if (addPath(compiler, point, bounds)) run <- runPrograms(compiler$programs, theta) else tried <- tried + 1
+    compiler$waiting <- length(run$offPath) - tried
+  }
+  list(values = run$values, left = sort(c(run$offPath, run$unsure)))
+}
+
+# Whether the path of `point` has gained a program.
+addPath <- function(compiler, point, bounds) {
+  traced <- tracePath(compiler$source, point)
+  compiler$traces <- compiler$traces + 1
+  compiler$steps <- compiler$steps + traced$steps
+  compiler$isOpen <- compiler$traces < mostTraces && compiler$steps < traceLimits$steps
+  if (is.null(traced$program)) {
+    compiler$reason <- if (traced$isRefusal) traced$reason else paste("its trace failed:", strtrim(traced$reason, 60))
+    if (length(compiler$programs) == 0 && (traced$isRefusal || compiler$traces >= mostFailures)) compiler$isOpen <- FALSE
+    return(FALSE)
+  }
+  if (!agreesWithR(list(traced$program), compiler$evaluate, checkPointsAround(point, bounds))) {
+    abandon(compiler)
+    return(FALSE)
+  }
+  compiler$programs <- c(compiler$programs, list(traced$program))
+  compiler$points <- c(compiler$points, list(point))
+  TRUE
+}
+
+abandon <- function(compiler) {
+  list2env(list(programs = list(), points = list(), gradients = list(), isOpen = FALSE), compiler)
+  compiler$reason <- "its compiled form disagreed with R"
+}
+
+# The point, and others near and far inside the bounds. They owe nothing to R's generator.
+checkPointsAround <- function(point, bounds) {
+  centre <- c(freePoints(t(point), bounds)$points)
+  count <- length(checkDistances)
+  directions <- 2 * ((seq_len(count * length(point))^2 * (sqrt(5) - 1) / 2) %% 1) - 1
+  free <- rep(centre, each = count) + outer(checkDistances, abs(centre) + 0.1) * directions
+  points <- rbind(point, if (is.null(bounds[["lower"]])) free else constrainPoints(free, bounds), deparse.level = 0)
+  `colnames<-`(points[is.finite(rowSums(points)), , drop = FALSE], names(point))
+}
+
+# Whether the programs give R's values wherever they give any. The first point has mass, or is the traced one.
+agreesWithR <- function(programs, evaluate, points) {
+  run <- runPrograms(programs, points)
+  rows <- setdiff(seq_len(nrow(points)), c(run$offPath, run$unsure))
+  inR <- function(x) {
+    failed <- function(e) if (isTimeLimit(e)) stop(e) else rep(NaN, nrow(x))
+    tryCatch(suppressWarnings(evaluate(x[c(seq_len(nrow(x)), 1), , drop = FALSE])[seq_len(nrow(x))]), error = failed)
+  }
+  if (length(rows) == 0) {
+    return(TRUE)
+  }
+  expected <- inR(points[rows, , drop = FALSE])
+  found <- run$values[rows]
+  for (k in which(!isClose(found, expected))) {
+    # R's own rounding shows in how its value jumps between neighbouring points.
+    nearby <- inR(points[rep(rows[k], 6), , drop = FALSE] * (1 + c(-1, 1, -1, 1, -1, 1) * 10^-(15:10)))
+    spread <- diff(range(nearby, expected[k]))
+    if (all(is.na(nearby)) || isTRUE(abs(found[k] - expected[k]) > 20 * spread) || is.na(expected[k])) {
+      return(FALSE)
+    }
+  }
+  TRUE
+}
+
+# Far below the first value a formula's own cancellation costs digits, and no weight depends on them.
+isClose <- function(found, expected) {
+  depth <- pmax(expected[1] - pmax(found, expected, na.rm = TRUE), 0, na.rm = TRUE)
+  isNear <- abs(found - expected) <= 1e-6 + 1e-10 * abs(expected) + 1e-4 * pmin(depth, 1e300) & is.finite(expected)
+  isBuried <- depth > 30 & !(is.finite(found) & is.finite(expected))
+  (found == expected | isNear | isBuried) %in% TRUE
+}
+
+# What a result records: whether the kernel was `compiled`, the `reason` for what ran in R, and the `rowsInR`.
+compilationOf <- function(compiler, rowsInR) {
+  list(compiled = length(compiler$programs) > 0, reason = compiler$reason, rowsInR = rowsInR)
+}
+
+sayCompilation <- function(compilation, evaluations) {
+  line <- if (is.null(compilation) || identical(compilation$reason, "")) {
+    NULL
+  } else if (!compilation$compiled) {
+    paste0("The kernel ran in R: ", compilation$reason, ".")
+  } else if (compilation$rowsInR > 0.01 * evaluations) {
+    share <- formatNumber(min(100, 100 * compilation$rowsInR / evaluations), 2)
+    paste0("The kernel was compiled, and left ", share, "% of its points to R.")
+  } else {
+    "The kernel was compiled."
+  }
+  writeLines(as.character(line))
+}

@@ -1,0 +1,179 @@
+#' Compile a log density written in R
+#'
+#' Every sampler compiles its kernel unasked, with no change to your code and no C
+#' compiler. The engine then evaluates it with vector instructions on every thread.
+#' `compileKernel()` does the same by hand. Use it for the gradient, to compile once
+#' for many calls, or to find out why a kernel does not compile.
+#'
+#' @section What compiles:
+#' The kernel is run once on numbers that record what happens to them. That follows
+#' your helper functions, package functions written in R, S3 methods, loops, the apply
+#' family, lists, data frames, and branches on data and on parameters. The functions
+#' listed below have rules of their own. Your own function of the same name is never
+#' taken for R's.
+#'
+#' An `if` that only computes, [ifelse()], `x[mask] <- value` and `sum(x[mask])` cost
+#' nothing extra. Any other branch or index that depends on the parameters, such as
+#' an early `return()` or a `while`, makes a program for each path, up to 16.
+#'
+#' @section What does not:
+#' The kernel then runs in R as it is, with no warning.
+#'
+#' * Side effects: output, warnings, random draws, the clock, files, and assignments
+#'   outside the call. The attempt ends before any of them happens.
+#' * Compiled code that has no rule, as in [integrate()], [optim()] or an ODE solver,
+#'   and S4 objects.
+#' * Non-central distributions, and counts or sizes that depend on the parameters.
+#' * More than 400,000 calls, 4 million operations, 16 million terms of sums and
+#'   matrix products, or calls nested some hundreds deep.
+#'
+#' `print()` of a result says which happened, and names the call that stopped it. The
+#' result's `compilation` holds `compiled`, that `reason`, and the `rowsInR`; for
+#' [sampleIS()] it is an attribute. `options(admitr.compile = FALSE)` turns compiling off.
+#'
+#' @section The same answers:
+#' R itself evaluates any point at which the program gives `NaN` or `+Inf`, could meet
+#' an error, or is unsure of its digits. So a kernel that is often `NaN` gains less;
+#' give it bounds. Each program is compared with R on near and far points, and again on
+#' the heaviest draws of the result. If they differ by more than rounding, the call is
+#' redone in R. Values agree with R's to about ten digits, and not to the last bit.
+#'
+#' Samplers read data and global variables anew in each call. `compileKernel()` keeps
+#' copies of them, so later changes do not reach its result. Only an environment that
+#' is passed as data stays shared, and must not change.
+#'
+#' @evalRd describeRules()
+#' @inheritParams AdMit
+#' @param mu0 Numeric vector of length d, or a list of numbers: a point inside the
+#'   support. Its names name the parameters.
+#' @return A kernel `function(theta, log = TRUE, gradient = FALSE)` with its data bound.
+#'   `theta` is an N x d matrix, or one point as a vector. With `gradient = TRUE` the
+#'   values have the N x d attribute `"gradient"`, as from [deriv()]. At a point that R
+#'   evaluates it comes from central differences. The kernel can be saved, or sent to a
+#'   worker that has admitr.
+#'
+#'   If the kernel does not compile, an error of class `admitr_not_compiled` says why.
+#' @examples
+#' logPosterior <- function(theta, x, y) {
+#'   sum(dbinom(y, 1, plogis(theta[1] + theta[2] * x), log = TRUE), dnorm(theta, 0, 10, log = TRUE))
+#' }
+#' K <- compileKernel(asKernel(logPosterior), c(a = 0, b = 0), x = mtcars$wt, y = mtcars$am)
+#' K(c(10, -3), gradient = TRUE)
+#'
+#' slope <- function(theta) attr(K(theta, gradient = TRUE), "gradient")
+#' optim(c(0, 0), K, slope, method = "BFGS", control = list(fnscale = -1))$par
+#'
+#' try(compileKernel(function(x, log) -x[, 1]^2 + rnorm(nrow(x)), 0))
+#' @export
+compileKernel <- function(KERNEL, mu0, ...) {
+  checkSupplied(KERNEL = missing(KERNEL), mu0 = missing(mu0))
+  KERNEL <- checkKernel(KERNEL, parent.frame())
+  checkCapture(KERNEL, parent.frame())
+  start <- checkStart(mu0, limits$dCompiled)
+  extras <- plainData(routeArguments(list(...), list(KERNEL = KERNEL))$KERNEL)
+  if (!is.null(attr(KERNEL, "compiler"))) {
+    return(KERNEL)
+  }
+  source <- traceSource(KERNEL, extras)
+  source[c("f", "extras")] <- frozen(source[c("f", "extras")])
+  compiler <- newCompiler(source, plainEvaluator(source))
+  if (!addPath(compiler, start, list())) {
+    if (compiler$isOpen) compiler$evaluate(t(start))
+    abort("not_compiled", "`KERNEL` was not compiled: ", compiler$reason, ". See ?compileKernel for what can be.")
+  }
+  newCompiledKernel(list2env(list(dim = length(start), names = names(start)), compiler))
+}
+
+# The source in R, as a function of the matrix alone.
+plainEvaluator <- function(source) {
+  KERNEL <- if (source$isPointwise || !source$takesLog) asKernel(source$f, !source$isPointwise) else source$f
+  call <- do.call(kernelCaller, source$extras, quote = TRUE)
+  function(theta) checkKernelValue(call(KERNEL, theta), nrow(theta))
+}
+
+# Saved kernels call compiledValue() with `compiler`, so both must stay compatible.
+newCompiledKernel <- function(compiler) {
+  kernel <- function(theta, log = TRUE, gradient = FALSE) compiledValue(compiler, theta, log, gradient)
+  structure(
+    kernel,
+    arguments = "log", parameters = compiler$names, compiler = compiler, class = c("admitr_kernel", "function")
+  )
+}
+
+#' @export
+print.admitr_kernel <- function(x, ...) {
+  compiler <- currentCompiler(attr(x, "compiler"))
+  say(
+    "A compiled kernel of ", countOf(compiler$dim, "parameter"), ": ", countOf(length(compiler$programs), "path"),
+    ", with about ", countOf(sum(vapply(compiler$programs, `[[`, 0, "cost")), "operation"), "."
+  )
+  invisible(x)
+}
+
+# Programs of another release are traced again.
+currentCompiler <- function(compiler) {
+  if (!identical(compiler$format, machineFacts$programFormat)) {
+    list2env(as.list(newCompiler(compiler$source, plainEvaluator(compiler$source))), compiler)
+  }
+  compiler
+}
+
+# Points with the columns that the kernel was compiled for.
+asCompiled <- function(compiler, theta) {
+  theta <- orderColumns(theta, compiler$names)
+  if (ncol(theta) != compiler$dim) {
+    stopArgument("theta", "needs a column for each of ", countOf(compiler$dim, "parameter"), "; it has ", ncol(theta), ".")
+  }
+  if (!identical(colnames(theta), compiler$names)) colnames(theta) <- compiler$names
+  theta
+}
+
+compiledValue <- function(compiler, theta, log, gradient) {
+  theta <- asCompiled(currentCompiler(compiler), kernelPoints(theta))
+  log <- checkFlag(log, "log")
+  if (checkFlag(gradient, "gradient")) {
+    found <- valuesAndSlopes(compiler, theta)
+    if (log) found else structure(exp(c(found)), gradient = exp(c(found)) * attr(found, "gradient"))
+  } else {
+    if (log) valuesOf(compiler, theta) else exp(valuesOf(compiler, theta))
+  }
+}
+
+valuesOf <- function(compiler, theta) {
+  run <- runCompiled(compiler, theta)
+  if (length(run$left)) run$values[run$left] <- compiler$evaluate(theta[run$left, , drop = FALSE])
+  run$values
+}
+
+valuesAndSlopes <- function(compiler, theta) {
+  while (length(compiler$gradients) < length(compiler$programs)) {
+    traced <- tracePath(compiler$source, compiler$points[[length(compiler$gradients) + 1]], withGradient = TRUE)
+    if (is.null(traced$program)) abort("not_compiled", "The gradient was not compiled: ", traced$reason, ".")
+    compiler$gradients <- c(compiler$gradients, list(traced$program))
+  }
+  run <- runPrograms(compiler$gradients, theta)
+  values <- run$values
+  slopes <- if (length(compiler$gradients)) run$slopes else theta
+  left <- c(run$offPath, run$unsure)
+  if (length(left)) {
+    known <- length(compiler$programs)
+    compiler$waiting <- compiler$waiting + if (length(run$offPath)) rowsPerTrace else 0
+    values[left] <- valuesOf(compiler, theta[left, , drop = FALSE])
+    if (length(compiler$programs) > known) {
+      return(valuesAndSlopes(compiler, theta))
+    }
+    slopes[left, ] <- NaN
+  }
+  for (i in if (anyNA(slopes)) which(is.finite(values) & is.na(rowSums(slopes)))) {
+    slopes[i, ] <- centralDifferences(function(x) suppressWarnings(valuesOf(compiler, x)), theta[i, , drop = FALSE])
+  }
+  structure(values, gradient = slopes)
+}
+
+# `point` is a matrix of one row. The step is the cube root of the precision, which balances both errors.
+centralDifferences <- function(f, point) {
+  d <- ncol(point)
+  steps <- 6e-6 * ifelse(point == 0, 1, abs(point))
+  values <- f(point[rep(1, 2 * d), , drop = FALSE] + rbind(diag(c(steps), d), diag(-c(steps), d)))
+  (values[seq_len(d)] - values[-seq_len(d)]) / (2 * c(steps))
+}

@@ -1,0 +1,191 @@
+# Densities and distribution functions for traced numbers, with the arguments of R's own.
+# A formula may give NaN wherever it is unsure, since R then evaluates that point. It must never give a wrong number.
+# nolint start: object_name_linter.
+
+asDensity <- function(logDensity, log) if (log) logDensity else exp(logDensity)
+
+# -Inf outside the support, unless the parameters are invalid. Then `witness` is NaN.
+supported <- function(isOutside, logDensity, witness) pick(isOutside, 0 * witness - Inf, logDensity)
+
+# One division serves a whole vector.
+ratio <- function(a, b) if (length(b) == 1 && length(a) > 2) a * (1 / positive(b)) else a / b
+
+positive <- function(x) trusted(x, 1e-300, 1e300)
+
+# The terms of a density cancel as its shapes grow, and up to here keep eight digits.
+moderate <- function(shape) trusted(shape, 1e-100, 1e6)
+
+normalDensity <- function(x, mean = 0, sd = 1, log = FALSE) {
+  asDensity(weigh(-0.5, ratio(x - mean, sd)^2, -1, log(sd), -0.5, log(2 * pi)), log)
+}
+
+logNormalDensity <- function(x, meanlog = 0, sdlog = 1, log = FALSE) {
+  logScale <- log(trusted(sdlog, 1e-100, 1e100))
+  logValue <- trusted(log(x), -450, 450)
+  value <- weigh(-0.5, ratio(logValue - meanlog, sdlog)^2, -1, logValue, -1, logScale, -0.5, log(2 * pi))
+  asDensity(supported(x <= 0, value, logScale + meanlog), log)
+}
+
+exponentialDensity <- function(x, rate = 1, log = FALSE) {
+  logRate <- log(positive(rate))
+  asDensity(supported(x < 0, weigh(1, logRate, -x, rate), logRate), log)
+}
+
+gammaDensity <- function(x, shape, rate = 1, scale = 1 / rate, log = FALSE) {
+  rate <- trusted(if (missing(scale)) rate else 1 / scale, 1e-100, 1e100)
+  shape <- moderate(shape)
+  # R's product of the value and the rate must not underflow.
+  logValue <- if (isTraced(x)) trusted(log(x), -450, 450) else log(x)
+  value <- weigh(shape - 1, logValue, -x, rate, shape, log(rate), -1, lgamma(shape))
+  asDensity(supported(x < 0, value, shape + rate), log)
+}
+
+chiSquaredDensity <- function(x, df, ncp, log = FALSE) {
+  if (!missing(ncp)) refuseCall("dchisq")
+  gammaDensity(x, df / 2, 0.5, log = log)
+}
+
+betaDensity <- function(x, shape1, shape2, ncp, log = FALSE) {
+  if (!missing(ncp)) refuseCall("dbeta")
+  constant <- logBeta(moderate(shape1), moderate(shape2))
+  asDensity(supported(x < 0 | x > 1, weigh(shape1 - 1, log(x), shape2 - 1, log1p(-x), -1, constant), constant), log)
+}
+
+studentDensity <- function(x, df, ncp, log = FALSE) {
+  if (!missing(ncp)) refuseCall("dt")
+  spread <- log1p(trusted(ratio(x^2, df), 0, 1e300))
+  asDensity(weigh(-(df + 1) / 2, spread, -0.5, log(df), -1, logBeta(df / 2, 0.5)), log)
+}
+
+fisherDensity <- function(x, df1, df2, ncp, log = FALSE) {
+  if (!missing(ncp)) refuseCall("df")
+  constant <- logBeta(moderate(df1 / 2), moderate(df2 / 2))
+  odds <- trusted(x * df1 / df2, 1e-100, 1e100)
+  value <- weigh(df1 / 2, log(odds), -1, log(x), -(df1 + df2) / 2, log1p(odds), -1, constant)
+  asDensity(supported(x < 0, value, constant), log)
+}
+
+cauchyDensity <- function(x, location = 0, scale = 1, log = FALSE) {
+  scale <- trusted(scale, 1e-100, 1e100)
+  asDensity(weigh(-1, log1p(trusted(ratio(x - location, scale)^2, 0, 1e200)), -1, log(pi * scale)), log)
+}
+
+logisticDensity <- function(x, location = 0, scale = 1, log = FALSE) {
+  distance <- abs(ratio(x - location, scale))
+  asDensity(weigh(-1, distance, -2, log1p(exp(-distance)), -1, log(positive(scale))), log)
+}
+
+uniformDensity <- function(x, min = 0, max = 1, log = FALSE) {
+  logWidth <- log(positive(max - min))
+  asDensity(supported(x < min | x > max, -logWidth, logWidth), log)
+}
+
+weibullDensity <- function(x, shape, scale = 1, log = FALSE) {
+  logScale <- log(trusted(scale, 1e-30, 1e30))
+  logShape <- log(trusted(shape, 1e-30, 1e5))
+  # R's powers overflow past this.
+  logRatio <- trusted(log(x) - logScale, -250, 250)
+  power <- trusted(shape * logRatio, -250, 250)
+  asDensity(supported(x < 0, weigh(1, logShape, -1, log(x), 1, power, -1, exp(power)), logScale + logShape), log)
+}
+
+binomialDensity <- function(x, size, prob, log = FALSE) {
+  x <- counts(x, "dbinom")
+  size <- trusted(counts(size, "dbinom"), 0, Inf)
+  prob <- trusted(prob, 0, 1)
+  logMiss <- if (max(0, size, na.rm = TRUE) > 1000) log1p(-prob) else log(1 - prob)
+  value <- weigh(x, log(prob), size - x, logMiss, 1, lchoose(size, x))
+  asDensity(supported(x < 0 | x > size, if (0 %in% size) value + 0 * prob else value, prob), log)
+}
+
+poissonDensity <- function(x, lambda, log = FALSE) {
+  x <- counts(x, "dpois")
+  lambda <- trusted(lambda, 0, Inf)
+  asDensity(supported(x < 0, weigh(x, log(lambda), -1, lambda, -1, lgamma(x + 1)), lambda), log)
+}
+
+negativeBinomialDensity <- function(x, size, prob, mu, log = FALSE) {
+  x <- counts(x, "dnbinom")
+  size <- trusted(size, 1e-50, 1e9)
+  ways <- pick(x > 0, -log(x) - logBeta(pmax(x, 1), size), 0)
+  if (missing(mu)) {
+    prob <- trusted(prob, 1e-300, 1)
+    return(asDensity(supported(x < 0, weigh(1, ways, size, log(prob), x, log1p(-prob)), size + prob), log))
+  }
+  mu <- trusted(mu, 1e-200, 1e200)
+  asDensity(supported(x < 0, weigh(1, ways, -size, log1p(mu / size), -x, log1p(size / mu)), size + mu), log)
+}
+
+geometricDensity <- function(x, prob, log = FALSE) {
+  x <- counts(x, "dgeom")
+  prob <- trusted(prob, 1e-300, 1)
+  asDensity(supported(x < 0, weigh(1, log(prob), x, log1p(-prob)), prob), log)
+}
+
+normalProbability <- function(q, mean = 0, sd = 1, lower.tail = TRUE, log.p = FALSE) {
+  z <- (q - mean) / positive(sd)
+  operate(if (log.p) "logPnorm" else "pnorm", if (lower.tail) z else -z)
+}
+
+logNormalProbability <- function(q, meanlog = 0, sdlog = 1, lower.tail = TRUE, log.p = FALSE) {
+  normalProbability(log(pmax(q, 0)), meanlog, sdlog, lower.tail, log.p)
+}
+
+logisticProbability <- function(q, location = 0, scale = 1, lower.tail = TRUE, log.p = FALSE) {
+  z <- (q - location) / positive(scale)
+  if (!lower.tail) z <- -z
+  if (log.p) pmin(z, 0) - log1p(exp(-pick(z > 0, z, -z))) else operate("logistic", z)
+}
+
+logisticQuantile <- function(p, location = 0, scale = 1, lower.tail = TRUE, log.p = FALSE) {
+  if (log.p) refuseCall("qlogis")
+  location + positive(scale) * log(if (lower.tail) p / (1 - p) else (1 - p) / p)
+}
+
+# From the cumulative hazard.
+survival <- function(hazard, lower.tail, log.p) {
+  if (!lower.tail) {
+    return(asDensity(-hazard, log.p))
+  }
+  if (log.p) pick(hazard < log(2), log(-expm1(-hazard)), log1p(-exp(-hazard))) else -expm1(-hazard)
+}
+
+exponentialProbability <- function(q, rate = 1, lower.tail = TRUE, log.p = FALSE) {
+  survival(pmax(q, 0) * positive(rate), lower.tail, log.p)
+}
+
+weibullProbability <- function(q, shape, scale = 1, lower.tail = TRUE, log.p = FALSE) {
+  survival(exp(trusted(shape, 1e-300, 1e5) * log(pmax(q, 0) / positive(scale))), lower.tail, log.p)
+}
+
+# From a probability and its complement, of which the smaller is accurate.
+fromTails <- function(wanted, other, log.p) {
+  wanted <- trusted(wanted, 1e-280, 1)
+  if (log.p) pick(wanted < 0.5, log(wanted), log1p(-other)) else wanted
+}
+
+gammaProbability <- function(q, shape, rate = 1, scale = 1 / rate, lower.tail = TRUE, log.p = FALSE) {
+  shape <- trusted(shape, 1e-3, 1e4)
+  x <- trusted(q / positive(scale), 1e-12, 1e100)
+  below <- operate("gammaBelow", x, shape)
+  above <- operate("gammaAbove", x, shape)
+  value <- if (lower.tail) fromTails(below, above, log.p) else fromTails(above, below, log.p)
+  pick(q <= 0, 0 * (shape + positive(scale)) + asDensity(if (lower.tail) -Inf else 0, log.p), value)
+}
+
+chiSquaredProbability <- function(q, df, ncp, lower.tail = TRUE, log.p = FALSE) {
+  if (!missing(ncp)) refuseCall("pchisq")
+  gammaProbability(q, df / 2, 0.5, lower.tail = lower.tail, log.p = log.p)
+}
+
+studentProbability <- function(q, df, ncp, lower.tail = TRUE, log.p = FALSE) {
+  if (!missing(ncp)) refuseCall("pt")
+  df <- trusted(df, 1e-2, 1e4)
+  q <- trusted(if (lower.tail) q else -q, -1e100, 1e100)
+  # Near zero the middle is the smaller part, and its argument keeps its digits.
+  isNear <- q^2 < pmin(df, 1)
+  share <- operate("betaBelow", pick(isNear, q^2, df) / (df + q^2), pick(isNear, 0.5, df / 2), pick(isNear, df / 2, 0.5))
+  tail <- 0.5 * pick(isNear, 1 - share, share)
+  fromTails(pick(q > 0, 1 - tail, tail), pick(q > 0, tail, 1 - tail), log.p)
+}
+# nolint end

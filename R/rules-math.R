@@ -1,0 +1,120 @@
+# Arithmetic and special functions for traced numbers. The formulas are traced in their turn.
+
+primitive <- function(name) elementwise(function(x) operate(name, x))
+
+tracedPlus <- function(e1, e2) if (missing(e2)) operate("number", e1) else operate("+", e1, e2)
+
+tracedMinus <- function(e1, e2) if (missing(e2)) operate("*", e1, -1) else operate("-", e1, e2)
+
+tracedOr <- function(e1, e2) operate("!", operate("&", operate("!", asTruth(e1)), operate("!", asTruth(e2))))
+
+# A quotient that rounds to a whole number may lie on either side of it.
+wholeQuotient <- function(e1, e2) {
+  quotient <- trusted(e1 / trusted(abs(e2), 1e-300, 1e300) * sign(e2), -1e6, 1e6)
+  pick(quotient == floor(quotient) & (e1 != floor(e1) | e2 != floor(e2)), NaN, floor(quotient))
+}
+
+remainder <- function(e1, e2) e1 - wholeQuotient(e1, e2) * e2
+
+truncated <- function(x, ...) pick(x < 0, -floor(-x), floor(x))
+
+rounded <- function(x, digits = 0) {
+  if (digits != 0) refuseCall("round")
+  nearest <- floor(trusted(x, -1e15, 1e15) + 0.5)
+  pick(nearest - x >= 0.5, NaN, nearest)
+}
+
+logarithm <- function(x, base) if (missing(base)) operate("log", x) else operate("log", x) / log(base)
+
+hyperbolicSine <- function(x) pick(abs(x) < 700, 0.5 * (expm1(x) - expm1(-x)), NaN)
+
+hyperbolicCosine <- function(x) pick(abs(x) < 700, 0.5 * (exp(x) + exp(-x)), NaN)
+
+hyperbolicTangent <- function(x) {
+  growth <- expm1(2 * pmin(x, 30))
+  growth / (growth + 2)
+}
+
+areaSine <- function(x) {
+  size <- trusted(abs(x), 0, 1e150)
+  pick(x < 0, -1, 1) * log1p(size + size^2 / (1 + sqrt(1 + size^2)))
+}
+
+areaCosine <- function(x) {
+  excess <- trusted(x, 1, 1e150) - 1
+  log1p(excess + sqrt(excess * (excess + 2)))
+}
+
+# A sine or cosine of half turns. Near its zeros R's is exact.
+ofHalfTurns <- function(value, x) pick(abs(value) > 1e-4 & abs(x) < 100, value, NaN)
+
+# With Stirling's formula taken out of all three terms, nothing cancels at any size.
+logBeta <- function(a, b) {
+  a <- trusted(a, 1e-100, 1e200)
+  b <- trusted(b, 1e-100, 1e200)
+  weigh(
+    0.5 - a, log1p(b / a), 0.5 - b, log1p(a / b), -0.5, log((a + b) / (2 * pi)),
+    1, operate("stirling", a), 1, operate("stirling", b), -1, operate("stirling", a + b)
+  ) + 0
+}
+
+logChoose <- function(n, k) {
+  k <- counts(k, "lchoose")
+  above <- trusted(n - k + 1, 1e-6, 1e200)
+  pick(k > 0, -log(n + 1) - logBeta(above, pmax(k, 0) + 1), 0 * n + pick(k == 0, 0, -Inf))
+}
+
+# Data that must be whole numbers, and small enough that no digits cancel.
+counts <- function(x, name) {
+  if (isTraced(x) || !all(x == round(x) & abs(x) <= 1e8, na.rm = TRUE)) refuseCall(name)
+  x
+}
+
+# pmin() and pmax().
+extremes <- function(name) {
+  whenTraced(takesMasks = TRUE, function(original, own) {
+    compute <- function(..., na.rm = FALSE) { # nolint: object_name_linter.
+      if (na.rm) refuseCall(own)
+      size <- max(lengths(list(...)))
+      Reduce(function(a, b) operate(name, a, b), lapply(list(...), rep_len, size))
+    }
+    # R's result lacks an NA only if it has dropped one.
+    elementwise(compute)(function(...) original(...) + NA, own)
+  })
+}
+
+# A NaN of the engine's may be a number in R, so such points go to R.
+tracedIsNa <- function(original, name) {
+  function(x) {
+    if (is.list(x)) refuseCall(name)
+    isPlain <- is.na(operate("==", x, x) + 0) & vapply(x, function(one) !isTraced(one), NA)
+    demand(operate("==", x, x)[!isPlain])
+    original(replace(x, !isPlain, 0))
+  }
+}
+
+tracedIsFinite <- function(isFinite) {
+  function(x) {
+    values <- operate(if (isFinite) "<" else "==", operate("abs", x), Inf)
+    isMissing <- is.na(x) & !vapply(x, isTraced, NA)
+    shapedLike(replace(values, isMissing, operate("truth", FALSE)), is.finite(x))
+  }
+}
+
+tracedIfElse <- function(original, name) {
+  function(test, yes, no) {
+    if (!isTraced(checkUsable(test))) {
+      arms <- list(if (any(test, na.rm = TRUE)) checkUsable(yes), if (!all(test, na.rm = TRUE)) checkUsable(no))
+      arms <- harmonised(arms)
+      return(checkMoved(original(test, arms[[1]], arms[[2]]), arms, name))
+    }
+    # R skips an arm that no element takes, so one that fails or warns must wait for a point that needs it.
+    arms <- speculate(list(substitute(yes), substitute(no)), parent.frame(), character())
+    arms <- lapply(arms, `[[`, "value")
+    isNumbers <- function(x) length(x) > 0 && !is.object(x) && (is.numeric(x) || is.logical(x))
+    if (length(arms) == 0 || !all(vapply(arms, isNumbers, NA))) {
+      return(tracedIfElse(original, name)(pin(shapedLike(asTruth(test), test)), yes, no))
+    }
+    shapedLike(pick(test, rep_len(arms[[1]], length(test)), rep_len(arms[[2]], length(test))), test)
+  }
+}

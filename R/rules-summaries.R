@@ -1,0 +1,102 @@
+# Sums, means and other summaries of traced numbers.
+
+# The numbers of all arguments, with `neutral` for those that a mask leaves out.
+gathered <- function(arguments, neutral, dropsNa) {
+  numbers <- lapply(arguments, function(x) {
+    if (isMasked(x)) {
+      if (is.infinite(neutral)) demand(tracedAny(attr(x, "mask")))
+      values <- attr(x, "values")
+      x <- pick(attr(x, "mask"), if (dropsNa) replace(values, isPlainNa(values), neutral) else values, neutral)
+    }
+    if (is.data.frame(x)) x <- as.matrix(x)
+    if (!(is.numeric(checkUsable(x)) || is.logical(x) || is.null(x))) refuse("it sums something other than numbers")
+    if (dropsNa) x[!isPlainNa(x)] else x
+  })
+  c(as.double(unlist(numbers, use.names = FALSE)))
+}
+
+isPlainNa <- function(x) {
+  isNa <- is.na(x)
+  isNa[isNa] <- !vapply(x[isNa], isTraced, NA)
+  isNa
+}
+
+summarising <- function(name, neutral) {
+  function(..., na.rm = FALSE) reduceRuns(name, gathered(list(...), neutral, na.rm)) # nolint: object_name_linter.
+}
+
+# nolint start: object_name_linter.
+tracedAll <- function(..., na.rm = FALSE) reduceRuns("all", asTruth(gathered(list(...), TRUE, na.rm)))
+
+tracedAny <- function(..., na.rm = FALSE) {
+  operate("!", reduceRuns("all", operate("!", asTruth(gathered(list(...), FALSE, na.rm)))))
+}
+
+tracedRange <- function(..., na.rm = FALSE, finite = FALSE) {
+  if (finite) refuseCall("range")
+  c(min(..., na.rm = na.rm), max(..., na.rm = na.rm))
+}
+
+tracedMean <- function(x, trim = 0, na.rm = FALSE, ...) {
+  if (trim != 0 || is.list(x) || (na.rm && isMasked(x))) refuseCall("mean")
+  values <- gathered(list(x), 0, na.rm)
+  count <- if (isMasked(x)) reduceRuns("sum", attr(x, "mask")) else length(values)
+  # R's wider sum does not overflow.
+  operate("/", trusted(reduceRuns("sum", values), -1e308, 1e308), count)
+}
+
+tracedVariance <- function(x, y = NULL, na.rm = FALSE, use) {
+  if (!is.null(y) || na.rm || !missing(use) || NCOL(x) > 1 || length(x) < 2) refuseCall("var")
+  squares <- trusted(sum((x - mean(x))^2), 0, 1e308)
+  if (is.matrix(x)) matrix(squares / (length(x) - 1)) else squares / (length(x) - 1)
+}
+
+# rowSums() and its kin.
+marginal <- function(byRow, isMean) {
+  function(original, name) {
+    function(x, na.rm = FALSE, dims = 1) {
+      shape <- original(x, dims = dims)
+      runs <- matrix(as.double(unlist(x)), ncol = if (byRow) length(unlist(x)) / length(shape) else length(shape))
+      if (byRow) runs <- t(runs)
+      isMissing <- if (na.rm) isPlainNa(runs) else FALSE
+      sums <- reduceRuns("sum", replace(runs, isMissing, 0), length(shape))
+      count <- nrow(runs) - if (na.rm) colSums(isMissing) else 0
+      shapedLike(if (isMean) operate("/", trusted(sums, -1e308, 1e308), count) else sums, shape)
+    }
+  }
+}
+
+# A sorting network, which has no branch.
+tracedSort <- function(x, decreasing = FALSE, ...) {
+  if (length(x) > 50 || ...length() > 0 || !is.null(names(x))) refuseCall("sort")
+  x <- as.double(x)
+  demand(x == x)
+  for (pass in seq_along(x)) {
+    low <- which(seq_along(x) %% 2 == pass %% 2 & seq_along(x) < length(x))
+    if (length(low)) x[c(low, low + 1)] <- c(pmin(x[low], x[low + 1]), pmax(x[low], x[low + 1]))
+  }
+  if (decreasing) rev(x) else x
+}
+# nolint end
+
+cumulative <- function(name) function(x) stats::setNames(accumulate(name, x), names(x))
+
+tracedDifferences <- function(x, lag = 1, differences = 1, ...) {
+  if (is.object(x) || lag < 1 || differences < 1 || NROW(x) <= lag * differences) refuseCall("diff")
+  for (k in seq_len(differences)) {
+    rows <- seq_len(NROW(x) - lag)
+    x <- if (is.matrix(x)) x[rows + lag, , drop = FALSE] - x[rows, , drop = FALSE] else x[rows + lag] - x[rows]
+  }
+  x
+}
+
+tracedWhichMax <- function(x) which(x == max(x))[1]
+
+tracedWhichMin <- function(x) which(x == min(x))[1]
+
+tracedGroupSums <- function(x, group, reorder = TRUE, ...) {
+  if (!reorder || ...length() > 0 || is.list(x)) refuseCall("rowsum")
+  x <- as.matrix(x)
+  sums <- lapply(split(seq_along(group), group, drop = TRUE), function(rows) colSums(x[rows, , drop = FALSE]))
+  do.call(rbind, sums)
+}

@@ -1,0 +1,164 @@
+# The table of all functions that the compiler knows. The tests and the help page read it too.
+# Any other function that is written in R is followed into its code, and the rest are refused.
+
+# Rules by function name. `.topic` groups them in the help, and `make` gives the stand-in.
+rulesOf <- function(.package, .topic, ...) {
+  lapply(list(...), function(make) list(package = .package, topic = .topic, make = make))
+}
+
+# The same rule for several functions.
+allRules <- function(package, topic, make, names) {
+  do.call(rulesOf, c(package, topic, sapply(strsplit(names, "\\s+")[[1]], function(name) make, simplify = FALSE)))
+}
+
+# nolint start: object_name_linter.
+elementwiseRules <- function() {
+  operator <- function(name) elementwise(function(e1, e2) operate(name, e1, e2))
+  c(
+    rulesOf(
+      "base", "Operators",
+      "+" = elementwise(tracedPlus), "-" = elementwise(tracedMinus), "*" = operator("*"), "/" = operator("/"),
+      "^" = operator("^"), "%%" = byFormula(remainder), "%/%" = byFormula(wholeQuotient), "<" = operator("<"),
+      "<=" = operator("<="), "==" = operator("=="), ">" = elementwise(function(e1, e2) operate("<", e2, e1)),
+      ">=" = elementwise(function(e1, e2) operate("<=", e2, e1)),
+      "!=" = elementwise(function(e1, e2) operate("!", operate("==", e1, e2))),
+      "&" = elementwise(function(e1, e2) operate("&", asTruth(e1), asTruth(e2))), "|" = elementwise(tracedOr),
+      "!" = elementwise(function(x) operate("!", asTruth(x)))
+    ),
+    rulesOf(
+      "base", "Mathematics",
+      abs = primitive("abs"), sqrt = primitive("sqrt"), floor = primitive("floor"), exp = primitive("exp"),
+      expm1 = primitive("expm1"), log1p = primitive("log1p"), sin = primitive("sin"), cos = primitive("cos"),
+      asin = primitive("asin"), acos = primitive("acos"), atan = primitive("atan"), lgamma = primitive("lgamma"),
+      digamma = byFormula(function(x) operate("digamma", positive(x))),
+      trigamma = byFormula(function(x) operate("trigamma", trusted(x, 1e-100, 1e300))),
+      log = elementwise(function(x, base) if (missing(base)) operate("log", x) else enter(logarithm)(x, base)),
+      log2 = byFormula(function(x) log(x) / log(2)), log10 = byFormula(function(x) log(x) / log(10)),
+      sign = byFormula(function(x) (x > 0) - (x < 0)), ceiling = byFormula(function(x) -floor(-x)),
+      trunc = byFormula(truncated), round = byFormula(rounded), tan = byFormula(function(x) sin(x) / cos(x)),
+      sinpi = byFormula(function(x) ofHalfTurns(sin(pi * x), x)),
+      cospi = byFormula(function(x) ofHalfTurns(cos(pi * x), x)), tanpi = byFormula(function(x) sinpi(x) / cospi(x)),
+      sinh = byFormula(hyperbolicSine), cosh = byFormula(hyperbolicCosine), tanh = byFormula(hyperbolicTangent),
+      asinh = byFormula(areaSine), acosh = byFormula(areaCosine),
+      atanh = byFormula(function(x) 0.5 * (log1p(x) - log1p(-x))),
+      gamma = byFormula(function(x) exp(lgamma(trusted(x, 1e-300, 171)))),
+      factorial = byFormula(function(x) gamma(x + 1)), lfactorial = byFormula(function(x) lgamma(x + 1)),
+      lbeta = byFormula(logBeta), beta = byFormula(function(a, b) exp(logBeta(a, b))), lchoose = byFormula(logChoose),
+      choose = byFormula(function(n, k) exp(logChoose(n, k))), pmin = extremes("min"), pmax = extremes("max")
+    ),
+    rulesOf(
+      "stats", "Distributions",
+      dnorm = byFormula(normalDensity), dlnorm = byFormula(logNormalDensity), dexp = byFormula(exponentialDensity),
+      dgamma = byFormula(gammaDensity), dchisq = byFormula(chiSquaredDensity), dbeta = byFormula(betaDensity),
+      dt = byFormula(studentDensity), df = byFormula(fisherDensity), dcauchy = byFormula(cauchyDensity),
+      dlogis = byFormula(logisticDensity), dunif = byFormula(uniformDensity), dweibull = byFormula(weibullDensity),
+      dbinom = byFormula(binomialDensity), dpois = byFormula(poissonDensity), dgeom = byFormula(geometricDensity),
+      dnbinom = byFormula(negativeBinomialDensity), pnorm = byFormula(normalProbability),
+      plnorm = byFormula(logNormalProbability), plogis = byFormula(logisticProbability),
+      pexp = byFormula(exponentialProbability), pweibull = byFormula(weibullProbability),
+      pgamma = byFormula(gammaProbability), pchisq = byFormula(chiSquaredProbability),
+      pt = byFormula(studentProbability), qlogis = byFormula(logisticQuantile)
+    )
+  )
+}
+
+vectorRules <- function() {
+  summary <- function(name, neutral) native(summarising(name, neutral), takesMasks = TRUE)
+  c(
+    rulesOf(
+      "base", "Summaries",
+      sum = summary("sum", 0), prod = summary("prod", 1), min = summary("min", Inf), max = summary("max", -Inf),
+      all = native(tracedAll, takesMasks = TRUE), any = native(tracedAny, takesMasks = TRUE),
+      mean = native(tracedMean, takesMasks = TRUE), range = defined(tracedRange), cumsum = native(cumulative("sum")),
+      cumprod = native(cumulative("prod")), cummin = native(cumulative("min")), cummax = native(cumulative("max")),
+      rowSums = whenTraced(marginal(TRUE, FALSE)), colSums = whenTraced(marginal(FALSE, FALSE)),
+      rowMeans = whenTraced(marginal(TRUE, TRUE)), colMeans = whenTraced(marginal(FALSE, TRUE)),
+      rowsum = defined(tracedGroupSums), diff = defined(tracedDifferences), sort = defined(tracedSort),
+      which.max = defined(tracedWhichMax), which.min = defined(tracedWhichMin)
+    ),
+    rulesOf("stats", "Summaries", var = defined(tracedVariance), sd = defined(function(x) sqrt(var(as.double(x))))),
+    rulesOf(
+      "base", "Linear algebra",
+      "%*%" = product(FALSE, FALSE), crossprod = product(TRUE, FALSE), tcrossprod = product(FALSE, TRUE),
+      chol = native(tracedCholesky), backsolve = native(tracedBacksolve), forwardsolve = native(tracedForwardsolve),
+      solve = native(tracedSolve), chol2inv = defined(tracedCholeskyInverse), determinant = defined(tracedDeterminant),
+      qr = defined(tracedQr), diag = tracedDiagonal
+    ),
+    rulesOf(
+      "mvtnorm", "Linear algebra",
+      dmvnorm = defined(multivariateNormalDensity), dmvt = defined(multivariateStudentDensity)
+    ),
+    rulesOf(
+      "base", "Tests and conversions",
+      ifelse = tracedIfElse, is.na = whenTraced(tracedIsNa), is.nan = whenTraced(tracedIsNa),
+      anyNA = defined(function(x, recursive) any(is.na(x))), is.finite = native(tracedIsFinite(TRUE)),
+      is.infinite = native(tracedIsFinite(FALSE)), is.logical = typeTest(TRUE), is.numeric = typeTest(FALSE),
+      as.double = native(function(x, ...) operate("number", as.double(x))), as.integer = defined(tracedAsInteger),
+      as.logical = native(function(x, ...) as.vector(asTruth(x)))
+    )
+  )
+}
+
+structuralRules <- function() {
+  c(
+    allRules("base", "Shapes", moving(), "c list cbind rbind data.frame"),
+    allRules("base", "Shapes", moving(c("x", "data", "a", "obj", ".Data")), "rep rep.int rep_len matrix array t aperm
+      drop rev unlist as.vector as.matrix as.array as.list as.data.frame unname unclass structure split names<- dim<-
+      dimnames<- colnames<- rownames<- attr<- attributes<- class<- length<- storage.mode<-"),
+    allRules("base", "Shapes", moving(c("x", "value")), "diag<-"),
+    rulesOf("stats", "Shapes", setNames = moving("object")),
+    allRules("base", "Shapes", extracting, "[ [["),
+    allRules("base", "Shapes", storing, "[<- [[<-"),
+    allRules("base", "Shapes", inspecting, "length lengths dim nrow ncol NROW NCOL names dimnames colnames rownames
+      seq_along row col lower.tri upper.tri is.null is.matrix is.array is.vector is.list is.data.frame is.function
+      is.character is.factor is.atomic is.double is.integer is.complex is.object is.environment isS4 inherits class
+      oldClass attr attributes identity force"),
+    allRules("base", "Shapes", pinning, ": seq_len numeric double integer logical character vector which"),
+    allRules("base", "Loops", applying("FUN"), "lapply sapply vapply mapply apply"),
+    allRules("base", "Loops", applying("f"), "Map Reduce"),
+    rulesOf(
+      "base", "Loops",
+      tapply = applying("FUN", data = "INDEX"), outer = applying("FUN", "*"), sweep = applying("FUN", "-"),
+      do.call = replacedBy(tracedDoCall), with = replacedBy(tracedWith), local = replacedBy(tracedLocal)
+    ),
+    rulesOf(
+      "base", "Control",
+      stop = replacedBy(function(...) stop("it calls `stop()`", call. = FALSE)),
+      stopifnot = replacedBy(tracedStopIfNot), tryCatch = replacedBy(tracedTryCatch),
+      try = replacedBy(function(expr, ...) expr), suppressWarnings = replacedBy(function(expr, ...) muffled(expr)),
+      invisible = replacedBy(function(x = NULL) x), match.fun = replacedBy(tracedMatchFun),
+      match.arg = replacedBy(tracedMatchArg), get = lookingUp, get0 = lookingUp, exists = lookingUp,
+      library = attaching, require = attaching, requireNamespace = attaching
+    )
+  )
+}
+# nolint end
+
+# These have no side effect, so R may run them on data.
+dataRules <- function() {
+  c(
+    allRules("base", "On data only", pure, "seq seq.int sequence match %in% pmatch unique duplicated anyDuplicated
+      order rank table tabulate factor as.factor levels nlevels droplevels cut findInterval interaction gl rle setdiff
+      union intersect identical all.equal isSymmetric typeof mode paste paste0 sprintf format nchar nzchar substr
+      substring strsplit toupper tolower grep grepl sub gsub startsWith endsWith as.character deparse expand.grid
+      data.matrix eigen svd qr.solve qr.Q qr.R qr.coef qr.resid norm rcond scale signif atan2 psigamma besselI
+      besselJ besselK besselY getOption .isMethodsDispatchOn"),
+    allRules("stats", "On data only", pure, "median quantile mad IQR cor cov dist complete.cases na.omit qnorm qt qgamma
+      qbeta qchisq qexp pbeta pbinom ppois pnbinom pcauchy punif pf dhyper ppoints"),
+    allRules("utils", "On data only", pure, "combn"),
+    allRules("admitr", NA, asItIs, "operate pick trusted weigh demand counts isTraced pivotsOf refuseCall")
+  )
+}
+
+compilerRules <- function() {
+  if (is.null(tracer$rules)) tracer$rules <- c(elementwiseRules(), vectorRules(), structuralRules(), dataRules())
+  tracer$rules
+}
+
+# The rows of the table in ?compileKernel.
+describeRules <- function() {
+  topics <- vapply(compilerRules(), function(rule) as.character(rule$topic), "")
+  code <- function(names) toString(paste0("\\code{", gsub("%", "\\%", names, fixed = TRUE), "}"))
+  items <- vapply(unique(topics[!is.na(topics)]), function(topic) code(names(which(topics == topic))), "")
+  c("\\section{Functions with a rule}{\\describe{", paste0("\\item{", names(items), "}{", items, "}"), "}}")
+}

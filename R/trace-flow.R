@@ -1,0 +1,110 @@
+# Branches and assignments, as the rewritten code runs them.
+
+# A condition that steers the code. A traced one follows the traced point, and restricts the program.
+decide <- function(test) {
+  step()
+  if (isTraced(test)) pin(asTruth(test)) else pin(test)
+}
+
+# Both arms of a traced `if` are run and merged where they only compute, so that paths do not multiply.
+# `assigned` names the variables that the arms may change.
+branch <- function(test, yes, no, assigned, isStatement) {
+  if (!isTraced(test) || length(test) != 1) {
+    return(if (pin(test)) yes else no)
+  }
+  test <- asTruth(test)
+  frame <- parent.frame()
+  arms <- list(substitute(yes), substitute(no))
+  outcomes <- speculate(arms, frame, assigned)
+  if (is.null(outcomes)) {
+    return(if (pin(test)) yes else no)
+  }
+  demand(operate("==", test, test))
+  for (name in assigned) frame[[name]] <- mergeArms(test, outcomes[[1]]$after[[name]], outcomes[[2]]$after[[name]])
+  if (!isStatement) mergeArms(test, outcomes[[1]]$value, outcomes[[2]]$value)
+}
+
+shortCircuit <- function(first, second, isAnd) {
+  if (isTraced(first) && length(first) == 1) {
+    outcomes <- speculate(list(substitute(second)), parent.frame(), character())
+    value <- outcomes[[1]]$value
+    if (length(value) == 1 && (is.numeric(value) || is.logical(value))) {
+      return(if (isAnd) pick(first, asTruth(value), FALSE) else pick(first, TRUE, asTruth(value)))
+    }
+  }
+  first <- decide(first)
+  if (isTRUE(first == !isAnd) || !isTraced(checkUsable(second)) || length(second) != 1) {
+    return(if (isAnd) first && second else first || second)
+  }
+  pick(first == isAnd, asTruth(second), !isAnd)
+}
+
+# For each arm its `value` and the variables `after` it, with the frame left as it was. NULL if that cannot be.
+speculate <- function(arms, frame, assigned) {
+  if (tracer$isStrict || tracer$nestedBranches >= traceLimits$nestedBranches) {
+    return(NULL)
+  }
+  tracer$hasGuessed <- TRUE
+  tracer$nestedBranches <- tracer$nestedBranches + 1
+  on.exit(tracer$nestedBranches <- tracer$nestedBranches - 1)
+  unset <- opaque("it uses a variable that only one arm of an `if` sets")
+  current <- function(inherits) mget(assigned, frame, ifnotfound = list(unset), inherits = inherits)
+  before <- current(inherits = FALSE)
+  run <- function(arm) {
+    on.exit({
+      list2env(before, frame)
+      rm(list = assigned[vapply(before, identical, NA, unset)], envir = frame)
+    })
+    list(value = eval(arm, frame), after = current(inherits = TRUE))
+  }
+  tryCatch(
+    withCallingHandlers(lapply(arms, run), warning = refuseWarning),
+    error = function(e) if (isTimeLimit(e)) stop(e),
+    admitr_refusal = function(refusal) if (refusal$isFinal) stop(refusal)
+  )
+}
+
+mergeArms <- function(test, yes, no) {
+  if (identical(yes, no, single.NA = FALSE)) {
+    return(yes)
+  }
+  isNumbers <- function(x) is.double(x) || is.logical(x) || (is.integer(x) && !is.object(x))
+  isAlike <- length(yes) == length(no) && length(yes) > 0 && identical(attributes(yes), attributes(no))
+  if (isAlike && is.list(yes) && is.list(no)) {
+    merged <- Map(mergeArms, list(test), yes, no)
+    return(shapedLike(lapply(merged, checkUsable), yes))
+  }
+  # The name of a single number rarely matters, and where it does the check against R will tell.
+  isScalar <- length(yes) == 1 && length(no) == 1 && !is.object(yes) && !is.object(no)
+  if (!(isAlike || isScalar) || !isNumbers(yes) || !isNumbers(no)) {
+    return(opaque("the arms of an `if` give values of different shapes"))
+  }
+  step(length(yes) / 200)
+  merged <- operate("choice", test, yes, no)
+  shapedLike(if (isTruth(yes) && isTruth(no)) operate("truth", merged) else merged, yes)
+}
+
+# An assignment that reaches another frame cannot be undone after an arm that was only tried.
+checkUndoable <- function() {
+  if (tracer$nestedBranches > 0) refuse("it assigns outside a branch")
+}
+
+# The frame that `<<-` would change, which must be one of this trace's own.
+enclosingHome <- function(name) {
+  checkUndoable()
+  home <- parent.env(parent.frame())
+  while (!identical(home, emptyenv()) && !exists(name, home, inherits = FALSE)) home <- parent.env(home)
+  if (is.null(home$.admitrFrame)) refuse("`", name, " <<-` changes a variable outside the call")
+  home
+}
+
+refuseWarning <- function(w) {
+  if (tracer$muffled == 0) refuse("it raises the warning \"", strtrim(conditionMessage(w), 40), "\"")
+  tryInvokeRestart("muffleWarning")
+}
+
+muffled <- function(code) {
+  tracer$muffled <- tracer$muffled + 1
+  on.exit(tracer$muffled <- tracer$muffled - 1)
+  code
+}

@@ -1,0 +1,174 @@
+# Rewrites a function's code so that each call finds its stand-in when it is reached.
+
+# `place` says where an expression stands: its value is not used, it is used, or it is a function's
+# argument, which may be evaluated at any later time.
+rewrite <- function(code, place = "value") {
+  if (!is.call(code)) {
+    return(code)
+  }
+  head <- code[[1]]
+  name <- if (is.name(head) || is.character(head)) as.character(head)
+  syntax <- if (length(name)) syntaxRules[[name]]
+  if (!is.null(syntax)) {
+    return(syntax(code, place))
+  }
+  callee <- if (is.null(name)) callTo(standInOf, rewrite(head)) else callTo(resolveName, name)
+  as.call(c(callee, rewriteEach(as.list(code)[-1], "argument")))
+}
+
+rewriteEach <- function(codes, place = "value") {
+  for (i in seq_along(codes)) if (is.call(codes[[i]])) codes[[i]] <- rewrite(codes[[i]], place)
+  codes
+}
+
+# A call that holds the function itself, which no variable can then shadow.
+callTo <- function(f, ...) as.call(list(f, ...))
+
+# The place of an expression's parts whose values are used.
+usedIn <- function(place) if (place == "argument") place else "value"
+
+rewriteBlock <- function(code, place) {
+  lines <- as.list(code)[-1]
+  last <- seq_along(lines) == length(lines)
+  unused <- if (place == "argument") place else "statement"
+  as.call(c(code[[1]], rewriteEach(lines[!last], unused), rewriteEach(lines[last], place)))
+}
+
+# The variable that an assignment changes, such as x in names(x)[1].
+targetOf <- function(code) if (is.call(code)) targetOf(code[[2]]) else as.character(code)
+
+assignedIn <- function(code) {
+  if (!is.call(code) || identical(code[[1]], quote(`function`))) {
+    return(character())
+  }
+  isAssignment <- is.name(code[[1]]) && as.character(code[[1]]) %in% c("<-", "=", "for")
+  unique(c(if (isAssignment) targetOf(code[[2]]), unlist(lapply(Filter(is.call, as.list(code)), assignedIn))))
+}
+
+rewriteIf <- function(code, place) {
+  test <- rewrite(code[[2]], usedIn(place))
+  arms <- as.list(code)[-(1:2)]
+  rewritten <- rewriteEach(c(arms, list(NULL))[1:2], place)
+  both <- as.call(c(quote(`{`), arms))
+  if (any(c("return", "break", "next", "stop", "while", "repeat") %in% all.names(both))) {
+    return(as.call(c(quote(`if`), callTo(decide, test), rewritten)))
+  }
+  as.call(c(branch, list(test), rewritten, list(assignedIn(both)), place == "statement"))
+}
+
+rewriteLoop <- function(code, place) {
+  parts <- as.list(code)
+  last <- length(parts)
+  parts[[last]] <- call("{", callTo(step), rewrite(parts[[last]], if (place == "argument") place else "statement"))
+  if (last > 2) parts[[last - 1]] <- callTo(if (last == 4) checkUsable else decide, rewrite(parts[[last - 1]]))
+  as.call(parts)
+}
+
+# R's own indexing, once the object and the indices are known to be plain.
+rewriteIndexing <- function(code, place) {
+  name <- as.character(code[[1]])
+  object <- rewrite(code[[2]], usedIn(place))
+  if (name == "$") {
+    return(call("$", callTo(indexable, object, name), code[[3]]))
+  }
+  if ("..." %in% all.names(code)) {
+    return(as.call(c(callTo(resolveName, name), rewriteEach(as.list(code)[-1], "argument"))))
+  }
+  indices <- rewriteEach(as.list(code)[-(1:2)], usedIn(place))
+  given <- which(nzchar(indices))
+  if (name == "[" && length(indices) == 1 && length(given) == 1) {
+    return(callTo(subsetByOne, object, indices[[1]]))
+  }
+  for (i in given) if (is.language(indices[[i]])) indices[[i]] <- callTo(pinIndex, indices[[i]])
+  as.call(c(code[[1]], callTo(indexable, object, name), indices))
+}
+
+# The code for the new value of the variable in `target`, once `value` is stored there. `variable` reads it.
+rewriteStore <- function(target, value, variable) {
+  if (!is.call(target)) {
+    return(value)
+  }
+  read <- function(code) if (is.call(code)) `[[<-`(code, 2, read(code[[2]])) else variable
+  parts <- as.list(target)
+  name <- deparse1(if (is.call(parts[[1]])) parts[[1]][[3]] else parts[[1]], backtick = FALSE)
+  if (name == "$") parts[[3]] <- as.character(parts[[3]])
+  callee <- callTo(resolveName, paste0(if (name == "$") "[[" else name, "<-"))
+  arguments <- rewriteEach(c(list(read(parts[[2]])), parts[-(1:2)]))
+  rewriteStore(parts[[2]], as.call(c(callee, arguments, list(value = value))), variable)
+}
+
+# x[i] <- value changes x in place where it can, or a loop over the data would copy x at every turn.
+rewriteSubassignment <- function(target, value) {
+  temporary <- function(k) as.name(paste0(".admitr", k, "_", rewriteCounter()))
+  stored <- temporary(0)
+  lines <- list(call("<-", stored, value))
+  isSimple <- is.name(target[[2]]) && deparse1(target[[1]]) %in% c("[", "[[") && !"..." %in% all.names(target)
+  given <- if (isSimple) setdiff(which(nzchar(as.list(target))), 1:2)
+  for (i in given) {
+    index <- temporary(i)
+    lines <- c(lines, call("<-", index, rewrite(target[[i]])))
+    target[[i]] <- index
+  }
+  variable <- as.name(targetOf(target))
+  store <- call("<-", variable, rewriteStore(target, stored, variable))
+  if (isSimple) {
+    isPlain <- as.call(c(isPlainStore, variable, stored, as.list(target)[given]))
+    store <- call("if", isPlain, call("<-", target, stored), store)
+  }
+  as.call(c(quote(`{`), lines, store, stored))
+}
+
+rewriteCounter <- function() tracer$temporaries <- sum(tracer$temporaries, 1)
+
+rewriteAssignment <- function(code, place) {
+  target <- code[[2]]
+  name <- targetOf(target)
+  if (!is.null(syntaxRules[[name]]) && "function" %in% all.names(code[[3]])) refuse("it redefines `", name, "`")
+  value <- rewrite(code[[3]], usedIn(place))
+  if (identical(code[[1]], quote(`<<-`))) {
+    stored <- as.name(paste0(".admitr", rewriteCounter()))
+    whole <- rewriteStore(target, stored, call("[[", as.name(".admitrHome"), name))
+    return(call(
+      "{", call("<-", stored, value), call("<-", as.name(".admitrHome"), callTo(enclosingHome, name)),
+      call("<<-", as.name(name), whole), stored
+    ))
+  }
+  assignment <- if (is.call(target)) rewriteSubassignment(target, value) else call("<-", target, value)
+  if (place == "argument") call("{", callTo(checkUndoable), assignment) else assignment
+}
+
+rewriteParts <- function(code, place) as.call(c(code[[1]], rewriteEach(as.list(code)[-1], place)))
+
+rewriteSwitch <- function(code, place) {
+  code <- rewriteParts(code, usedIn(place))
+  `[[<-`(code, 2, callTo(pinIndex, code[[2]]))
+}
+
+rewriteShortCircuit <- function(code, place) {
+  callTo(shortCircuit, rewrite(code[[2]], usedIn(place)), rewrite(code[[3]], "argument"), code[[1]] == "&&")
+}
+
+# R's syntax, and the functions that read their caller's code or frame. A nested function is rewritten
+# when it is called.
+syntaxRules <- list2env(parent = emptyenv(), c(
+  list(
+    "{" = rewriteBlock, "(" = rewriteParts, "return" = function(code, place) rewriteParts(code, "value"),
+    "if" = rewriteIf, "for" = rewriteLoop, "while" = rewriteLoop, "repeat" = rewriteLoop, "switch" = rewriteSwitch,
+    "&&" = rewriteShortCircuit, "||" = rewriteShortCircuit, "[" = rewriteIndexing, "[[" = rewriteIndexing,
+    "$" = rewriteIndexing, "<-" = rewriteAssignment, "=" = rewriteAssignment, "<<-" = rewriteAssignment
+  ),
+  sapply(
+    c("function", "quote", "substitute", "missing", "nargs", "...length", "break", "next", "::", ":::"),
+    function(name) function(code, place) code
+  )
+))
+
+# The call that makes the rewritten form of a closure.
+rewriteFunction <- function(f) {
+  used <- unique(c(all.names(body(f)), "[<-", "[[<-"))
+  for (name in used[used %in% c(names(syntaxRules), "[<-", "[[<-")]) {
+    if (!identical(get0(name, environment(f), "function"), baseenv()[[name]])) refuse("it redefines `", name, "`")
+  }
+  defaults <- as.pairlist(rewriteEach(as.list(formals(f)), "argument"))
+  call("function", defaults, call("{", quote(.admitrFrame <- TRUE), rewrite(body(f))))
+}

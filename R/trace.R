@@ -1,0 +1,66 @@
+# One trace: runs a kernel's rewritten code at a point, and returns the program of the path that it takes.
+
+# The function inside a kernel's wrappers, with what its call needs.
+traceSource <- function(KERNEL, extras) {
+  home <- environment(KERNEL)
+  isWrapper <- !is.null(attr(KERNEL, "arguments")) && identical(parent.env(home), topenv(environment(asKernel)))
+  if (isWrapper && !is.null(home$costs)) {
+    return(traceSource(home$KERNEL, extras))
+  }
+  if (isWrapper && !is.null(home$logDensity)) {
+    return(list(f = home$logDensity, extras = extras, takesLog = home$takesLog, isPointwise = !home$vectorized))
+  }
+  list(f = KERNEL, extras = extras, takesLog = TRUE, isPointwise = FALSE)
+}
+
+# The `program`, or else the `reason` and whether that `isRefusal` or an error. `point` may have names.
+tracePath <- function(source, point, withGradient = FALSE) {
+  # R would spend longer on byte-compiling the rewritten code than on running it once.
+  jit <- compiler::enableJIT(0)
+  on.exit(compiler::enableJIT(jit))
+  if (is.null(tracer$standIns)) {
+    list2env(list(standIns = utils::hashtab("address"), packageCode = utils::hashtab("address")), tracer)
+  }
+  list2env(list(options = engineOptions(), userCode = utils::hashtab("address"), steps = 0), tracer)
+  on.exit(tracer$userCode <- NULL, add = TRUE)
+  traced <- traceOnce(source, point, withGradient, isStrict = FALSE, rows = 1)
+  isMendable <- function() is.null(traced$program) && !isTRUE(traced$isFinal)
+  if (isMendable() && tracer$hasGuessed) traced <- traceOnce(source, point, withGradient, isStrict = TRUE, rows = 1)
+  # Some matrix kernels cannot take a single row.
+  if (isMendable() && !traced$isRefusal && !source$isPointwise) {
+    traced <- traceOnce(source, point, withGradient, isStrict = FALSE, rows = 2)
+  }
+  c(traced, steps = tracer$steps)
+}
+
+# A strict trace follows every branch and mask as the point takes it, and so cannot guess wrong.
+traceOnce <- function(source, point, withGradient, isStrict, rows) {
+  list2env(envir = tracer, list(
+    isStrict = isStrict, hasGuessed = FALSE, nestedBranches = 0, muffled = 0, firstFrame = sys.nframe()
+  ))
+  on.exit(.Call(wrap__trace_finish, tracer$options, NULL, FALSE))
+  failed <- function(condition, isRefusal) {
+    if (isTimeLimit(condition)) stop(condition)
+    list(reason = conditionMessage(condition), isRefusal = isRefusal, isFinal = condition$isFinal)
+  }
+  tryCatch(
+    withCallingHandlers(warning = refuseWarning, {
+      theta <- taped(.Call(wrap__trace_begin, tracer$options, as.double(point)))
+      names(theta) <- names(point)
+      if (!source$isPointwise) theta <- do.call(rbind, rep(list(theta), rows))
+      value <- callTraced(source, theta)
+      isNumbers <- (is.numeric(checkUsable(value)) || is.logical(value)) && length(value) == rows
+      if (!isNumbers || isTruth(value)) refuse("it does not return a number for each point")
+      program <- .Call(wrap__trace_finish, tracer$options, as.double(value[1]), withGradient)
+      if (is.null(program)) refuseSize()
+      list(program = unwrap(program))
+    }),
+    admitr_refusal = function(refusal) failed(refusal, TRUE), error = function(e) failed(e, FALSE)
+  )
+}
+
+callTraced <- function(source, theta) {
+  # The kernel's own frame comes after this one and that of do.call().
+  tracer$kernelFrame <- sys.nframe() + 2
+  do.call(standInOf(source$f), c(list(theta), source$extras, if (source$takesLog) list(log = TRUE)), quote = TRUE)
+}

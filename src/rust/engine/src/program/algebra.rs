@@ -1,0 +1,171 @@
+//! Linear algebra on matrices of terms. Wherever LAPACK could raise an error, the host decides.
+
+use super::{Op, Tape, Term};
+use std::ops::{Index, IndexMut};
+
+/// R refuses to solve past a condition number of 4.5e15, which it only estimates. Well before that,
+/// two methods agree on too few digits.
+const LARGEST_CONDITION: f64 = 1e11;
+/// The same for the share of its diagonal entry that a Cholesky pivot keeps.
+const SMALLEST_PIVOT_SHARE: f64 = 1e-11;
+
+/// A column-major matrix.
+#[derive(Clone)]
+pub struct Grid {
+    pub terms: Vec<Term>,
+    pub rows: usize,
+}
+
+impl Grid {
+    fn filled(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> Term) -> Self {
+        Self { terms: (0..rows * columns).map(|k| entry(k % rows, k / rows)).collect(), rows }
+    }
+
+    fn columns(&self) -> usize {
+        self.terms.len() / self.rows
+    }
+}
+
+impl Index<(usize, usize)> for Grid {
+    type Output = Term;
+    fn index(&self, (i, j): (usize, usize)) -> &Term {
+        &self.terms[i + j * self.rows]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Grid {
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut Term {
+        &mut self.terms[i + j * self.rows]
+    }
+}
+
+impl Tape {
+    /// `start` plus `sign` times the sum of products. Zeros of the data are skipped.
+    fn dot(&mut self, start: Term, sign: f64, pairs: &mut dyn Iterator<Item = (Term, Term)>) -> Term {
+        let mut parts = vec![(1.0, start)];
+        for pair in pairs {
+            match pair {
+                (Term::Constant(0.0), Term::Node(_)) | (Term::Node(_), Term::Constant(0.0)) => {}
+                (Term::Constant(k), other) | (other, Term::Constant(k)) => parts.push((sign * k, other)),
+                (a, b) => parts.push((sign, self.graph.binary(Op::Mul, a, b))),
+            }
+        }
+        self.graph.weighted_sum(&parts, false)
+    }
+
+    /// A skipped zero would hide an infinity that R turns into NaN.
+    fn require_finite_beside_zeros(&mut self, grid: &Grid, other: &Grid) {
+        if other.terms.contains(&Term::Constant(0.0)) {
+            let nodes = grid.terms.iter().filter(|term| matches!(term, Term::Node(_)));
+            let zero = self.graph.sum(&nodes.map(|&term| (0.0, term)).collect::<Vec<_>>());
+            let is_finite = self.graph.binary(Op::Equal, zero, 0.0);
+            self.require(is_finite);
+        }
+    }
+
+    pub fn multiply(&mut self, a: &Grid, b: &Grid) -> Grid {
+        self.require_finite_beside_zeros(a, b);
+        self.require_finite_beside_zeros(b, a);
+        let mut product = Grid::filled(a.rows, b.columns(), |_, _| 0.0.into());
+        for k in 0..product.terms.len() {
+            let (i, j) = (k % a.rows, k / a.rows);
+            if !self.graph.is_full() {
+                product[(i, j)] = self.dot(0.0.into(), 1.0, &mut (0..b.rows).map(|k| (a[(i, k)], b[(k, j)])));
+            }
+        }
+        product
+    }
+
+    /// The upper factor, from the upper triangle.
+    pub fn cholesky(&mut self, a: &Grid) -> Grid {
+        let mut root = Grid::filled(a.rows, a.rows, |_, _| 0.0.into());
+        for i in 0..a.rows {
+            let mut inverse = Term::Constant(0.0);
+            for j in (i..a.rows).take(if self.graph.is_full() { 0 } else { a.rows }) {
+                let rest = self.dot(a[(i, j)], -1.0, &mut (0..i).map(|k| (root[(k, i)], root[(k, j)])));
+                if i == j {
+                    let size = self.graph.unary(Op::Abs, a[(i, i)]);
+                    let floor = self.graph.scale(size, SMALLEST_PIVOT_SHARE);
+                    let is_positive = self.graph.binary(Op::Less, floor, rest);
+                    self.require(is_positive);
+                    root[(i, i)] = self.graph.unary(Op::Sqrt, rest);
+                    inverse = self.graph.binary(Op::Div, 1.0, root[(i, i)]);
+                } else {
+                    root[(i, j)] = self.graph.binary(Op::Mul, rest, inverse);
+                }
+            }
+        }
+        root
+    }
+
+    /// Solves for each column of `b`, from the upper triangle of `upper`.
+    pub fn back_substitute(&mut self, upper: &Grid, b: &Grid) -> Grid {
+        let (size, mut x) = (upper.rows, b.clone());
+        for i in (0..size).rev() {
+            let pivot = self.graph.unary(Op::Abs, upper[(i, i)]);
+            let is_regular = self.graph.binary(Op::Less, 0.0, pivot);
+            self.require(is_regular);
+            for j in 0..if self.graph.is_full() { 0 } else { b.columns() } {
+                let rest = self.dot(x[(i, j)], -1.0, &mut (i + 1..size).map(|k| (upper[(i, k)], x[(k, j)])));
+                x[(i, j)] = self.graph.binary(Op::Div, rest, upper[(i, i)]);
+            }
+        }
+        self.require_finite_beside_zeros(&x, upper);
+        x
+    }
+
+    /// Makes the square part of `a` upper triangular with partial pivoting, and returns the sign of the swaps.
+    fn eliminate(&mut self, a: &mut Grid) -> Term {
+        let (graph, mut sign) = (&mut self.graph, Term::Constant(1.0));
+        for k in 0..a.rows {
+            for i in k + 1..if graph.is_full() { 0 } else { a.rows } {
+                let [pivot, rival] = [k, i].map(|row| graph.unary(Op::Abs, a[(row, k)]));
+                let swaps = if rival == 0.0.into() { rival } else { graph.binary(Op::Less, pivot, rival) };
+                for j in k..a.columns() {
+                    let (own, other) = (a[(k, j)], a[(i, j)]);
+                    (a[(k, j)], a[(i, j)]) =
+                        (graph.select(swaps, other, own), graph.select(swaps, own, other));
+                }
+                let flipped = graph.scale(sign, -1.0);
+                sign = graph.select(swaps, flipped, sign);
+            }
+            for i in k + 1..if graph.is_full() { 0 } else { a.rows } {
+                let is_zero = a[(i, k)] == 0.0.into();
+                let factor = graph.binary(Op::Div, a[(i, k)], a[(k, k)]);
+                for j in k + 1..if is_zero { 0 } else { a.columns() } {
+                    let step = graph.binary(Op::Mul, factor, a[(k, j)]);
+                    a[(i, j)] = graph.binary(Op::Sub, a[(i, j)], step);
+                }
+            }
+        }
+        sign
+    }
+
+    /// The diagonal of the triangular factor, and last the sign of the swaps.
+    pub fn pivots(&mut self, a: &Grid) -> Vec<Term> {
+        let mut upper = a.clone();
+        let sign = self.eliminate(&mut upper);
+        (0..a.rows).map(|k| upper[(k, k)]).chain([sign]).collect()
+    }
+
+    /// The sum of the sizes of all entries, which bounds the 1-norm.
+    fn size_of(&mut self, terms: &[Term]) -> Term {
+        let sizes: Vec<_> = terms.iter().map(|&term| (1.0, self.graph.unary(Op::Abs, term))).collect();
+        self.graph.sum(&sizes)
+    }
+
+    pub fn solve(&mut self, a: &Grid, b: &Grid) -> Grid {
+        let (size, square) = (a.rows, a.terms.len());
+        let identity = Grid::filled(size, size, |i, j| f64::from(i == j).into());
+        let mut whole = Grid { terms: [&a.terms[..], &identity.terms, &b.terms].concat(), rows: size };
+        self.eliminate(&mut whole);
+        let sides = Grid { terms: whole.terms.split_off(square), rows: size };
+        let mut inverse = self.back_substitute(&whole, &sides);
+        let solution = Grid { terms: inverse.terms.split_off(square), rows: size };
+        let sizes = (self.size_of(&a.terms), self.size_of(&inverse.terms));
+        let condition = self.graph.binary(Op::Mul, sizes.0, sizes.1);
+        let is_regular = self.graph.binary(Op::Less, condition, LARGEST_CONDITION);
+        self.require(is_regular);
+        solution
+    }
+}

@@ -1,0 +1,179 @@
+//! Runs a program across draws: each register holds one value for a run of points.
+
+use super::Op;
+use crate::error::Result;
+use crate::memory;
+use crate::points::Points;
+use crate::simd::{LANES, Lanes, Simd, vectorized};
+use std::borrow::Cow;
+
+/// An instruction is its operation, its register, and those of three operands.
+const WORDS: usize = 5;
+
+/// Plain numbers, so that the host can keep it. The parameters start in the first registers.
+#[derive(Clone, Default)]
+pub struct Program<'a> {
+    pub dim: usize,
+    pub registers: usize,
+    pub code: Cow<'a, [i32]>,
+    /// The registers that weighted sums read, and all constants, in the order of their use.
+    pub summands: Cow<'a, [i32]>,
+    pub constants: Cow<'a, [f64]>,
+    /// The registers that say whether a point is on the path, and hold its value and any gradient.
+    pub outputs: Cow<'a, [i32]>,
+}
+
+impl Program<'_> {
+    /// Changes with the meaning of the numbers, so that a host traces a saved program again.
+    pub const FORMAT: usize = 1;
+
+    pub fn into_owned(self) -> Program<'static> {
+        let [code, summands, outputs] =
+            [self.code, self.summands, self.outputs].map(|part| Cow::Owned(part.into_owned()));
+        Program {
+            code,
+            summands,
+            outputs,
+            constants: Cow::Owned(self.constants.into_owned()),
+            dim: self.dim,
+            registers: self.registers,
+        }
+    }
+
+    pub fn has_gradient(&self) -> bool {
+        self.outputs.len() > 2
+    }
+
+    /// Roughly the work for one run of points, in simple instructions.
+    pub fn cost(&self) -> usize {
+        self.code.len() / WORDS + self.summands.len() / 2 + self.dim
+    }
+
+    /// Fills a column for each output.
+    pub(super) fn run(&self, points: Points, out: &mut [&mut [f64]]) -> Result<()> {
+        vectorized!(simd => self.run_on(simd, points, out))
+    }
+
+    #[inline(always)]
+    fn run_on<S: Simd>(&self, simd: S, points: Points, out: &mut [&mut [f64]]) -> Result<()> {
+        let mut registers = memory::filled(self.registers, Lanes::splat(simd, 0.0))?;
+        for start in (0..points.len()).step_by(LANES) {
+            for (j, register) in registers[..self.dim].iter_mut().enumerate() {
+                let column = points.column(j);
+                *register = Lanes::load(simd, &column[start..], column[start]);
+            }
+            self.execute(simd, &mut registers);
+            for (column, &place) in out.iter_mut().zip(&*self.outputs) {
+                registers[place as usize].store(&mut column[start..]);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn execute<S: Simd>(&self, simd: S, registers: &mut [Lanes<S>]) {
+        let (mut summands, mut constants) = (&*self.summands, &*self.constants);
+        let (zero, one, nan) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0), f64::NAN);
+        for &[code, out, first, second, third] in self.code.as_chunks::<WORDS>().0 {
+            macro_rules! at {
+                ($place:expr) => {
+                    registers[$place as usize]
+                };
+            }
+            macro_rules! next_constant {
+                () => {
+                    *constants.split_off_first().expect("a constant")
+                };
+            }
+            macro_rules! unless_nan {
+                ($a:ident, $b:ident => $value:expr) => {{
+                    let ($a, $b) = (at!(first), at!(second));
+                    at!(out) = $value.keep($a.equal($a).and($b.equal($b)), nan)
+                }};
+            }
+            match Op::ALL[code as usize] {
+                Op::Constant => at!(out) = Lanes::splat(simd, next_constant!()),
+                Op::Linear => {
+                    let mut sum = Lanes::splat(simd, next_constant!());
+                    let (places, weights);
+                    (places, summands) = summands.split_at(first as usize);
+                    (weights, constants) = constants.split_at(first as usize);
+                    for (&place, &weight) in places.iter().zip(weights) {
+                        sum = at!(place).mul_add(weight, sum);
+                    }
+                    at!(out) = sum;
+                }
+                Op::Affine => at!(out) = at!(first).mul_add(next_constant!(), next_constant!()),
+                Op::AddScaled => at!(out) = at!(first).mul_add(next_constant!(), at!(second)),
+                Op::MulAdd => at!(out) = at!(first).mul_add(at!(second), at!(third)),
+                Op::Add => at!(out) = at!(first) + at!(second),
+                Op::Sub => at!(out) = at!(first) - at!(second),
+                Op::Mul => at!(out) = at!(first) * at!(second),
+                Op::Div => at!(out) = at!(first) / at!(second),
+                Op::Chain => at!(out) = zero.keep(at!(first).equal(0.0), at!(first) * at!(second)),
+                Op::Min => unless_nan!(a, b => a.min(b)),
+                Op::Max => unless_nan!(a, b => a.max(b)),
+                Op::Less => unless_nan!(a, b => one.keep(a.less(b), 0.0)),
+                Op::LessOrEqual => unless_nan!(a, b => zero.keep(a.greater(b), 1.0)),
+                Op::Equal => unless_nan!(a, b => one.keep(a.equal(b), 0.0)),
+                Op::And => {
+                    let (a, b) = (at!(first), at!(second));
+                    at!(out) = zero.keep(a.equal(0.0), zero.keep(b.equal(0.0), a * b));
+                }
+                Op::Select => {
+                    let test = at!(first);
+                    at!(out) = at!(third).keep(test.equal(0.0), at!(second).keep(test.equal(test), nan));
+                }
+                Op::Within => {
+                    let a = at!(first);
+                    at!(out) = a.keep(a.at_least(next_constant!()).and(a.at_most(next_constant!())), nan);
+                }
+                Op::Abs => at!(out) = at!(first).abs(),
+                Op::Sqrt => at!(out) = at!(first).sqrt(),
+                Op::Exp => at!(out) = at!(first).exp_exactly(),
+                Op::Ln => at!(out) = at!(first).ln_anywhere(),
+                Op::Ln1p => at!(out) = at!(first).ln_1p_anywhere(),
+                Op::Logistic => at!(out) = one / ((-at!(first)).exp_exactly() + 1.0),
+                op => special(simd, op, registers, [out, first, second, third].map(|place| place as usize)),
+            }
+        }
+    }
+}
+
+/// The long operations, kept out of the loop above so that its own stay in the processor's registers.
+#[inline(never)]
+fn special<S: Simd>(simd: S, op: Op, registers: &mut [Lanes<S>], [out, first, second, third]: [usize; 4]) {
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            let a = registers[first];
+            registers[out] = match op {
+                Op::Floor => a.floor(),
+                Op::ExpM1 => a.exp_m1(),
+                Op::LnGamma | Op::Stirling => a.ln_gamma(op == Op::Stirling),
+                Op::Digamma => a.digamma(),
+                Op::NormalCdf | Op::LnNormalCdf => a.normal_cdf(op == Op::LnNormalCdf),
+                _ => Lanes::from_array(
+                    simd,
+                    &by_lane(op, [a.to_array(), registers[second].to_array(), registers[third].to_array()]),
+                ),
+            };
+        },
+    )
+}
+
+#[inline(never)]
+fn by_lane(op: Op, operands: [[f64; LANES]; 3]) -> [f64; LANES] {
+    let used = |k: usize, lane: usize| if k < op.arity() { operands[k][lane] } else { 0.0 };
+    let mut values = [0.0; LANES];
+    for lane in 0..LANES {
+        let own = [0, 1, 2].map(|k| used(k, lane));
+        // A short batch is padded with copies of its first point.
+        values[lane] = if lane > 0 && own == [0, 1, 2].map(|k| used(k, 0)) {
+            values[0]
+        } else {
+            op.apply(own, [0.0; 2])
+        };
+    }
+    values
+}

@@ -1,0 +1,58 @@
+//! Merges a product into the one sum that uses it, which saves an instruction and a rounding.
+
+use super::graph::{Id, Node};
+use super::{Graph, Op};
+
+/// How often each node is used on the way to the outputs. A dead one has no use.
+pub fn count_uses(graph: &Graph, outputs: &[Id]) -> Vec<u32> {
+    let mut uses = vec![0; graph.nodes.len()];
+    outputs.iter().for_each(|&id| uses[id as usize] += 1);
+    for (id, node) in graph.nodes.iter().enumerate().rev() {
+        if uses[id] > 0 {
+            graph.operands_of(node).iter().for_each(|&operand| uses[operand as usize] += 1);
+        }
+    }
+    uses
+}
+
+pub fn fuse(graph: &mut Graph, outputs: &[Id]) {
+    let uses = count_uses(graph, outputs);
+    for id in (0..graph.nodes.len()).filter(|&id| uses[id] > 0) {
+        if let Some(fused) = fused(graph, &graph.nodes[id], &uses) {
+            graph.nodes[id] = fused;
+        }
+    }
+}
+
+fn fused(graph: &Graph, node: &Node, uses: &[u32]) -> Option<Node> {
+    let private = |id: Id, op: Op| {
+        Some(&graph.nodes[id as usize]).filter(|inner| inner.op == op && uses[id as usize] == 1)
+    };
+    let scaled = |id: Id| private(id, Op::Affine).filter(|inner| inner.constants[1] == 0.0);
+    let [a, b, _] = node.operands;
+    let add_scaled = |product: Id, sign: f64, other: Id| {
+        let inner = scaled(product)?;
+        Some(Node {
+            op: Op::AddScaled,
+            operands: [inner.operands[0], other, 0],
+            constants: [sign * inner.constants[0], 0.0],
+            ..*node
+        })
+    };
+    let mul_add = |product: Id, other: Id| {
+        let [x, y, _] = private(product, Op::Mul)?.operands;
+        Some(Node { op: Op::MulAdd, operands: [x, y, other], ..*node })
+    };
+    match node.op {
+        Op::Affine if node.constants[0].abs() == 1.0 => {
+            let inner = scaled(a)?;
+            Some(Node { constants: [node.constants[0] * inner.constants[0], node.constants[1]], ..*inner })
+        }
+        Op::Add => add_scaled(b, 1.0, a)
+            .or_else(|| add_scaled(a, 1.0, b))
+            .or_else(|| mul_add(b, a))
+            .or_else(|| mul_add(a, b)),
+        Op::Sub => add_scaled(b, -1.0, a),
+        _ => None,
+    }
+}

@@ -1,0 +1,167 @@
+//! Reverse-mode differentiation: the gradient as more nodes of the same graph.
+
+use super::graph::{Id, Node};
+use super::schedule::times;
+use super::{Graph, Op, Term};
+use std::f64::consts::TAU;
+
+/// The relative step of the few slopes that have no closed form: about the cube root of their accuracy.
+const DIFFERENCE_STEP: f64 = 3e-5;
+/// Past this the slope of Stirling's remainder is its first term, and digamma would only add rounding.
+const ASYMPTOTIC: f64 = 1e3;
+
+/// What one use of a node adds to the slope of the result by it.
+#[derive(Clone, Copy)]
+struct Share {
+    /// When the use is computed. Shares are added in that order, so that none waits long in a register.
+    time: u32,
+    weight: f64,
+    term: Term,
+}
+
+/// The slopes of `result` by the inputs.
+pub fn gradient(graph: &mut Graph, result: Term, inputs: &[Term]) -> Vec<Term> {
+    let mut slopes = vec![Term::Constant(0.0); inputs.len()];
+    let Term::Node(top) = result else { return slopes };
+    let times = times(graph, &[top]);
+    let mut shares: Vec<Vec<Share>> = vec![Vec::new(); top as usize + 1];
+    // Whether a node may lie in an arm that was not taken, where its own slopes can be NaN.
+    let mut is_optional = vec![false; shares.len()];
+    shares[top as usize].push(Share { time: 0, weight: 1.0, term: 1.0.into() });
+    for id in (0..=top as usize).rev() {
+        let (node, mut own) = (graph.nodes[id], std::mem::take(&mut shares[id]));
+        if own.is_empty() || node.op == Op::Constant {
+            continue;
+        }
+        own.reverse();
+        own.sort_by_key(|share| share.time);
+        let (weight, adjoint) = match own[..] {
+            [only] => (only.weight, only.term),
+            _ => (1.0, graph.sum(&own.iter().map(|share| (share.weight, share.term)).collect::<Vec<_>>())),
+        };
+        if node.op == Op::Input {
+            slopes[node.constants[0] as usize] = graph.scale(adjoint, weight);
+        }
+        // An infinite limit of integration has a slope of zero times infinity.
+        let product = if is_optional[id] || !node.value.is_finite() { Op::Chain } else { Op::Mul };
+        for k in 0..graph.operands_of(&node).len() {
+            let operand = graph.operands_of(&node)[k] as usize;
+            if graph.nodes[operand].op == Op::Constant {
+                continue;
+            }
+            let Some((factor, slope)) = partial(graph, id as Id, &node, k) else { continue };
+            let chooses = matches!(node.op, Op::Select | Op::Min | Op::Max);
+            let (factor, term) = match (adjoint, slope) {
+                (Term::Constant(k), other) | (other, Term::Constant(k)) if k.is_finite() => {
+                    (factor * k, other)
+                }
+                _ if chooses => (factor, graph.binary(Op::Chain, slope, adjoint)),
+                _ => (factor, graph.binary(product, adjoint, slope)),
+            };
+            is_optional[operand] |= is_optional[id] || chooses;
+            if factor != 0.0 {
+                shares[operand].push(Share { time: times[id], weight: weight * factor, term });
+            }
+        }
+    }
+    slopes
+}
+
+/// The slope of a node by its operand `k`, as a factor and a term. `None` where it is zero.
+fn partial(graph: &mut Graph, id: Id, node: &Node, k: usize) -> Option<(f64, Term)> {
+    let (own, one) = (Term::Node(id), Term::Constant(1.0));
+    if node.op == Op::Linear {
+        return Some((graph.weights[Graph::run_of(node)][k], one));
+    }
+    let [a, b, c] = node.operands.map(|id| graph.term_of(id));
+    let inverse = |graph: &mut Graph, x: Term| graph.binary(Op::Div, 1.0, x);
+    Some(match (node.op, k) {
+        (Op::Affine | Op::AddScaled, 0) => (node.constants[0], one),
+        (Op::Add | Op::AddScaled | Op::Within, _) | (Op::Sub, 0) | (Op::MulAdd, 2) => (1.0, one),
+        (Op::Sub, _) => (-1.0, one),
+        (Op::Mul, _) if a == b => (if k == 0 { 2.0 } else { 0.0 }, a),
+        (Op::Mul | Op::MulAdd | Op::Chain, _) => (1.0, [b, a][k]),
+        (Op::Div, 0) => (1.0, inverse(graph, b)),
+        (Op::Div, _) => {
+            let inverse = inverse(graph, b);
+            (-1.0, graph.binary(Op::Mul, own, inverse))
+        }
+        (Op::Min | Op::Max, _) => {
+            let is_first = graph.binary(Op::Equal, own, a);
+            (1.0, if k == 0 { is_first } else { graph.not(is_first) })
+        }
+        (Op::Select, 1) => (1.0, a),
+        (Op::Select, 2) => (1.0, graph.not(a)),
+        (Op::Abs, _) => {
+            let sides = (graph.binary(Op::Less, 0.0, a), graph.binary(Op::Less, a, 0.0));
+            (1.0, graph.binary(Op::Sub, sides.0, sides.1))
+        }
+        (Op::Sqrt, _) => (0.5, inverse(graph, own)),
+        (Op::Exp, _) => (1.0, own),
+        (Op::ExpM1, _) => (1.0, graph.affine(own, 1.0, 1.0)),
+        (Op::Ln, _) => (1.0, inverse(graph, a)),
+        (Op::Ln1p, _) => {
+            let sum = graph.affine(a, 1.0, 1.0);
+            (1.0, inverse(graph, sum))
+        }
+        (Op::Logistic, _) => {
+            let rest = graph.not(own);
+            (1.0, graph.binary(Op::Mul, own, rest))
+        }
+        (Op::LnGamma, _) => (1.0, graph.unary(Op::Digamma, a)),
+        (Op::Digamma, _) => (1.0, graph.unary(Op::Trigamma, a)),
+        (Op::Stirling, _) => {
+            let (digamma, log, inverse) =
+                (graph.unary(Op::Digamma, a), graph.unary(Op::Ln, a), inverse(graph, a));
+            let near = graph.weighted_sum(&[(1.0, digamma), (-1.0, log), (0.5, inverse)], false);
+            let (square, is_near) =
+                (graph.binary(Op::Mul, inverse, inverse), graph.binary(Op::Less, a, ASYMPTOTIC));
+            let far = graph.scale(square, -1.0 / 12.0);
+            (1.0, graph.select(is_near, near, far))
+        }
+        (Op::NormalCdf | Op::LnNormalCdf, _) => {
+            let (square, by_log) =
+                (graph.binary(Op::Mul, a, a), if node.op == Op::NormalCdf { 0.0.into() } else { own });
+            let log = graph.weighted_sum(&[(-0.5, square), (-1.0, by_log)], false);
+            (TAU.sqrt().recip(), graph.unary(Op::Exp, log))
+        }
+        (Op::Sin, _) => (1.0, graph.unary(Op::Cos, a)),
+        (Op::Cos, _) => (-1.0, graph.unary(Op::Sin, a)),
+        (Op::Atan | Op::Asin | Op::Acos, _) => {
+            let square = graph.binary(Op::Mul, a, a);
+            let sum = graph.affine(square, if node.op == Op::Atan { 1.0 } else { -1.0 }, 1.0);
+            let divisor = if node.op == Op::Atan { sum } else { graph.unary(Op::Sqrt, sum) };
+            (if node.op == Op::Acos { -1.0 } else { 1.0 }, inverse(graph, divisor))
+        }
+        (Op::GammaBelow | Op::GammaAbove, 0) => {
+            let (power, constant) = (log_power(graph, a, b), graph.unary(Op::LnGamma, b));
+            let log = graph.weighted_sum(&[(1.0, power), (-1.0, a), (-1.0, constant)], false);
+            (if node.op == Op::GammaBelow { 1.0 } else { -1.0 }, graph.unary(Op::Exp, log))
+        }
+        (Op::BetaBelow, 0) => {
+            let (rest, total) = (graph.not(a), graph.binary(Op::Add, b, c));
+            let mut parts = vec![(1.0, log_power(graph, a, b)), (1.0, log_power(graph, rest, c))];
+            parts.extend(
+                [(1.0, total), (-1.0, b), (-1.0, c)].map(|(sign, x)| (sign, graph.unary(Op::LnGamma, x))),
+            );
+            let log = graph.weighted_sum(&parts, false);
+            (1.0, graph.unary(Op::Exp, log))
+        }
+        (Op::Trigamma | Op::GammaBelow | Op::GammaAbove | Op::BetaBelow, _) => {
+            let [up, down] = [1.0 + DIFFERENCE_STEP, 1.0 - DIFFERENCE_STEP].map(|factor| {
+                let mut moved = [a, b, c];
+                moved[k] = graph.scale(moved[k], factor);
+                graph.apply(node.op, &moved[..node.op.arity()])
+            });
+            let rise = graph.binary(Op::Sub, up, down);
+            (0.5 / DIFFERENCE_STEP, graph.binary(Op::Div, rise, [a, b, c][k]))
+        }
+        _ => return None,
+    })
+}
+
+/// (shape - 1) ln x.
+fn log_power(graph: &mut Graph, x: Term, shape: Term) -> Term {
+    let (log, exponent) = (graph.unary(Op::Ln, x), graph.affine(shape, 1.0, -1.0));
+    graph.binary(Op::Mul, exponent, log)
+}

@@ -1,0 +1,107 @@
+//! Orders the live nodes so that few values wait at a time, and gives them registers.
+//!
+//! R computes a whole vector before the next operation. Here each observation goes from its
+//! predictor to its place in the sum while it is in the first cache.
+
+use super::fuse::{count_uses, fuse};
+use super::graph::Id;
+use super::{Graph, Op, Program};
+
+/// A node with more uses serves many observations, and holds its register for long whatever the order.
+const SHARED_USES: u32 = 6;
+const UNREACHED: u32 = u32::MAX;
+
+/// Each node's place in a depth-first walk from the outputs, operands first.
+fn first_needs(graph: &Graph, outputs: &[Id]) -> Vec<u32> {
+    let (mut needs, mut clock) = (vec![UNREACHED; graph.nodes.len()], 0);
+    let mut stack: Vec<(Id, usize)> = outputs.iter().rev().map(|&id| (id, 0)).collect();
+    while let Some((id, visited)) = stack.pop() {
+        if needs[id as usize] != UNREACHED {
+            continue;
+        }
+        let operands = graph.operands_of(&graph.nodes[id as usize]);
+        match (visited..operands.len()).find(|&k| needs[operands[k] as usize] == UNREACHED) {
+            Some(k) => stack.extend([(id, k + 1), (operands[k], 0)]),
+            None => (needs[id as usize], clock) = (clock, clock + 1),
+        }
+    }
+    needs
+}
+
+/// When to compute each node. One that uses a short-lived value goes as soon as it can, so that the
+/// value can leave its register. Any other waits until it is needed.
+pub fn times(graph: &Graph, outputs: &[Id]) -> Vec<u32> {
+    let (uses, mut times) = (count_uses(graph, outputs), first_needs(graph, outputs));
+    let dim = graph.nodes.iter().take_while(|node| node.op == Op::Input).count() as u32;
+    let is_leaf = |id: Id| matches!(graph.nodes[id as usize].op, Op::Input | Op::Constant);
+    for (id, node) in graph.nodes.iter().enumerate().filter(|&(id, _)| uses[id] > 0) {
+        let computed = graph.operands_of(node).iter().filter(|&&operand| !is_leaf(operand));
+        // One observation's slope goes into a sum for each parameter.
+        let most = SHARED_USES + if node.op == Op::Linear { dim } else { 0 };
+        if computed.clone().any(|&operand| uses[operand as usize] <= most) {
+            times[id] = computed.map(|&operand| times[operand as usize]).max().unwrap_or(times[id]);
+        }
+    }
+    times
+}
+
+/// Hands out registers, the last freed first, since that one is in the cache.
+struct Assembler<'a> {
+    graph: &'a Graph,
+    uses: Vec<u32>,
+    places: Vec<Option<i32>>,
+    free: Vec<i32>,
+    program: Program<'static>,
+}
+
+impl Assembler<'_> {
+    fn emit(&mut self, id: Id) {
+        let (graph, node) = (self.graph, &self.graph.nodes[id as usize]);
+        if self.places[id as usize].is_some() {
+            return;
+        }
+        // Only constants can be missing. They are made at their first use.
+        graph.operands_of(node).iter().for_each(|&operand| self.emit(operand));
+        let mut instruction = [node.op as i32, 0, 0, 0, 0];
+        for (k, &operand) in graph.operands_of(node).iter().enumerate() {
+            let place = self.places[operand as usize].expect("an operand comes first");
+            if node.op == Op::Linear {
+                self.program.summands.to_mut().push(place);
+                instruction[2] += 1;
+            } else {
+                instruction[2 + k] = place;
+            }
+            self.uses[operand as usize] -= 1;
+            if self.uses[operand as usize] == 0 {
+                self.free.push(place);
+            }
+        }
+        instruction[1] = self.free.pop().unwrap_or(self.program.registers as i32);
+        self.program.registers = self.program.registers.max(instruction[1] as usize + 1);
+        self.places[id as usize] = Some(instruction[1]);
+        self.program.code.to_mut().extend(instruction);
+        self.program.constants.to_mut().extend(&node.constants[..node.op.constants()]);
+        self.program.constants.to_mut().extend(&graph.weights[Graph::run_of(node)]);
+    }
+}
+
+/// The graph's first `dim` nodes are its inputs, and get the first registers.
+pub fn assemble(mut graph: Graph, dim: usize, outputs: &[Id]) -> Program<'static> {
+    fuse(&mut graph, outputs);
+    // The value leads, since the other outputs follow its order.
+    let times = times(&graph, &[&outputs[1..], &outputs[..1]].concat());
+    let is_computed = |&id: &usize| times[id] != UNREACHED && graph.nodes[id].op != Op::Constant;
+    let mut order: Vec<u64> =
+        (dim..times.len()).filter(is_computed).map(|id| u64::from(times[id]) << 32 | id as u64).collect();
+    order.sort_unstable();
+    let mut assembler = Assembler {
+        uses: count_uses(&graph, outputs),
+        places: (0..times.len()).map(|id| (id < dim).then_some(id as i32)).collect(),
+        free: Vec::new(),
+        program: Program { dim, registers: dim, ..Program::default() },
+        graph: &graph,
+    };
+    order.into_iter().map(|key| key as Id).chain(outputs.iter().copied()).for_each(|id| assembler.emit(id));
+    let places = outputs.iter().flat_map(|&id| assembler.places[id as usize]).collect();
+    Program { outputs: places, ..assembler.program }
+}

@@ -1,0 +1,102 @@
+//! One run of the user's function: its graph, and the conditions under which that is the function.
+
+use super::gradient::gradient;
+use super::schedule::assemble;
+use super::{Graph, Op, Program, Term};
+
+#[derive(Clone, Copy)]
+pub enum Reduction {
+    Sum,
+    Product,
+    Smallest,
+    Largest,
+    All,
+}
+
+impl Reduction {
+    fn step(self) -> Op {
+        match self {
+            Self::Sum => Op::Add,
+            Self::Product => Op::Mul,
+            Self::Smallest => Op::Min,
+            Self::Largest => Op::Max,
+            Self::All => Op::And,
+        }
+    }
+}
+
+pub struct Tape {
+    pub graph: Graph,
+    pub inputs: Vec<Term>,
+    /// Whether a point takes every branch as the traced one did. One that does not needs another tape.
+    on_path: Term,
+    /// Whether nothing happens at a point that only the host can decide, such as an error.
+    is_sure: Term,
+}
+
+impl Tape {
+    pub fn new(point: &[f64]) -> Self {
+        let mut graph = Graph::default();
+        let inputs = point.iter().enumerate().map(|(j, &value)| graph.input(j, value)).collect();
+        Self { graph, inputs, on_path: 1.0.into(), is_sure: 1.0.into() }
+    }
+
+    /// The value of a term at the traced point, to which the tape is restricted from here on.
+    pub fn pin(&mut self, term: Term, is_truth: bool) -> f64 {
+        let value = self.graph.value(term);
+        let holds = match term {
+            Term::Constant(_) => return value,
+            _ if is_truth && value == 1.0 => term,
+            _ if is_truth && value == 0.0 => self.graph.not(term),
+            _ => self.graph.binary(Op::Equal, term, value),
+        };
+        self.on_path = self.graph.binary(Op::And, self.on_path, holds);
+        value
+    }
+
+    /// Leaves to the host the points at which `condition` is not true.
+    pub fn require(&mut self, condition: Term) {
+        self.is_sure = self.graph.binary(Op::And, self.is_sure, condition);
+    }
+
+    /// `terms` must not be empty.
+    pub fn reduce(&mut self, reduction: Reduction, terms: &[Term]) -> Term {
+        if let Reduction::Sum = reduction {
+            return self.graph.sum(&terms.iter().map(|&term| (1.0, term)).collect::<Vec<_>>());
+        }
+        *self.accumulate(reduction, terms).last().expect("a term")
+    }
+
+    /// The reduction of each first few terms.
+    pub fn accumulate(&mut self, reduction: Reduction, terms: &[Term]) -> Vec<Term> {
+        let mut totals = terms.to_vec();
+        for k in 1..totals.len() {
+            totals[k] = self.graph.binary(reduction.step(), totals[k - 1], totals[k]);
+            if let Reduction::Product = reduction {
+                // R multiplies with a wider range, and can come back from beyond that of doubles.
+                let size = self.graph.unary(Op::Abs, totals[k - 1]);
+                let size = self.graph.within(size, f64::MIN_POSITIVE, f64::MAX);
+                let is_normal = self.graph.binary(Op::Less, 0.0, size);
+                let shrinks = self.graph.unary(Op::Abs, terms[k]);
+                let shrinks = self.graph.binary(Op::LessOrEqual, shrinks, 1.0);
+                let is_finite = self.graph.binary(Op::Less, totals[k], f64::INFINITY);
+                let is_safe = self.graph.select(shrinks, is_finite, is_normal);
+                if k > 1 {
+                    self.require(is_safe);
+                }
+            }
+        }
+        totals
+    }
+
+    /// The program's outputs are whether a point is on the path, its value, and any gradient. `None`
+    /// if the graph has outgrown its limits.
+    pub fn finish(mut self, result: Term, with_gradient: bool) -> Option<Program<'static>> {
+        let mut outputs = vec![self.on_path, self.graph.select(self.is_sure, result, f64::NAN)];
+        if with_gradient {
+            outputs.extend(gradient(&mut self.graph, result, &self.inputs));
+        }
+        let outputs: Vec<_> = outputs.into_iter().map(|term| self.graph.node_of(term)).collect();
+        (!self.graph.is_full()).then(|| assemble(self.graph, self.inputs.len(), &outputs))
+    }
+}
