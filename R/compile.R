@@ -8,6 +8,8 @@ rowsPerTrace <- 32
 mostFailures <- 3
 # The check's points lie these multiples of a parameter's size away from the traced one.
 checkDistances <- c(1e-3, 1e-3, 0.03, 0.03, 0.3, 0.3, 1, 3, 30, 1000)
+# Relative steps that change a value's rounding, and the value hardly at all.
+roundingNudges <- c(0, c(-1, 1) * 10^-(15:10))
 
 isCompilingOn <- function() checkFlag(getOption("admitr.compile", TRUE), "options(admitr.compile)")
 
@@ -57,7 +59,9 @@ addPath <- function(compiler, point, bounds) {
     if (length(compiler$programs) == 0 && (traced$isRefusal || compiler$traces >= mostFailures)) compiler$isOpen <- FALSE
     return(FALSE)
   }
-  if (!agreesWithR(list(traced$program), compiler$evaluate, checkPointsAround(point, bounds))) {
+  # Rows of different paths share the batch, which shows a kernel that lets one row decide for all.
+  points <- do.call(rbind, c(list(checkPointsAround(point, bounds)), compiler$points))
+  if (!agreesWithR(c(compiler$programs, list(traced$program)), compiler$evaluate, points)) {
     abandon(compiler)
     return(FALSE)
   }
@@ -96,8 +100,9 @@ agreesWithR <- function(programs, evaluate, points) {
   found <- run$values[rows]
   for (k in which(!isClose(found, expected))) {
     # R's own rounding shows in how its value jumps between neighbouring points.
-    nearby <- inR(points[rep(rows[k], 6), , drop = FALSE] * (1 + c(-1, 1, -1, 1, -1, 1) * 10^-(15:10)))
-    spread <- diff(range(nearby, expected[k]))
+    # Each goes alone, or a kernel that mixes rows would pass for a noisy one.
+    nearby <- vapply(1 + roundingNudges, function(by) inR(points[rows[k], , drop = FALSE] * by), 0)
+    spread <- if (length(unique(nearby)) == 1) 0 else diff(range(nearby))
     if (all(is.na(nearby)) || isTRUE(abs(found[k] - expected[k]) > 20 * spread) || is.na(expected[k])) {
       return(FALSE)
     }

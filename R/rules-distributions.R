@@ -15,6 +15,9 @@ positive <- function(x) trusted(x, 1e-300, 1e300)
 # The terms of a density cancel as its shapes grow, and up to here keep eight digits.
 moderate <- function(shape) trusted(shape, 1e-100, 1e6)
 
+# R's saddle-point formulas overflow at a subnormal probability.
+logOfNormal <- function(x) trusted(log(x), -680, 0)
+
 normalDensity <- function(x, mean = 0, sd = 1, log = FALSE) {
   asDensity(weigh(-0.5, ratio(x - mean, sd)^2, -1, log(sd), -0.5, log(2 * pi)), log)
 }
@@ -48,7 +51,8 @@ chiSquaredDensity <- function(x, df, ncp, log = FALSE) {
 betaDensity <- function(x, shape1, shape2, ncp, log = FALSE) {
   if (!missing(ncp)) refuseCall("dbeta")
   constant <- logBeta(moderate(shape1), moderate(shape2))
-  asDensity(supported(x < 0 | x > 1, weigh(shape1 - 1, log(x), shape2 - 1, log1p(-x), -1, constant), constant), log)
+  value <- weigh(shape1 - 1, if (isTraced(x)) logOfNormal(x) else log(x), shape2 - 1, log1p(-x), -1, constant)
+  asDensity(supported(x < 0 | x > 1, value, constant), log)
 }
 
 studentDensity <- function(x, df, ncp, log = FALSE) {
@@ -59,7 +63,7 @@ studentDensity <- function(x, df, ncp, log = FALSE) {
 
 fisherDensity <- function(x, df1, df2, ncp, log = FALSE) {
   if (!missing(ncp)) refuseCall("df")
-  constant <- logBeta(moderate(df1 / 2), moderate(df2 / 2))
+  constant <- logBeta(trusted(df1, 1e-3, 1e6) / 2, trusted(df2, 1e-3, 1e6) / 2)
   odds <- trusted(x * df1 / df2, 1e-100, 1e100)
   value <- weigh(df1 / 2, log(odds), -1, log(x), -(df1 + df2) / 2, log1p(odds), -1, constant)
   asDensity(supported(x < 0, value, constant), log)
@@ -93,8 +97,9 @@ binomialDensity <- function(x, size, prob, log = FALSE) {
   x <- counts(x, "dbinom")
   size <- trusted(counts(size, "dbinom"), 0, Inf)
   prob <- trusted(prob, 0, 1)
-  logMiss <- if (max(0, size, na.rm = TRUE) > 1000) log1p(-prob) else log(1 - prob)
-  value <- weigh(x, log(prob), size - x, logMiss, 1, lchoose(size, x))
+  largest <- max(0, size, na.rm = TRUE)
+  logMiss <- if (largest > 1000) log1p(-prob) else log(1 - prob)
+  value <- weigh(x, if (largest > 1) logOfNormal(prob) else log(prob), size - x, logMiss, 1, lchoose(size, x))
   asDensity(supported(x < 0 | x > size, if (0 %in% size) value + 0 * prob else value, prob), log)
 }
 

@@ -14,7 +14,10 @@ wholeQuotient <- function(e1, e2) {
   pick(quotient == floor(quotient) & (e1 != floor(e1) | e2 != floor(e2)), NaN, floor(quotient))
 }
 
-remainder <- function(e1, e2) e1 - wholeQuotient(e1, e2) * e2
+remainder <- function(e1, e2) {
+  rest <- e1 - wholeQuotient(e1, e2) * e2
+  pick(rest == e2, NaN, rest)
+}
 
 truncated <- function(x, ...) pick(x < 0, -floor(-x), floor(x))
 
@@ -58,8 +61,12 @@ logBeta <- function(a, b) {
   ) + 0
 }
 
+# R takes such a number for a whole one.
+isNearlyWhole <- function(n) abs(n - floor(n + 0.5)) <= 1e-7 * pmax(1, abs(n))
+
 logChoose <- function(n, k) {
   k <- counts(k, "lchoose")
+  n <- pick(k > 1 & isNearlyWhole(n), floor(n + 0.5), n)
   above <- trusted(n - k + 1, 1e-6, 1e200)
   pick(k > 0, -log(n + 1) - logBeta(above, pmax(k, 0) + 1), 0 * n + pick(k == 0, 0, -Inf))
 }

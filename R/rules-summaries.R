@@ -67,7 +67,7 @@ marginal <- function(byRow, isMean) {
 }
 
 # A sorting network, which has no branch.
-tracedSort <- function(x, decreasing = FALSE, ...) {
+tracedSort <- function(x, decreasing = FALSE, partial = NULL, ...) {
   if (length(x) > 50 || ...length() > 0 || !is.null(names(x))) refuseCall("sort")
   x <- as.double(x)
   demand(x == x)

@@ -44,7 +44,8 @@ elementwiseRules <- function() {
       gamma = byFormula(function(x) exp(lgamma(trusted(x, 1e-300, 171)))),
       factorial = byFormula(function(x) gamma(x + 1)), lfactorial = byFormula(function(x) lgamma(x + 1)),
       lbeta = byFormula(logBeta), beta = byFormula(function(a, b) exp(logBeta(a, b))), lchoose = byFormula(logChoose),
-      choose = byFormula(function(n, k) exp(logChoose(n, k))), pmin = extremes("min"), pmax = extremes("max")
+      choose = byFormula(function(n, k) pick(isNearlyWhole(n), NaN, exp(logChoose(n, k)))),
+      pmin = extremes("min"), pmax = extremes("max")
     ),
     rulesOf(
       "stats", "Distributions",

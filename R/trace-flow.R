@@ -79,7 +79,6 @@ mergeArms <- function(test, yes, no) {
   if (!(isAlike || isScalar) || !isNumbers(yes) || !isNumbers(no)) {
     return(opaque("the arms of an `if` give values of different shapes"))
   }
-  step(length(yes) / 200)
   merged <- operate("choice", test, yes, no)
   shapedLike(if (isTruth(yes) && isTruth(no)) operate("truth", merged) else merged, yes)
 }

@@ -53,7 +53,7 @@ rewriteIf <- function(code, place) {
   if (any(c("return", "break", "next", "stop", "while", "repeat") %in% all.names(both))) {
     return(as.call(c(quote(`if`), callTo(decide, test), rewritten)))
   }
-  as.call(c(branch, list(test), rewritten, list(assignedIn(both)), place == "statement"))
+  as.call(c(branch, list(test), rewritten, list(as.character(assignedIn(both))), place == "statement"))
 }
 
 rewriteLoop <- function(code, place) {

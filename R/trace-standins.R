@@ -10,7 +10,9 @@ elementwise <- function(compute) {
     standIn <- function(...) {
       arguments <- list(...)
       for (x in arguments) if (is.object(x)) return(onObjects(standIn, original, name, arguments, parent.frame()))
+      if (any(lengths(arguments) > traceLimits$length) && isTraced(arguments)) refuseSize()
       shape <- original(...)
+      step(length(shape) / traceLimits$elementsPerStep)
       if (anyNA(shape) && tracedCounts(arguments)[1] > 0) filled(shape, compute(...)) else shape
     }
   }
@@ -24,7 +26,8 @@ filled <- function(shape, values) {
 onObjects <- function(standIn, original, name, arguments, caller) {
   if (any(vapply(arguments, isMasked, NA))) {
     plain <- unmask(arguments)
-    return(masked(do.call(standIn, plain$arguments), plain$mask))
+    # The elements that the mask leaves out may be invalid.
+    return(masked(muffled(do.call(standIn, plain$arguments)), plain$mask))
   }
   method <- methodFor(name, arguments, caller, numericGenerics)
   if (!is.null(method)) {
@@ -39,7 +42,11 @@ onObjects <- function(standIn, original, name, arguments, caller) {
   windows <- unique(Filter(length, lapply(arguments, attr, "tsp")))
   if (length(windows) > 1 || any(vapply(arguments, is.factor, NA))) refuseCall(name)
   values <- do.call(standIn, lapply(arguments, function(x) `attributes<-`(x, NULL)))
-  if (is.data.frame(shape)) `[<-`(shape, value = matrix(values, nrow(shape))) else filled(shape, values)
+  if (!is.data.frame(shape)) {
+    return(filled(shape, values))
+  }
+  shape[] <- matrix(values, nrow(shape))
+  shape
 }
 
 # The same for a formula in R, which is traced in its turn. It sees vectors of one length, or of length one.

@@ -2,8 +2,8 @@
 
 tracer <- new.env(parent = emptyenv())
 
-# Past these a kernel runs in R. A step is a call or a turn of a loop, and a million take a few seconds.
-traceLimits <- list(steps = 4e5, frames = 700, length = 4e6, nestedBranches = 4)
+# Past these a kernel runs in R. A step is a call, a turn of a loop or the work on so many elements.
+traceLimits <- list(steps = 4e5, elementsPerStep = 100, frames = 700, length = 4e6, nestedBranches = 4)
 
 # Ends the trace. `reason` completes the sentence "The kernel ran in R: ...".
 refuse <- function(..., isFinal = FALSE) {
@@ -19,6 +19,7 @@ step <- function(count = 1) {
 
 taped <- function(result) {
   if (is.double(result)) {
+    if (length(result) > traceLimits$elementsPerStep) step(length(result) / traceLimits$elementsPerStep)
     return(result)
   }
   if (is.null(result)) refuseSize()

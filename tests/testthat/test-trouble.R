@@ -92,6 +92,7 @@ test_that("noise from a seed that is restored is not taken for mixed rows", {
 test_that("errors at the start, errors that do not repeat and time limits pass unchanged", {
   expect_error(autoMit(function(x, log) stop("at once"), 0), "^at once$")
   expect_error(sampleIS(1e4, function(x, log) stop("always"), studentMit()), "^always$")
+  withr::local_options(admitr.compile = FALSE)
   large <- function(x, log) if (nrow(x) > 2000) stop("too large") else standardNormal(x)
   expect_error(sampleIS(1e4, large, studentMit()), "^too large$")
   slow <- troubledPast(9, function() {

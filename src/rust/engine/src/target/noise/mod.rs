@@ -37,8 +37,8 @@ pub struct Fence {
 #[derive(Default)]
 pub struct Screen {
     pub fences: Vec<Fence>,
-    /// The corners of the box around the suspects that proved sound.
-    trusted: Option<[Vector; 2]>,
+    /// The corners of the box around the suspects that proved sound, and the highest value among them.
+    trusted: Option<([Vector; 2], f64)>,
     /// Whether noise was met that no fence can part from the mass.
     is_helpless: bool,
 }
@@ -50,13 +50,16 @@ impl Screen {
             .any(|fence| (points.column(fence.coordinate)[row] - fence.place) * fence.side > 0.0)
     }
 
-    fn trusts(&self, point: &Vector) -> bool {
-        self.trusted.as_ref().is_some_and(|[low, high]| low <= point && point <= high)
+    fn trusts(&self, point: &Vector, value: f64) -> bool {
+        self.trusted
+            .as_ref()
+            .is_some_and(|([low, high], top)| low <= point && point <= high && value < top + SURPRISE)
     }
 
-    fn trust(&mut self, point: &Vector) {
-        let [low, high] = self.trusted.take().unwrap_or_else(|| [point.clone(), point.clone()]);
-        self.trusted = Some([low.inf(point), high.sup(point)]);
+    fn trust(&mut self, point: &Vector, value: f64) {
+        let ([low, high], top) =
+            self.trusted.take().unwrap_or_else(|| ([point.clone(), point.clone()], value));
+        self.trusted = Some(([low.inf(point), high.sup(point)], top.max(value)));
     }
 }
 
@@ -150,11 +153,12 @@ impl Kernel<'_> {
             let quartile = rows.len() / 4;
             let typical = *rows.select_nth_unstable_by(quartile, |&a, &b| log[b].total_cmp(&log[a])).1;
             let (anchor, suspect) = (points.point(typical), points.point(heaviest));
-            if top < log[typical] + SURPRISE || self.screen.trusts(&suspect) {
+            if top < log[typical] + SURPRISE || self.screen.trusts(&suspect, values[heaviest]) {
                 break;
             }
             if !self.fences_off(&anchor, &suspect, false)? {
-                [anchor, suspect].iter().for_each(|point| self.screen.trust(point));
+                self.screen.trust(&anchor, values[typical]);
+                self.screen.trust(&suspect, values[heaviest]);
                 break;
             }
             (0..values.len())

@@ -18,8 +18,9 @@ const VALLEY_DEPTH: f64 = 10.0;
 /// The slope is narrowed down to one of so many parts at a time, until it rises by less than this.
 const PARTS: usize = 8;
 const CONTINUOUS_RISE: f64 = 1.0;
-/// A slope with a jump is searched for noise at so many stops.
-const NOISE_STOPS: usize = 16;
+/// Noise is sought at so many stops, from this share of the valley's distance outwards.
+const NOISE_STOPS: usize = 32;
+const NOISE_REACH: f64 = 0.25;
 /// Past a clean jump the target is tried this much further out, to see whether its mass ever ends.
 const FURTHER: f64 = 30.0;
 
@@ -66,7 +67,14 @@ impl Way<'_> {
     /// A stencil over a jump that the target cannot really have, if there is one on the way.
     pub fn false_jump(&self, kernel: &mut Kernel) -> Result<Option<Stencil>> {
         let Some([mut low, mut high]) = self.steepest_slope(kernel)? else { return Ok(None) };
-        let slope = [low.0 / STOP_RATIO, high.0];
+        // Rounding is smooth in places, so the whole way is tried, from well before the valley.
+        let shares =
+            (0..NOISE_STOPS).rev().map(|k| (low.0 * NOISE_REACH).powf(k as f64 / NOISE_STOPS as f64));
+        let mut stencils: Vec<Stencil> =
+            shares.map(|share| Stencil::at(self.from.lerp(self.to, share))).collect();
+        if let Some(first) = kernel.jumps(&stencils, self.heights[0])?.iter().position(|&jumps| jumps) {
+            return Ok(Some(stencils.swap_remove(first)));
+        }
         let middle = (0.5 * (low.1 + high.1)).max(high.1 - VALLEY_DEPTH);
         while high.0 - low.0 > STEP * high.0 {
             let shares = (1..PARTS).map(|k| low.0 + (high.0 - low.0) * k as f64 / PARTS as f64);
@@ -80,13 +88,9 @@ impl Way<'_> {
             high = stops.get(first_high).copied().unwrap_or(high);
         }
         let [inner, outer] = [low, high].map(|stop| self.from.lerp(self.to, stop.0));
-        // Rounding can be level in places, so the whole slope is tried.
-        let stop = |k: usize| slope[0] + (slope[1] - slope[0]) * k as f64 / NOISE_STOPS as f64;
-        let shares = (1..NOISE_STOPS).map(stop).chain([high.0 * (1.0 + 100.0 * STEP)]);
-        let mut stencils: Vec<Stencil> =
-            shares.map(|share| Stencil::at(self.from.lerp(self.to, share))).collect();
-        if let Some(first) = kernel.jumps(&stencils, self.heights[0])?.iter().position(|&jumps| jumps) {
-            return Ok(Some(stencils.swap_remove(first)));
+        let beside = Stencil::at(self.from.lerp(self.to, high.0 * (1.0 + 100.0 * STEP)));
+        if kernel.jumps(std::slice::from_ref(&beside), self.heights[0])?[0] {
+            return Ok(Some(beside));
         }
         // A clean jump may be meant. It is an overflow only if no mass could be normalised behind it.
         let far = self.visit(kernel, vec![FURTHER])?;

@@ -1,0 +1,40 @@
+# The programs of a function of one point, straight from the tracer: nothing here falls back on R.
+programOf <- function(f, point, withGradient = FALSE) {
+  traced <- admitr:::tracePath(list(f = f, extras = list(), takesLog = FALSE, isPointwise = TRUE), point, withGradient)
+  if (is.null(traced$program)) stop("not compiled: ", traced$reason)
+  list(traced$program)
+}
+
+# The program's values, and NA where it leaves a point to R.
+answersOf <- function(programs, points) {
+  run <- admitr:::runPrograms(programs, points)
+  replace(run$values, c(run$offPath, run$unsure), NA)
+}
+
+valuesInR <- function(f, points) {
+  suppressWarnings(apply(points, 1, function(point) tryCatch(as.double(f(point)), error = function(e) NaN)))
+}
+
+# The rows at which the program has an answer that is not R's.
+mismatches <- function(found, expected, relative = 1e-9, absolute = 1e-9) {
+  isSame <- found == expected | (is.finite(expected) & abs(found - expected) <= relative * abs(expected) + absolute)
+  which(!is.na(found) & !isSame %in% TRUE)
+}
+
+# A function compiles, equals R on points around `centre`, and has the gradient of central differences.
+expectCompiled <- function(f, centre, spread = 0.3, share = 0.9, label = deparse1(body(f))) {
+  points <- t(centre + spread * matrix(stats::rnorm(40 * length(centre)), length(centre)))
+  colnames(points) <- names(centre)
+  programs <- programOf(f, centre, withGradient = TRUE)
+  found <- answersOf(programs, points)
+  testthat::expect_identical(mismatches(found, valuesInR(f, points)), integer(), label = label)
+  testthat::expect_gte(mean(!is.na(found)), share, label = label)
+  slopes <- admitr:::runPrograms(programs, points)$slopes
+  for (i in utils::head(which(is.finite(found)), 2)) {
+    steps <- diag(1e-6, length(centre))
+    differences <- (valuesInR(f, t(points[i, ] + steps) |> `colnames<-`(names(centre))) -
+      valuesInR(f, t(points[i, ] - steps) |> `colnames<-`(names(centre)))) / 2e-6
+    wrong <- mismatches(replace(slopes[i, ], is.na(slopes[i, ]), Inf), differences, 1e-5, 1e-6 * (1 + abs(found[i])))
+    testthat::expect_identical(unname(wrong), integer(), label = paste("the gradient of", label))
+  }
+}

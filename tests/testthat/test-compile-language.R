@@ -1,0 +1,127 @@
+# What the tracer follows.
+
+test_that("helpers, loops, lists and the apply family are followed", {
+  set.seed(1)
+  data <- data.frame(y = rnorm(6), x = runif(6), g = gl(3, 2))
+  square <- function(x, power = 2 * one, one = 1) if (missing(power)) x^power else x
+  series <- ts(1:3)
+  scaled <- function(k) function(x) k * x
+  models <- list(
+    function(p) sum(square(data$y - p["a"] - p[["b"]] * data[, "x"]), scaled(p[3])(2)),
+    function(p) with(data, sum(dnorm(y, p[g], lo = TRUE))) + with(as.list(p), a * b),
+    function(p) sum(sapply(1:3, function(i) p[i]^i), vapply(p, exp, 0), unlist(lapply(split(data$x * p[1], data$g), sum))),
+    function(p) sum(apply(outer(p, data$x), 1, max), mapply(`*`, p, 1:3), Reduce(`+`, Map(dnorm, data$y, p[1]))),
+    function(p) sum(sweep(cbind(p, 1), 2, p[1:2], "/")^2, tapply(data$y * p[2], data$g, mean), do.call("sum", list(p))),
+    function(p) mahalanobis(p, 1:3, diag(3) + 0.5) + weighted.mean(p, 1:3) + sum(kronecker(p, p) * 1:9) + median(p),
+    function(p) {
+      state <- list(h = numeric(6), m = matrix(0, 2, 2))
+      for (t in 2:6) state$h[t] <- p[1] + p[2] * state$h[t - 1]
+      diag(state$m) <- p[1:2]
+      state$m[lower.tri(state$m)] <- p[3]
+      names(state$h)[2] <- "two"
+      state$m[, 2] <- state$m[, 1] * state$h[["two"]]
+      sum(state$h, state$m %*% 1:2)
+    },
+    function(p) {
+      log <- c <- 2
+      density <- stats::dnorm
+      total <- 0
+      lapply(c(1, 2), function(k) total <<- total + density(p[k], log = TRUE) + log(log + c))
+      switch("b", a = stop("no"), b = total) + tryCatch(chol(diag(exp(p)))[1], error = function(e) -Inf)
+    },
+    function(p) sum((data[1:2] * p[1])$x, as.matrix(cbind(data[1], z = p[2])), series * p)
+  )
+  for (f in models) expectCompiled(f, c(a = 0.5, b = 1, c = 2))
+})
+
+test_that("branches that only compute, and masks, need one program", {
+  set.seed(1)
+  y <- rnorm(30)
+  models <- list(
+    function(p) {
+      total <- 0
+      for (value in y) {
+        error <- value - p[1]
+        if (abs(error) < p[2]) total <- total + error^2 else if (error > 0) total <- total + sqrt(error)
+      }
+      total
+    },
+    function(p) if (p[1] > 0 && log(p[1]) < -1 || p[2] > 1) sum(p) else -Inf,
+    function(p) {
+      z <- y - p[1]
+      isLow <- z < 0
+      z[isLow] <- p[2] * z[isLow]^2
+      z[z > 1] <- 1
+      sum(z) + sum(log(y[y > abs(p[1])])) * 0.5 + sum(y[!isLow] * z[!isLow])
+    },
+    function(p) {
+      flags <- logical(2)
+      counts <- numeric(2)
+      for (i in 1:2) counts[i] <- flags[i] <- p[i] > -9
+      sum(p[flags], p[counts], p[c(2, p[1] > -9)])
+    }
+  )
+  for (f in models) expectCompiled(f, c(0.1, 1))
+})
+
+test_that("other branches get a program for each path, and R takes the rest", {
+  f <- function(p) {
+    if (p[2] < -2) stop("too low")
+    if (p[1] < 0) {
+      return(-Inf)
+    }
+    steps <- 0
+    while (p[1] > 2^steps) steps <- steps + 1
+    p[1] * steps + c(3, 5, 7)[1 + (p[2] > 0) + (p[2] > 1)]
+  }
+  K <- compileKernel(asKernel(f), c(0.5, 0.5))
+  points <- seeded(1, cbind(rcauchy(3000), runif(3000, -2, 2)))
+  expectRelative(K(points), apply(points, 1, f))
+  expect_gt(length(attr(K, "compiler")$programs), 8)
+  expect_error(K(c(1, -3)), "too low")
+})
+
+test_that("matrix kernels compile, also those that cannot take one row", {
+  points <- seeded(1, matrix(rnorm(200), ncol = 2))
+  kernels <- list(
+    gelmanMeng, targets$fourModes2$KERNEL, function(x, log) rowSums(sapply(1:2, function(j) dt(x[, j], j, log = TRUE))),
+    function(x, log) {
+      value <- rep(-Inf, nrow(x))
+      isInside <- x[, 1] > 0
+      value[isInside] <- rowSums(x[isInside, , drop = FALSE])
+      value
+    }
+  )
+  for (KERNEL in kernels) expectRelative(compileKernel(KERNEL, c(1, 1))(points), KERNEL(points, log = TRUE))
+})
+
+test_that("a user's own function is never taken for R's, and S3 methods are followed", {
+  set.seed(1)
+  dnorm <- function(x, ...) 3 * x
+  exp <- function(x) x^2
+  f <- function(p) dnorm(p[1], log = TRUE) + exp(p[2]) + sum(sapply(p, "exp"), base::exp(p))
+  expectCompiled(f, c(1, 2))
+  likelihood <- function(model, p) UseMethod("likelihood")
+  likelihood.line <- function(model, p) sum(model$y * p) # nolint: object_name_linter.
+  mean.line <- function(x, ...) 7 # nolint: object_name_linter.
+  model <- structure(list(y = 1:2), class = "line")
+  expectCompiled(function(p) likelihood(model, p) * mean(model), c(1, 2))
+  local({
+    `*` <- function(a, b) a - b
+    expect_equal(compileKernel(asKernel(function(p) p[1] * p[2]), c(1, 2))(c(5, 3)), 2)
+    `(` <- function(x) -x
+    expect_error(compileKernel(asKernel(function(p) (p[1])), 1), "redefines", class = "admitr_not_compiled")
+  })
+})
+
+test_that("a traced number that is misused is refused", {
+  misuses <- alist(
+    nchar(p[1]), as.numeric(paste(p[1])), as.numeric(c(p[1], "a")[1]), identical(p[1], 1) + 0, Re(p[1] * 1i),
+    match(p[1], 1:3), length(unique(p)), qnorm(p[1]), dpois(p[1], 2), dt(1, 3, ncp = p[1]), order(p)[1],
+    integrate(function(x) dnorm(x, p[1]), 0, 1)$value, eval(quote(p[1])), as.numeric(factor(p))[1], besselI(p[1], 1)
+  )
+  for (misuse in misuses) {
+    f <- eval(call("function", as.pairlist(alist(p = )), misuse))
+    expect_error(compileKernel(asKernel(f), c(1, 2)), class = "admitr_not_compiled", label = deparse1(misuse))
+  }
+})
