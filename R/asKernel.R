@@ -8,9 +8,10 @@
 #'   length d, and which returns one number: the log density, up to a constant. Its
 #'   other arguments take data. If one is called `log`, it gets `TRUE`.
 #' @param vectorized `TRUE` or `FALSE`: whether `logDensity` already takes an N x d
-#'   matrix and returns N numbers. That is usually many times faster.
+#'   matrix and returns N numbers. That is many times faster where the function does
+#'   not [compile][compileKernel].
 #' @return A kernel: a function of a matrix of points, the data and `log`.
-#' @seealso [parallelKernel()] and [glmKernel()].
+#' @seealso [compileKernel()], [parallelKernel()] and [glmKernel()].
 #' @examples
 #' logPosterior <- function(theta, y) sum(dnorm(y, theta["mean"], exp(theta["logSd"]), log = TRUE))
 #' KERNEL <- asKernel(logPosterior)

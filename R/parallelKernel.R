@@ -6,6 +6,10 @@
 #' packages that the code names, your S3 methods, and the options `contrasts` and
 #' `na.action`. A variable that is reached only by `get()` does not.
 #'
+#' A sampler first tries to [compile][compileKernel] `KERNEL`. If that works, the engine
+#' runs it on this machine's threads, and the workers get only what it leaves to R.
+#' `options(admitr.compile = FALSE)` keeps the work on the plan.
+#'
 #' The values equal those of `KERNEL` itself. A kernel that draws random numbers
 #' gets independent L'Ecuyer streams, which [set.seed()] governs whatever the plan.
 #' Errors and warnings arrive as themselves, and a worker that dies gives an error

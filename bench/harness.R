@@ -22,16 +22,11 @@ race <- function(..., rounds = 7) {
   stats::setNames(apply(matrix(times, length(sides)), 1, stats::median), names(sides))
 }
 
-# The share of the time of `work(KERNEL)` that passes inside the kernel.
-kernelShare <- function(work, KERNEL, calls = 5) {
-  inside <- 0
-  timed <- function(theta, ..., log = TRUE) {
-    start <- now()
-    on.exit(inside <<- inside + now() - start)
-    KERNEL(theta, ..., log = log)
-  }
-  total <- secondsOf(function() work(timed), calls) * calls
-  inside / total
+# The peak memory of a new process that loads the package and runs `code`. It needs Linux.
+peakMegabytes <- function(code) {
+  peak <- "cat(gsub('[^0-9]', '', grep('VmHWM', readLines('/proc/self/status'), value = TRUE)))"
+  script <- paste0("library(admitr); result <- {", code, "}; ", peak)
+  as.numeric(system2("Rscript", c("-e", shQuote(script)), stdout = TRUE)) * 1024 / 1e6
 }
 
 hasPeer <- function(package) {
@@ -44,21 +39,20 @@ formatSeconds <- function(seconds) {
   if (seconds < 1) paste(signif(1000 * seconds, 3), "ms") else paste(signif(seconds, 3), "s")
 }
 
-record <- function(work, peer, ours, theirs, result, floor, goal, holds, share = NA) {
+record <- function(work, peer, ours, theirs, result, floor, goal, holds) {
   report$rows[[length(report$rows) + 1]] <- data.frame(
     Work = work, Against = peer, Ours = ours, Theirs = theirs, Result = result, Floor = floor, Goal = goal,
-    `In kernel` = if (is.na(share)) "" else sprintf("%.0f%%", 100 * share), Holds = if (holds) "yes" else "NO",
-    check.names = FALSE
+    Holds = if (holds) "yes" else "NO"
   )
 }
 
 # `seconds` holds `ours` and `theirs`. A row without a floor is only reported.
-recordRatio <- function(work, peer, seconds, floor = NA, goal = NA, share = NA) {
+recordRatio <- function(work, peer, seconds, floor = NA, goal = NA) {
   ratio <- seconds[["theirs"]] / seconds[["ours"]]
   times <- function(x) if (is.na(x)) "" else paste0(signif(x, 3), "x")
   record(
     work, peer, formatSeconds(seconds[["ours"]]), formatSeconds(seconds[["theirs"]]), times(ratio), times(floor),
-    times(goal), is.na(floor) || ratio >= floor, share
+    times(goal), is.na(floor) || ratio >= floor
   )
 }
 

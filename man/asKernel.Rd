@@ -12,7 +12,8 @@ length d, and which returns one number: the log density, up to a constant. Its
 other arguments take data. If one is called \code{log}, it gets \code{TRUE}.}
 
 \item{vectorized}{\code{TRUE} or \code{FALSE}: whether \code{logDensity} already takes an N x d
-matrix and returns N numbers. That is usually many times faster.}
+matrix and returns N numbers. That is many times faster where the function does
+not \link[=compileKernel]{compile}.}
 }
 \value{
 A kernel: a function of a matrix of points, the data and \code{log}.
@@ -28,5 +29,5 @@ KERNEL <- asKernel(logPosterior)
 KERNEL(cbind(mean = c(34, 35), logSd = 2.6), y = precip)
 }
 \seealso{
-\code{\link[=parallelKernel]{parallelKernel()}} and \code{\link[=glmKernel]{glmKernel()}}.
+\code{\link[=compileKernel]{compileKernel()}}, \code{\link[=parallelKernel]{parallelKernel()}} and \code{\link[=glmKernel]{glmKernel()}}.
 }

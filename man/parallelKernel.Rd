@@ -22,6 +22,10 @@ packages that the code names, your S3 methods, and the options \code{contrasts} 
 \code{na.action}. A variable that is reached only by \code{get()} does not.
 }
 \details{
+A sampler first tries to \link[=compileKernel]{compile} \code{KERNEL}. If that works, the engine
+runs it on this machine's threads, and the workers get only what it leaves to R.
+\code{options(admitr.compile = FALSE)} keeps the work on the plan.
+
 The values equal those of \code{KERNEL} itself. A kernel that draws random numbers
 gets independent L'Ecuyer streams, which \code{\link[=set.seed]{set.seed()}} governs whatever the plan.
 Errors and warnings arrive as themselves, and a worker that dies gives an error

@@ -14,7 +14,8 @@ results <- list(
   modes = gridModes(KERNEL, -3, 3, n = 9), auto = autoMit(KERNEL, c(0, 0), N = 200),
   repeated = repeatedIS(glmKernel(y ~ 1, poisson), counts, 0, N = 1000), scheme = mixtureScheme(defensive = 0.1),
   glmKernel = glmKernel(dist ~ speed, gaussian, cars), lateGlmKernel = glmKernel(dist ~ speed, gaussian),
-  asKernel = asKernel(function(x) -sum(x^2) / 2), parallelKernel = parallelKernel(KERNEL)
+  asKernel = asKernel(function(x) -sum(x^2) / 2), parallelKernel = parallelKernel(KERNEL),
+  compileKernel = compileKernel(KERNEL, c(0, 0))
 )
 means <- lapply(results[c("sample", "mixturePmc", "walkPmc", "auto", "repeated")], function(x) summary(x)$mean)
 saveRDS(list(results = results, means = means), file, compress = "xz")

@@ -12,8 +12,7 @@ if (hasPeer("AdMit")) {
     work <- works[[i]]
     theirs <- asNamespace("AdMit")
     seconds <- race(ours = function() work(ours, gelmanMeng), theirs = function() work(theirs, gelmanMeng))
-    share <- kernelShare(function(kernel) work(ours, kernel), gelmanMeng, calls = 30)
-    recordRatio(names(works)[i], "AdMit", seconds, c(15, 12, 12)[i], c(30, 25, 25)[i], share)
+    recordRatio(names(works)[i], "AdMit", seconds, c(15, 12, 12)[i], c(30, 25, 25)[i])
   }
 }
 

@@ -62,9 +62,6 @@ rows <- lapply(names(all), function(name) {
   cells <- c(
     Target = name, `autoMit()` = describe(ours), vapply(peers, function(x) if (is.null(x)) "" else describe(x), ""),
     `Against MitISEM` = if (is.na(ratio)) "" else paste0(signif(ratio, 3), "x"),
-    `In kernel` = sprintf("%.0f%%", 100 * kernelShare(function(KERNEL) {
-      fitTarget(replace(all[[name]], "KERNEL", list(KERNEL)))
-    }, all[[name]]$KERNEL, calls = 1)),
     Holds = if (holds) "yes" else "NO"
   )
   as.data.frame(as.list(cells), check.names = FALSE)

@@ -11,7 +11,7 @@ if (suppressWarnings(python(c("-c", shQuote("import pypmc")), stdout = FALSE, st
     theirs = as.numeric(python(c("bench/pypmc_run.py", t(start$mu)), stdout = TRUE))
   )
   work <- "`pmc()`, twoModes10, H = 3, 10 x 20,000"
-  recordRatio(work, "pypmc, on a NumPy kernel", seconds, 10, 25, kernelShare(ours, KERNEL))
+  recordRatio(work, "pypmc, on a NumPy kernel", seconds, 10, 25)
 } else {
   message("Skipping the comparison with pypmc, which is not installed.")
 }

@@ -18,9 +18,8 @@ if (hasPeer("MCMCpack")) {
   compare <- function(label, KERNEL, ...) {
     ours <- study(KERNEL, 1001)
     theirs <- secondsOf(function() chains(round(ours[["ESS"]] / perIteration))) * 1001 / 20
-    share <- kernelShare(function(KERNEL) study(KERNEL, 1001), KERNEL, calls = 1)
     peer <- "MCMCpoisson, scaled up from 20 data sets"
-    recordRatio(label, peer, c(ours = ours[["seconds"]], theirs = theirs), ..., share = share)
+    recordRatio(label, peer, c(ours = ours[["seconds"]], theirs = theirs), ...)
   }
   compare("`repeatedIS()`, K = 1,001, `glmKernel()`", compiled, 10, 50)
   compare("The same with a plain R kernel", plain)

@@ -15,11 +15,7 @@ for (name in names(calls)) {
 
 if (file.exists("/proc/self/status")) {
   for (name in c("AdMitIS", "AdMitMH")) {
-    script <- paste(
-      "library(admitr); source('tests/testthat/helper-models.R'); N <- 1e7; result <-", calls[[name]],
-      "; cat(gsub('[^0-9]', '', grep('VmHWM', readLines('/proc/self/status'), value = TRUE)))"
-    )
-    megabytes <- as.numeric(system2("Rscript", c("-e", shQuote(script)), stdout = TRUE)) * 1024 / 1e6
+    megabytes <- peakMegabytes(paste("source('tests/testthat/helper-models.R'); N <- 1e7;", calls[[name]]))
     recordCeiling(paste0("`", name, "()`: peak memory of R at N = 1e7"), megabytes, 2 * 160 + 100, " MB")
   }
 }

@@ -24,6 +24,7 @@ validCalls <- local({
     autoMit = list(KERNEL = KERNEL, mu0 = c(0, 0), N = 100, maxEvaluations = 1000),
     repeatedIS = list(KERNEL = KERNEL, datasets = list(1, 2), references = 1, draws = sample$draws, minESS = 0),
     asKernel = list(logDensity = sum), parallelKernel = list(KERNEL = KERNEL),
+    compileKernel = list(KERNEL = KERNEL, mu0 = c(0, 0)),
     glmKernel = list(formula = dist ~ speed, family = gaussian, data = cars)
   )
 })

@@ -6,6 +6,7 @@ signatures <- alist(
   AdMitMH(N = 1e5, KERNEL, mit = list(), ...),
   asKernel(logDensity, vectorized = FALSE),
   autoMit(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 1e4, maxEvaluations = NULL),
+  compileKernel(KERNEL, mu0, ...),
   diagnoseIS(x),
   dMit(theta, mit = list(), log = TRUE),
   estimateIS(x, G = function(theta) theta, ...),

@@ -49,6 +49,7 @@ test_that("ten thousand calls, half of them failing in the kernel, leak nothing"
   skip_on_cran()
   skip_if_not(file.exists("/proc/self/statm"))
   growth <- runInNewProcess(c(
+    "options(admitr.compile = FALSE)",
     "mit <- Mit(1, c(0, 0), diag(2), 4)",
     "kernels <- list(function(x, log) -rowSums(x^2), function(x, log) stop('no'))",
     "run <- function(n) for (i in seq_len(n)) try(sampleIS(200, kernels[[1 + i %% 2]], mit), silent = TRUE)",
@@ -58,4 +59,19 @@ test_that("ten thousand calls, half of them failing in the kernel, leak nothing"
   # One leaked R object per call would be 5,000 cells or more, and one leaked batch 16 MB.
   expect_lt(as.numeric(growth[1]), 1000)
   expect_lt(as.numeric(growth[2]), 2e6)
+})
+
+test_that("traces leak nothing, whether they end in a program or in a refusal", {
+  skip_on_cran()
+  skip_if_not(file.exists("/proc/self/statm"))
+  growth <- runInNewProcess(c(
+    "y <- rnorm(3000)",
+    "kernels <- list(asKernel(function(p) sum(sin(p * y))), asKernel(function(p) sum(sin(p * y)) + runif(1)))",
+    "run <- function(n) for (i in seq_len(n)) try(compileKernel(kernels[[1 + i %% 2]], 1), silent = TRUE)",
+    "used <- function() c(sum(gc()[, 1]), 4096 * scan('/proc/self/statm', quiet = TRUE)[2])",
+    "run(400); before <- c(used(), used())[3:4]; run(400); cat(used() - before, sep = '\\n')"
+  ))
+  # A tape of 6,000 nodes that leaked in every other call would take over 20 MB.
+  expect_lt(as.numeric(growth[1]), 200)
+  expect_lt(as.numeric(growth[2]), 5e6)
 })

@@ -59,6 +59,7 @@ test_that("cheap batches stay at home, and a sampler's result is the serial one"
     -0.5 * rowSums(x^2)
   }
   run <- function(KERNEL) seeded(1, list(sampleIS(600, KERNEL, studentMit(2)), runif(1)))
+  withr::local_options(admitr.compile = FALSE)
   expect_identical(run(parallelKernel(slow)), run(standardNormal))
   expect_length(setdiff(list.files(visitors), Sys.getpid()), 2)
 })

@@ -1,0 +1,56 @@
+# Compiled kernels against the same functions in R, on the models of bench/models.R.
+
+source("bench/models.R", local = TRUE)
+pointsNear <- function(start, count) t(start * (1 + 0.05 * matrix(rnorm(count * length(start)), length(start))))
+
+measured <- sapply(plainModels, function(make) {
+  model <- make()
+  plain <- asKernel(model$f)
+  compiled <- compileKernel(plain, model$start)
+  points <- pointsNear(model$start, 2e4)
+  few <- points[1:200, ]
+  stopifnot(all.equal(compiled(few), plain(few), tolerance = 1e-9))
+  seconds <- race(
+    inR = function() plain(few), value = function() compiled(points),
+    gradient = function() compiled(points, gradient = TRUE), trace = function() compileKernel(plain, model$start),
+    rounds = 3
+  )
+  seconds / c(nrow(few), nrow(points), nrow(points), 1)
+})
+speeds <- measured["inR", ] / measured["value", ]
+recordSpeed <- function(label, model, ...) {
+  seconds <- 1e4 * c(ours = measured["value", model], theirs = measured["inR", model])
+  recordRatio(paste0(label, " (", names(speeds)[model], "), per 10,000 rows"), "the same function in R", seconds, ...)
+}
+recordSpeed("The median compiled model", order(speeds)[(length(speeds) + 1) / 2], 100, 300)
+recordSpeed("The slowest compiled model", unname(which.min(speeds)), 10, 30)
+recordCeiling("Value and gradient over value, worst model", max(measured["gradient", ] / measured["value", ]), 4, "x")
+recordCeiling("Time to trace and check, median model", 1000 * median(measured["trace", ]), 20, " ms")
+
+model <- plainModels$logistic()
+compiled <- compileKernel(asKernel(model$f), model$start)
+regression <- glmKernel(y ~ ., binomial, model$data, priorSd = 10)
+points <- pointsNear(model$start, 1e4)
+seconds <- race(ours = function() compiled(points), theirs = function() regression(points))
+recordRatio("Logistic regression in plain R, 5,000 x 20", "`glmKernel()`", seconds, 0.5, 1)
+
+# One model with long vectors and one with a long loop. Each run compiles, and then evaluates 2,000 rows.
+sizes <- c(logistic = 5000, garch = 500)
+for (name in names(sizes)) {
+  runAt <- function(n) {
+    model <- plainModels[[name]](n)
+    points <- pointsNear(model$start, 2000)
+    function() compileKernel(asKernel(model$f), model$start)(points)
+  }
+  seconds <- race(small = runAt(sizes[[name]]), large = runAt(10 * sizes[[name]]), rounds = 3)
+  recordCeiling(paste0("Ten times the data, ", name, ": time"), seconds[["large"]] / seconds[["small"]], 12, "x")
+  if (!file.exists("/proc/self/status")) next
+  # The peak of a new process, above that of one with hardly any data.
+  peaks <- vapply(c(30, sizes[[name]], 10 * sizes[[name]]), function(n) {
+    peakMegabytes(sprintf(
+      "source('bench/models.R'); m <- plainModels$%s(%d); compileKernel(asKernel(m$f), m$start)(%s)",
+      name, n, "outer(rep(1, 2000), m$start)"
+    ))
+  }, 0)
+  recordCeiling(paste0("Ten times the data, ", name, ": memory"), (peaks[3] - peaks[1]) / (peaks[2] - peaks[1]), 12, "x")
+}
