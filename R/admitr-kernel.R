@@ -34,7 +34,7 @@
 #' | A plain error that repeats at that row alone | Weight zero, counted | That error, with a field `point` |
 #' | R's warning "NaNs produced" | Dropped | Passed on once |
 #' | Any other warning | Passed on once per text | The same |
-#' | Rounding noise that poses as mass | Left out, with a warning `admitr_numerical` | Also `admitr_unreliable_weights` |
+#' | Rounding noise that poses as mass | Left out, with warning `admitr_numerical` | Also `admitr_unreliable_weights` |
 #'
 #' Trouble is far if, on the line from the mass to it, the last values that can be had
 #' are negligible: as low as a normal density about five standard deviations out.

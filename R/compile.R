@@ -56,7 +56,8 @@ addPath <- function(compiler, point, bounds) {
   compiler$isOpen <- compiler$traces < mostTraces && compiler$steps < traceLimits$steps
   if (is.null(traced$program)) {
     compiler$reason <- if (traced$isRefusal) traced$reason else paste("its trace failed:", strtrim(traced$reason, 60))
-    if (length(compiler$programs) == 0 && (traced$isRefusal || compiler$traces >= mostFailures)) compiler$isOpen <- FALSE
+    isHopeless <- traced$isRefusal || compiler$traces >= mostFailures
+    if (length(compiler$programs) == 0 && isHopeless) compiler$isOpen <- FALSE
     return(FALSE)
   }
   # Rows of different paths share the batch, which shows a kernel that lets one row decide for all.
@@ -99,15 +100,19 @@ agreesWithR <- function(programs, evaluate, points) {
   expected <- inR(points[rows, , drop = FALSE])
   found <- run$values[rows]
   for (k in which(!isClose(found, expected))) {
-    # R's own rounding shows in how its value jumps between neighbouring points.
     # Each goes alone, or a kernel that mixes rows would pass for a noisy one.
     nearby <- vapply(1 + roundingNudges, function(by) inR(points[rows[k], , drop = FALSE] * by), 0)
-    spread <- if (length(unique(nearby)) == 1) 0 else diff(range(nearby))
-    if (all(is.na(nearby)) || isTRUE(abs(found[k] - expected[k]) > 20 * spread) || is.na(expected[k])) {
+    if (!isRounding(found[k] - expected[k], nearby)) {
       return(FALSE)
     }
   }
   TRUE
+}
+
+# R's own rounding shows in how its value jumps between neighbouring points.
+isRounding <- function(difference, nearby) {
+  spread <- if (length(unique(nearby)) == 1) 0 else diff(range(nearby))
+  !is.na(difference) && !all(is.na(nearby)) && !isTRUE(abs(difference) > 20 * spread)
 }
 
 # Far below the first value a formula's own cancellation costs digits, and no weight depends on them.

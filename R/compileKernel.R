@@ -122,7 +122,8 @@ currentCompiler <- function(compiler) {
 asCompiled <- function(compiler, theta) {
   theta <- orderColumns(theta, compiler$names)
   if (ncol(theta) != compiler$dim) {
-    stopArgument("theta", "needs a column for each of ", countOf(compiler$dim, "parameter"), "; it has ", ncol(theta), ".")
+    wanted <- countOf(compiler$dim, "parameter")
+    stopArgument("theta", "needs a column for each of ", wanted, "; it has ", ncol(theta), ".")
   }
   if (!identical(colnames(theta), compiler$names)) colnames(theta) <- compiler$names
   theta

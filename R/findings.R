@@ -25,12 +25,13 @@ runKernel <- function(spec, call) {
   list2env(list(findings = NULL, programsSent = 0, rowsInR = 0), guard)
   result <- call(spec)
   hasFailed <- inherits(result, "admitr_failure")
-  if (hasFailed && result$kind == "jump") unwrap(result)
-  if (guard$programsSent > 0 && !programsHeld(guard, spec$dimnames, hasFailed && result$kind == "mixed")) {
+  failure <- if (hasFailed) result$kind else "none"
+  if (failure == "jump") unwrap(result)
+  if (guard$programsSent > 0 && !programsHeld(guard, spec$dimnames, failure == "mixed")) {
     abandon(guard$compiler)
     return(runKernel(spec, call))
   }
-  if (hasFailed && result$kind == "failed") raiseKernelError(guard, result$point, spec$dimnames[[2]])
+  if (failure == "failed") raiseKernelError(guard, result$point, spec$dimnames[[2]])
   if (!is.null(guard$findings)) {
     found <- guard$findings
     guard$findings <- newFindings(

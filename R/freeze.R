@@ -17,14 +17,19 @@ frozen <- function(x, seen = utils::hashtab("address")) {
   copy <- `environment<-`(x, home)
   utils::sethash(seen, x, copy)
   for (name in namesIn(x)) {
-    owner <- environment(x)
-    while (!isNamespace(owner) && !identical(owner, baseenv()) && !exists(name, owner, inherits = FALSE)) {
-      owner <- parent.env(owner)
-    }
-    isOwn <- !isNamespace(owner) && !identical(owner, baseenv())
-    if (isOwn) try(assign(name, if (name == "...") owner$... else frozen(get(name, owner), seen), home), silent = TRUE)
+    owner <- ownerOf(name, environment(x))
+    if (is.null(owner)) next
+    try(assign(name, if (name == "...") owner$... else frozen(get(name, owner), seen), home), silent = TRUE)
   }
   copy
+}
+
+# The environment in which `name` is found from `from`, unless it is a package's.
+ownerOf <- function(name, from) {
+  if (isNamespace(from) || identical(from, baseenv()) || identical(from, emptyenv())) {
+    return(NULL)
+  }
+  if (exists(name, from, inherits = FALSE)) from else ownerOf(name, parent.env(from))
 }
 
 # The names that a function may look up outside itself, its S3 methods among them.

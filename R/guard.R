@@ -87,8 +87,8 @@ isolateFailures <- function(guard, theta, isProbe) {
       guard$failures <- guard$failures + 1
     }
   }
-  isHopeless <- !guard$hasWorked && guard$failures >= hopelessFailures
-  if (!isProbe && (length(failed) == 0 || isHopeless)) stop(error)
+  isHopeless <- length(failed) == 0 | (!guard$hasWorked & guard$failures >= hopelessFailures)
+  if (!isProbe && isHopeless) stop(error)
   list(values = values, failed = failed)
 }
 

@@ -127,6 +127,12 @@ finiteIntegrand <- function(evaluate) {
   }
 }
 
+checkParticleCount <- function(particles, scheme) {
+  if (scheme$raoBlackwell == "double" && NROW(particles$draws) > limits$pairs) {
+    stopArgument("mit", "may hold ", formatCount(limits$pairs), " particles at most. Thin them with resampleIS().")
+  }
+}
+
 runWalks <- function(evaluate, mit, scheme, settings, options) {
   earlier <- if (inherits(mit, "admitr_pmc") && identical(mit$scheme$kind, "walk")) mit
   particles <- if (!is.null(sampleOf(mit))) checkSample(mit, "mit")
@@ -138,9 +144,7 @@ runWalks <- function(evaluate, mit, scheme, settings, options) {
   if (length(earlier$adapted$p) != length(steps$p)) earlier <- NULL
   if (identical(earlier$scheme$scales, scheme$scales)) steps <- checkMit(replace(steps, "p", earlier$adapted["p"]))
   checkPmcMemory(settings, steps)
-  if (scheme$raoBlackwell == "double" && NROW(particles$draws) > limits$pairs) {
-    stopArgument("mit", "may hold ", formatCount(limits$pairs), " particles at most. Thin them with resampleIS().")
-  }
+  checkParticleCount(particles, scheme)
   first <- if (is.null(particles)) drawWeighted(settings$N, evaluate, start, parameters)
   if (is.null(particles)) particles <- first$sample
   state <- list(adapted = steps, draws = freePoints(particles$draws, start)$points, logWeights = particles$logWeights)

@@ -49,7 +49,8 @@ tracedSolve <- function(a, b, tol = .Machine$double.eps, ...) {
   square <- asSquare(a, "solve")
   if (missing(b)) b <- `colnames<-`(diag(nrow(square)), rownames(as.matrix(a)))
   if (tol > .Machine$double.eps || NROW(b) != nrow(square) || is.list(b)) refuseCall("solve")
-  solved <- if (isTraced(a)) onMatrices("solve", square, asNumbers(b)) else onMatrices("multiply", solve(square), asNumbers(b))
+  sides <- asNumbers(b)
+  solved <- if (isTraced(a)) onMatrices("solve", square, sides) else onMatrices("multiply", solve(square), sides)
   names <- list(colnames(as.matrix(a)), colnames(b))
   if (!is.matrix(b)) {
     return(stats::setNames(solved, names[[1]]))
@@ -62,7 +63,9 @@ tracedCholeskyInverse <- function(x, size = NCOL(x), ...) {
 }
 
 # The pivots of an LU decomposition, and last the sign of its swaps.
-pivotsOf <- function(x) if (is.matrix(x)) onMatrices("pivots", asSquare(x, "determinant")) else refuseCall("determinant")
+pivotsOf <- function(x) {
+  if (is.matrix(x)) onMatrices("pivots", asSquare(x, "determinant")) else refuseCall("determinant")
+}
 
 tracedDeterminant <- function(x, logarithm = TRUE, ...) {
   pivots <- pivotsOf(x)
@@ -98,7 +101,11 @@ tracedQr <- function(x, tol = 1e-7, LAPACK = FALSE, ...) {
 tracedDiagonal <- function(original, name) {
   move <- moving("x")(original, name)
   function(x = 1, ...) {
-    if (missing(x)) move(...) else move(if (...length() == 0 && length(x) == 1 && !is.matrix(x)) pinIndex(x) else x, ...)
+    if (missing(x)) {
+      return(move(...))
+    }
+    isSize <- ...length() == 0 & length(x) == 1 & !is.matrix(x)
+    move(if (isSize) pinIndex(x) else x, ...)
   }
 }
 

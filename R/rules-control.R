@@ -57,9 +57,16 @@ attaching <- function(original, name) {
 tracedAsInteger <- function(x, ...) trusted(truncated(as.double(x)), -.Machine$integer.max, .Machine$integer.max)
 
 # A traced truth value is a double to R.
-typeTest <- function(ofTruths) {
-  function(original, name) {
-    inspect <- inspecting(original, name)
-    function(x) if (is.double(x) && isTruth(x)) ofTruths else inspect(x)
+typeTest <- function(original, name) {
+  inspect <- inspecting(original, name)
+  function(x, ...) inspect(if (is.double(x) && isTruth(x)) shapedLike(logical(length(x)), x) else x, ...)
+}
+
+# Truth values become numbers, as they do in R. With a logical template the trace fails.
+tracedVapply <- function(original, name) {
+  standIn <- applying("FUN")(original, name)
+  function(X, FUN, ...) {
+    result <- standIn(X, if (is.function(FUN)) FUN else get0(FUN, parent.frame(), "function"), ...)
+    if (is.double(result) && isTraced(result)) shapedLike(operate("number", result), result) else result
   }
 }

@@ -178,6 +178,21 @@ gammaProbability <- function(q, shape, rate = 1, scale = 1 / rate, lower.tail = 
   pick(q <= 0, 0 * (shape + positive(scale)) + asDensity(if (lower.tail) -Inf else 0, log.p), value)
 }
 
+poissonProbability <- function(q, lambda, lower.tail = TRUE, log.p = FALSE) {
+  shape <- counts(q, "ppois") + 1
+  if (any(shape < 1, na.rm = TRUE)) refuseCall("ppois")
+  gammaProbability(positive(lambda), shape, lower.tail = !lower.tail, log.p = log.p)
+}
+
+cauchyProbability <- function(q, location = 0, scale = 1, lower.tail = TRUE, log.p = FALSE) {
+  z <- (q - location) / positive(scale)
+  if (!lower.tail) z <- -z
+  isFar <- abs(z) > 1
+  angle <- atan(pick(isFar, 1, z) / pick(isFar, z, 1)) / pi
+  below <- pick(isFar, (z > 0) - angle, 0.5 + angle)
+  fromTails(below, pick(isFar, (z < 0) + angle, 0.5 - angle), log.p)
+}
+
 chiSquaredProbability <- function(q, df, ncp, lower.tail = TRUE, log.p = FALSE) {
   if (!missing(ncp)) refuseCall("pchisq")
   gammaProbability(q, df / 2, 0.5, lower.tail = lower.tail, log.p = log.p)
@@ -189,7 +204,8 @@ studentProbability <- function(q, df, ncp, lower.tail = TRUE, log.p = FALSE) {
   q <- trusted(if (lower.tail) q else -q, -1e100, 1e100)
   # Near zero the middle is the smaller part, and its argument keeps its digits.
   isNear <- q^2 < pmin(df, 1)
-  share <- operate("betaBelow", pick(isNear, q^2, df) / (df + q^2), pick(isNear, 0.5, df / 2), pick(isNear, df / 2, 0.5))
+  cut <- pick(isNear, q^2, df) / (df + q^2)
+  share <- operate("betaBelow", cut, pick(isNear, 0.5, df / 2), pick(isNear, df / 2, 0.5))
   tail <- 0.5 * pick(isNear, 1 - share, share)
   fromTails(pick(q > 0, 1 - tail, tail), pick(q > 0, tail, 1 - tail), log.p)
 }

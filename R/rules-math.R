@@ -2,6 +2,17 @@
 
 primitive <- function(name) elementwise(function(x) operate(name, x))
 
+# An operator that can give a number for a missing operand, as NA^0 and NA & FALSE do.
+despiteNa <- function(compute) {
+  elementwise(function(e1, e2) {
+    areBothNa <- is.na(c(e1)) & is.na(c(e2))
+    if (any(areBothNa) && any(areBothNa & xor(isPlainNa(c(e1)), isPlainNa(c(e2))))) {
+      refuse("it joins missing data and a parameter by `^`, `&` or `|`")
+    }
+    compute(e1, e2)
+  })
+}
+
 tracedPlus <- function(e1, e2) if (missing(e2)) operate("number", e1) else operate("+", e1, e2)
 
 tracedMinus <- function(e1, e2) if (missing(e2)) operate("*", e1, -1) else operate("-", e1, e2)

@@ -17,7 +17,7 @@ gathered <- function(arguments, neutral, dropsNa) {
 
 isPlainNa <- function(x) {
   isNa <- is.na(x)
-  isNa[isNa] <- !vapply(x[isNa], isTraced, NA)
+  isNa[isNa] <- if (sum(isNa) == tracedCounts(x)[1]) FALSE else !vapply(x[isNa], isTraced, NA)
   isNa
 }
 
@@ -42,11 +42,15 @@ tracedMean <- function(x, trim = 0, na.rm = FALSE, ...) {
   values <- gathered(list(x), 0, na.rm)
   count <- if (isMasked(x)) reduceRuns("sum", attr(x, "mask")) else length(values)
   # R's wider sum does not overflow.
-  operate("/", trusted(reduceRuns("sum", values), -1e308, 1e308), count)
+  rough <- operate("/", trusted(reduceRuns("sum", values), -1e308, 1e308), count)
+  # R's second pass makes the mean of equal numbers equal to them.
+  residuals <- operate("-", values, rough)
+  if (isMasked(x)) residuals <- pick(attr(x, "mask"), residuals, 0)
+  operate("+", rough, operate("/", reduceRuns("sum", residuals), count))
 }
 
 tracedVariance <- function(x, y = NULL, na.rm = FALSE, use) {
-  if (!is.null(y) || na.rm || !missing(use) || NCOL(x) > 1 || length(x) < 2) refuseCall("var")
+  if (any(!is.null(y), na.rm, !missing(use), NCOL(x) > 1, length(x) < 2)) refuseCall("var")
   squares <- trusted(sum((x - mean(x))^2), 0, 1e308)
   if (is.matrix(x)) matrix(squares / (length(x) - 1)) else squares / (length(x) - 1)
 }
@@ -69,8 +73,7 @@ marginal <- function(byRow, isMean) {
 # A sorting network, which has no branch.
 tracedSort <- function(x, decreasing = FALSE, partial = NULL, ...) {
   if (length(x) > 50 || ...length() > 0 || !is.null(names(x))) refuseCall("sort")
-  x <- as.double(x)
-  demand(x == x)
+  x <- as.double(x)[!is.na(x)]
   for (pass in seq_along(x)) {
     low <- which(seq_along(x) %% 2 == pass %% 2 & seq_along(x) < length(x))
     if (length(low)) x[c(low, low + 1)] <- c(pmin(x[low], x[low + 1]), pmax(x[low], x[low + 1]))

@@ -18,11 +18,12 @@ elementwiseRules <- function() {
     rulesOf(
       "base", "Operators",
       "+" = elementwise(tracedPlus), "-" = elementwise(tracedMinus), "*" = operator("*"), "/" = operator("/"),
-      "^" = operator("^"), "%%" = byFormula(remainder), "%/%" = byFormula(wholeQuotient), "<" = operator("<"),
+      "^" = despiteNa(function(e1, e2) operate("^", e1, e2)),
+      "%%" = byFormula(remainder), "%/%" = byFormula(wholeQuotient), "<" = operator("<"),
       "<=" = operator("<="), "==" = operator("=="), ">" = elementwise(function(e1, e2) operate("<", e2, e1)),
       ">=" = elementwise(function(e1, e2) operate("<=", e2, e1)),
       "!=" = elementwise(function(e1, e2) operate("!", operate("==", e1, e2))),
-      "&" = elementwise(function(e1, e2) operate("&", asTruth(e1), asTruth(e2))), "|" = elementwise(tracedOr),
+      "&" = despiteNa(function(e1, e2) operate("&", asTruth(e1), asTruth(e2))), "|" = despiteNa(tracedOr),
       "!" = elementwise(function(x) operate("!", asTruth(x)))
     ),
     rulesOf(
@@ -58,6 +59,7 @@ elementwiseRules <- function() {
       plnorm = byFormula(logNormalProbability), plogis = byFormula(logisticProbability),
       pexp = byFormula(exponentialProbability), pweibull = byFormula(weibullProbability),
       pgamma = byFormula(gammaProbability), pchisq = byFormula(chiSquaredProbability),
+      pcauchy = byFormula(cauchyProbability), ppois = byFormula(poissonProbability),
       pt = byFormula(studentProbability), qlogis = byFormula(logisticQuantile)
     )
   )
@@ -93,7 +95,7 @@ vectorRules <- function() {
       "base", "Tests and conversions",
       ifelse = tracedIfElse, is.na = whenTraced(tracedIsNa), is.nan = whenTraced(tracedIsNa),
       anyNA = defined(function(x, recursive) any(is.na(x))), is.finite = native(tracedIsFinite(TRUE)),
-      is.infinite = native(tracedIsFinite(FALSE)), is.logical = typeTest(TRUE), is.numeric = typeTest(FALSE),
+      is.infinite = native(tracedIsFinite(FALSE)), is.logical = typeTest, is.numeric = typeTest,
       as.double = native(function(x, ...) operate("number", as.double(x))), as.integer = defined(tracedAsInteger),
       as.logical = native(function(x, ...) as.vector(asTruth(x)))
     )
@@ -111,14 +113,16 @@ structuralRules <- function() {
     allRules("base", "Shapes", extracting, "[ [["),
     allRules("base", "Shapes", storing, "[<- [[<-"),
     allRules("base", "Shapes", inspecting, "length lengths dim nrow ncol NROW NCOL names dimnames colnames rownames
-      seq_along row col lower.tri upper.tri is.null is.matrix is.array is.vector is.list is.data.frame is.function
-      is.character is.factor is.atomic is.double is.integer is.complex is.object is.environment isS4 inherits class
-      oldClass attr attributes identity force"),
-    allRules("base", "Shapes", pinning, ": seq_len numeric double integer logical character vector which"),
-    allRules("base", "Loops", applying("FUN"), "lapply sapply vapply mapply apply"),
+      seq_along row col lower.tri upper.tri is.null is.matrix is.array is.list is.data.frame is.function
+      is.character is.factor is.atomic is.integer is.complex is.object is.environment isS4 oldClass attr attributes
+      identity force"),
+    allRules("base", "Shapes", typeTest, "is.double is.vector inherits class"),
+    allRules("base", "Shapes", pinning, ": seq_len numeric double integer logical character raw vector which"),
+    allRules("base", "Loops", applying("FUN"), "lapply sapply mapply apply"),
     allRules("base", "Loops", applying("f"), "Map Reduce"),
     rulesOf(
       "base", "Loops",
+      vapply = tracedVapply,
       tapply = applying("FUN", data = "INDEX"), outer = applying("FUN", "*"), sweep = applying("FUN", "-"),
       do.call = replacedBy(tracedDoCall), with = replacedBy(tracedWith), local = replacedBy(tracedLocal)
     ),
@@ -145,7 +149,7 @@ dataRules <- function() {
       data.matrix eigen svd qr.solve qr.Q qr.R qr.coef qr.resid norm rcond scale signif atan2 psigamma besselI
       besselJ besselK besselY getOption .isMethodsDispatchOn"),
     allRules("stats", "On data only", pure, "median quantile mad IQR cor cov dist complete.cases na.omit qnorm qt qgamma
-      qbeta qchisq qexp pbeta pbinom ppois pnbinom pcauchy punif pf dhyper ppoints"),
+      qbeta qchisq qexp pbeta pbinom pnbinom punif pf dhyper ppoints"),
     allRules("utils", "On data only", pure, "combn"),
     allRules("admitr", NA, asItIs, "operate pick trusted weigh demand counts isTraced pivotsOf refuseCall")
   )

@@ -28,11 +28,16 @@ shortCircuit <- function(first, second, isAnd) {
   if (isTraced(first) && length(first) == 1) {
     outcomes <- speculate(list(substitute(second)), parent.frame(), character())
     value <- outcomes[[1]]$value
-    if (length(value) == 1 && (is.numeric(value) || is.logical(value))) {
+    if (all(length(value) == 1, is.numeric(value) | is.logical(value))) {
       return(if (isAnd) pick(first, asTruth(value), FALSE) else pick(first, TRUE, asTruth(value)))
     }
   }
   first <- decide(first)
+  afterPlain(first, second, isAnd)
+}
+
+# The same where the first operand does not depend on the parameters.
+afterPlain <- function(first, second, isAnd) {
   if (isTRUE(first == !isAnd) || !isTraced(checkUsable(second)) || length(second) != 1) {
     return(if (isAnd) first && second else first || second)
   }
@@ -41,7 +46,7 @@ shortCircuit <- function(first, second, isAnd) {
 
 # For each arm its `value` and the variables `after` it, with the frame left as it was. NULL if that cannot be.
 speculate <- function(arms, frame, assigned) {
-  if (tracer$isStrict || tracer$nestedBranches >= traceLimits$nestedBranches) {
+  if (!maySpeculate(frame, assigned)) {
     return(NULL)
   }
   tracer$hasGuessed <- TRUE
@@ -64,21 +69,29 @@ speculate <- function(arms, frame, assigned) {
   )
 }
 
+# Trying an arm must not change when a default is evaluated, or what missing() says.
+maySpeculate <- function(frame, assigned) {
+  isMissing <- function(name) exists(name, frame, inherits = FALSE) && eval(callTo(missing, as.name(name)), frame)
+  !tracer$isStrict && tracer$nestedBranches < traceLimits$nestedBranches &&
+    !isFALSE(get0(".admitrFrame", frame)) && !any(vapply(assigned, isMissing, NA))
+}
+
 mergeArms <- function(test, yes, no) {
   if (identical(yes, no, single.NA = FALSE)) {
     return(yes)
   }
-  isNumbers <- function(x) is.double(x) || is.logical(x) || (is.integer(x) && !is.object(x))
-  isAlike <- length(yes) == length(no) && length(yes) > 0 && identical(attributes(yes), attributes(no))
-  if (isAlike && is.list(yes) && is.list(no)) {
+  isNumbers <- function(x) is.double(x) | is.logical(x) | (is.integer(x) & !is.object(x))
+  isAlike <- all(length(yes) == length(no), length(yes) > 0, identical(attributes(yes), attributes(no)))
+  if (all(isAlike, is.list(yes), is.list(no))) {
     merged <- Map(mergeArms, list(test), yes, no)
     return(shapedLike(lapply(merged, checkUsable), yes))
   }
-  # The name of a single number rarely matters, and where it does the check against R will tell.
-  isScalar <- length(yes) == 1 && length(no) == 1 && !is.object(yes) && !is.object(no)
-  if (!(isAlike || isScalar) || !isNumbers(yes) || !isNumbers(no)) {
+  isScalar <- all(length(yes) == 1, length(no) == 1, !is.object(yes), !is.object(no))
+  if (!all(isAlike | isScalar, isNumbers(yes), isNumbers(no))) {
     return(opaque("the arms of an `if` give values of different shapes"))
   }
+  # The name of a single number rarely matters. Where the arms differ in it, any use of it gives NA.
+  if (!identical(names(yes), names(no))) names(yes) <- NA
   merged <- operate("choice", test, yes, no)
   shapedLike(if (isTruth(yes) && isTruth(no)) operate("truth", merged) else merged, yes)
 }

@@ -54,7 +54,7 @@ subsetByOne <- function(x, index) {
 # Whether R may store `value` in `x` at these indices by itself.
 isPlainStore <- function(x, value, ...) {
   step()
-  if (is.object(x) || is.object(value) || !(is.double(x) || is.list(x))) {
+  if (any(is.object(x), is.object(value), !(is.double(x) | is.list(x)))) {
     return(FALSE)
   }
   for (index in list(...)) if (is.object(index) || isTraced(index)) return(FALSE)
@@ -70,7 +70,8 @@ storing <- function(original, name) {
       return(method(x, ..., value = value))
     }
     indices <- indexValues(...)
-    if (name == "[<-" && length(indices) == 1 && nzchar(substitute(list(...))[-1]) && isMaskFor(indices[[1]], x)) {
+    hasOneIndex <- identical(nzchar(substitute(list(...))[-1]), TRUE)
+    if (name == "[<-" && hasOneIndex && isMaskFor(indices[[1]], x)) {
       return(storeMasked(x, indices[[1]], value))
     }
     parts <- list(x, checkUsable(value))

@@ -43,7 +43,7 @@ ruleNameOf <- function(f, name) {
       return(structure(found, package = home))
     }
   }
-  if (is.null(name)) sub(".*\"(.*)\".*", "\\1", deparse(f)[1]) else name
+  if (length(name)) name else if (is.primitive(f)) sub(".*\"(.*)\".*", "\\1", deparse(f)[1]) else ""
 }
 
 # The closure with its code rewritten. A package's code is kept from one trace to the next.
@@ -108,9 +108,13 @@ methodFor <- function(generic, arguments, caller, others = NULL) {
     if (!is.null(method)) {
       return(standInOf(method, generic))
     }
-    for (other in if (length(classes)) others) {
-      if (!is.null(findMethod(other, classes, caller))) refuse("it computes with an object of class ", classes[1])
-    }
+    if (length(classes)) refuseMethods(others, classes, caller)
+  }
+}
+
+refuseMethods <- function(generics, classes, caller) {
+  for (generic in generics) {
+    if (!is.null(findMethod(generic, classes, caller))) refuse("it computes with an object of class ", classes[1])
   }
 }
 
@@ -123,7 +127,7 @@ refuseCall <- function(name) {
     inPackage <- attr(f, "packageCall", exact = TRUE)
     if (is.null(inPackage) && !is.null(sys.frame(frame)$.admitrFrame)) break
     isOwn <- environmentName(topenv(environment(f))) %in% c("base", "stats", "utils", "methods", "admitr")
-    isBetter <- length(inPackage) && nzchar(inPackage) && (isOwn || startsWith(name, "."))
+    isBetter <- isTRUE(nzchar(inPackage)) & (isOwn | startsWith(name, "."))
     if (isBetter && frame > tracer$kernelFrame) name <- inPackage
     frame <- min(parents[frame], frame - 1)
   }

@@ -12,9 +12,11 @@ rewrite <- function(code, place = "value") {
   if (!is.null(syntax)) {
     return(syntax(code, place))
   }
-  callee <- if (is.null(name)) callTo(standInOf, rewrite(head)) else callTo(resolveName, name)
+  callee <- if (is.null(name)) callTo(standInOf, rewrite(head), exportedName(head)) else callTo(resolveName, name)
   as.call(c(callee, rewriteEach(as.list(code)[-1], "argument")))
 }
+
+exportedName <- function(code) if (is.call(code) && identical(code[[1]], quote(`::`))) as.character(code[[3]])
 
 rewriteEach <- function(codes, place = "value") {
   for (i in seq_along(codes)) if (is.call(codes[[i]])) codes[[i]] <- rewrite(codes[[i]], place)
@@ -76,7 +78,7 @@ rewriteIndexing <- function(code, place) {
   }
   indices <- rewriteEach(as.list(code)[-(1:2)], usedIn(place))
   given <- which(nzchar(indices))
-  if (name == "[" && length(indices) == 1 && length(given) == 1) {
+  if (all(name == "[", length(indices) == 1, length(given) == 1)) {
     return(callTo(subsetByOne, object, indices[[1]]))
   }
   for (i in given) if (is.language(indices[[i]])) indices[[i]] <- callTo(pinIndex, indices[[i]])
@@ -169,6 +171,9 @@ rewriteFunction <- function(f) {
   for (name in used[used %in% c(names(syntaxRules), "[<-", "[[<-")]) {
     if (!identical(get0(name, environment(f), "function"), baseenv()[[name]])) refuse("it redefines `", name, "`")
   }
+  tracer$temporaries <- 0
   defaults <- as.pairlist(rewriteEach(as.list(formals(f)), "argument"))
-  call("function", defaults, call("{", quote(.admitrFrame <- TRUE), rewrite(body(f))))
+  # An arm that is only tried would fix such a default too early.
+  isOrderly <- !any(unlist(lapply(formals(f), all.names)) %in% assignedIn(body(f)))
+  call("function", defaults, call("{", call("<-", quote(.admitrFrame), isOrderly), rewrite(body(f))))
 }

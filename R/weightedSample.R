@@ -103,8 +103,8 @@ checkSample <- function(x, name = "x") {
   }
   draws <- sample[["draws"]]
   logWeights <- sample[["logWeights"]]
-  intact <- !is.object(draws) && !is.object(logWeights) && is.double(draws) &&
-    !is.null(colnames(draws)) && is.double(logWeights) && nrow(draws) == length(logWeights) &&
+  isPlain <- all(!is.object(draws), !is.object(logWeights), is.double(draws), is.double(logWeights))
+  intact <- isPlain && !is.null(colnames(draws)) && nrow(draws) == length(logWeights) &&
     is.finite(max(logWeights, -Inf))
   if (intact) sample else weightedSample(draws, logWeights)
 }

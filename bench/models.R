@@ -25,7 +25,7 @@ plainModels$garch <- function(n = 500) {
 plainModels$negativeBinomial <- function(n = 200) {
   claims <- data.frame(y = rnbinom(n, 2, mu = 4), age = rnorm(n))
   logPosterior <- function(p) {
-    with(claims, sum(dnbinom(y, size = exp(p[3]), mu = exp(p[1] + p[2] * age), log = TRUE))) - sum(p^2) / 50
+    sum(dnbinom(claims$y, size = exp(p[3]), mu = exp(p[1] + p[2] * claims$age), log = TRUE)) - sum(p^2) / 50
   }
   list(f = logPosterior, start = c(1, 0.1, 0.5))
 }

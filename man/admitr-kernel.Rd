@@ -41,7 +41,7 @@ the mass is never hidden.\tabular{lll}{
    A plain error that repeats at that row alone \tab Weight zero, counted \tab That error, with a field \code{point} \cr
    R's warning "NaNs produced" \tab Dropped \tab Passed on once \cr
    Any other warning \tab Passed on once per text \tab The same \cr
-   Rounding noise that poses as mass \tab Left out, with a warning \code{admitr_numerical} \tab Also \code{admitr_unreliable_weights} \cr
+   Rounding noise that poses as mass \tab Left out, with warning \code{admitr_numerical} \tab Also \code{admitr_unreliable_weights} \cr
 }
 
 

@@ -18,12 +18,13 @@ measured <- sapply(plainModels, function(make) {
   seconds / c(nrow(few), nrow(points), nrow(points), 1)
 })
 speeds <- measured["inR", ] / measured["value", ]
-recordSpeed <- function(label, model, ...) {
+ranked <- c(median = order(speeds)[(length(speeds) + 1) / 2], slowest = order(speeds)[1])
+for (k in 1:2) {
+  model <- ranked[[k]]
   seconds <- 1e4 * c(ours = measured["value", model], theirs = measured["inR", model])
-  recordRatio(paste0(label, " (", names(speeds)[model], "), per 10,000 rows"), "the same function in R", seconds, ...)
+  work <- paste0("The ", names(ranked)[k], " compiled model (", names(speeds)[model], "), per 10,000 rows")
+  recordRatio(work, "the same function in R", seconds, c(100, 10)[k], c(300, 30)[k])
 }
-recordSpeed("The median compiled model", order(speeds)[(length(speeds) + 1) / 2], 100, 300)
-recordSpeed("The slowest compiled model", unname(which.min(speeds)), 10, 30)
 recordCeiling("Value and gradient over value, worst model", max(measured["gradient", ] / measured["value", ]), 4, "x")
 recordCeiling("Time to trace and check, median model", 1000 * median(measured["trace", ]), 20, " ms")
 
@@ -52,5 +53,6 @@ for (name in names(sizes)) {
       name, n, "outer(rep(1, 2000), m$start)"
     ))
   }, 0)
-  recordCeiling(paste0("Ten times the data, ", name, ": memory"), (peaks[3] - peaks[1]) / (peaks[2] - peaks[1]), 12, "x")
+  growth <- (peaks[3] - peaks[1]) / (peaks[2] - peaks[1])
+  recordCeiling(paste0("Ten times the data, ", name, ": memory"), growth, 12, "x")
 }

@@ -38,3 +38,18 @@ expectCompiled <- function(f, centre, spread = 0.3, share = 0.9, label = deparse
     testthat::expect_identical(unname(wrong), integer(), label = paste("the gradient of", label))
   }
 }
+
+# The rows that differ by more than R itself does when the point moves by a few roundings.
+unexplained <- function(f, points, found) {
+  expected <- valuesInR(f, points)
+  # The last line may cancel, and R sums with more digits.
+  size <- f
+  body(size)[[length(body(f))]] <- str2lang("abs(s) + sum(abs(v))")
+  Filter(x = mismatches(found, expected, absolute = 1e-9 + 1e-14 * abs(valuesInR(size, points))), function(i) {
+    nearby <- valuesInR(f, t(points[i, ] * (1 + 10^-(11:14) * matrix(stats::rnorm(60), 3))))
+    spread <- suppressWarnings(diff(range(nearby, expected[i], na.rm = TRUE)))
+    all(is.na(nearby)) || !isTRUE(abs(found[i] - expected[i]) <= 10 * spread)
+  })
+}
+
+functionOf <- function(code) `body<-`(function(p) NULL, globalenv(), value = code)

@@ -9,7 +9,8 @@ test_that("helpers, loops, lists and the apply family are followed", {
   models <- list(
     function(p) sum(square(data$y - p["a"] - p[["b"]] * data[, "x"]), scaled(p[3])(2)),
     function(p) with(data, sum(dnorm(y, p[g], lo = TRUE))) + with(as.list(p), a * b),
-    function(p) sum(sapply(1:3, function(i) p[i]^i), vapply(p, exp, 0), unlist(lapply(split(data$x * p[1], data$g), sum))),
+    function(p) sum(sapply(1:3, function(i) p[i]^i), vapply(p, exp, 0)),
+    function(p) sum(unlist(lapply(split(data$x * p[1], data$g), sum))),
     function(p) sum(apply(outer(p, data$x), 1, max), mapply(`*`, p, 1:3), Reduce(`+`, Map(dnorm, data$y, p[1]))),
     function(p) sum(sweep(cbind(p, 1), 2, p[1:2], "/")^2, tapply(data$y * p[2], data$g, mean), do.call("sum", list(p))),
     function(p) mahalanobis(p, 1:3, diag(3) + 0.5) + weighted.mean(p, 1:3) + sum(kronecker(p, p) * 1:9) + median(p),
@@ -29,12 +30,12 @@ test_that("helpers, loops, lists and the apply family are followed", {
       lapply(c(1, 2), function(k) total <<- total + density(p[k], log = TRUE) + log(log + c))
       switch("b", a = stop("no"), b = total) + tryCatch(chol(diag(exp(p)))[1], error = function(e) -Inf)
     },
-    function(p) sum((data[1:2] * p[1])$x, as.matrix(cbind(data[1], z = p[2])), series * p)
+    function(p) sum((data[1:2] * p[1])$x, as.matrix(cbind(data[1], z = p[[2]])), series * p)
   )
   for (f in models) expectCompiled(f, c(a = 0.5, b = 1, c = 2))
 })
 
-test_that("branches that only compute, and masks, need one program", {
+test_that("branches that only compute need one program", {
   set.seed(1)
   y <- rnorm(30)
   models <- list(
@@ -46,7 +47,15 @@ test_that("branches that only compute, and masks, need one program", {
       }
       total
     },
-    function(p) if (p[1] > 0 && log(p[1]) < -1 || p[2] > 1) sum(p) else -Inf,
+    function(p) if (p[1] > 0 && log(p[1]) < -1 || p[2] > 1) sum(p) else -Inf
+  )
+  for (f in models) expectCompiled(f, c(0.1, 1))
+})
+
+test_that("masks need one program", {
+  set.seed(1)
+  y <- rnorm(30)
+  models <- list(
     function(p) {
       z <- y - p[1]
       isLow <- z < 0
@@ -107,9 +116,9 @@ test_that("a user's own function is never taken for R's, and S3 methods are foll
   model <- structure(list(y = 1:2), class = "line")
   expectCompiled(function(p) likelihood(model, p) * mean(model), c(1, 2))
   local({
-    `*` <- function(a, b) a - b
+    `*` <- function(a, b) a - b # nolint: object_name_linter.
     expect_equal(compileKernel(asKernel(function(p) p[1] * p[2]), c(1, 2))(c(5, 3)), 2)
-    `(` <- function(x) -x
+    `(` <- function(x) -x # nolint: object_name_linter.
     expect_error(compileKernel(asKernel(function(p) (p[1])), 1), "redefines", class = "admitr_not_compiled")
   })
 })
@@ -121,7 +130,32 @@ test_that("a traced number that is misused is refused", {
     integrate(function(x) dnorm(x, p[1]), 0, 1)$value, eval(quote(p[1])), as.numeric(factor(p))[1], besselI(p[1], 1)
   )
   for (misuse in misuses) {
-    f <- eval(call("function", as.pairlist(alist(p = )), misuse))
+    f <- functionOf(misuse)
     expect_error(compileKernel(asKernel(f), c(1, 2)), class = "admitr_not_compiled", label = deparse1(misuse))
+  }
+})
+
+test_that("laziness, names, types and missing data keep their meaning where no check looks", {
+  lateDefault <- function(m, s = 2 * m) {
+    if (abs(m - 5.5) > 0.5) m <- m / (1 + s^2)
+    m <- m + 1
+    m + s
+  }
+  stillMissing <- function(m, s = 1) {
+    if (abs(m - 5.5) > 0.5) s <- 2
+    if (missing(s)) m else m + 10
+  }
+  isInside <- function(p) p > 5 & p < 6
+  models <- list(
+    lateDefault, stillMissing, function(p) sum(c(1, NA)^!isInside(p), na.rm = TRUE),
+    function(p) sum(c(TRUE, NA) | isInside(p), na.rm = TRUE), function(p) is.double(p > 5) + inherits(p > 5, "logical"),
+    function(p) sum(c(a = 1, b = 2)[names(if (isInside(p)) c(b = p[[1]]) else c(a = p[[1]]))]),
+    function(p) sum(c(1, 2, 4)[vapply(1:3, function(i) isInside(p), 0)]), function(p) sum(sort(c(p, 1, NA)) * 1:2),
+    function(p) sum(toeplitz(p^(0:2)))
+  )
+  points <- cbind(rep(c(0, 5.5), 40))
+  for (f in models) {
+    K <- tryCatch(compileKernel(asKernel(f), 0), admitr_not_compiled = function(e) asKernel(f))
+    expect_equal(K(points), valuesInR(f, points), label = deparse1(body(f)))
   }
 })

@@ -8,7 +8,9 @@ oneOf <- function(...) {
 # Code for a number, for a vector of three, and for a condition. `p`, `v` and `y` are such vectors, and `s` a number.
 randomNumber <- function(depth) {
   if (depth <= 0) {
-    return(oneOf(bquote(p[.(sample(3, 1))]), quote(s), bquote(v[[.(sample(3, 1))]]), round(rnorm(1), 1), sample(0:2, 1)))
+    return(oneOf(
+      bquote(p[.(sample(3, 1))]), quote(s), bquote(v[[.(sample(3, 1))]]), round(rnorm(1), 1), sample(0:2, 1)
+    ))
   }
   number <- function() randomNumber(depth - 1)
   vector <- function() randomVector(depth - 1)
@@ -45,7 +47,8 @@ randomTest <- function(depth) {
   )
 }
 
-randomStatement <- function(depth) {
+# The branches here are quoted.
+randomStatement <- function(depth) { # nolint: cyclocomp_linter.
   statement <- function() if (depth > 0) randomStatement(depth - 1) else call("<-", quote(s), randomNumber(1))
   oneOf(
     bquote(s <- .(randomNumber(2))), bquote(v <- .(randomVector(2))), bquote(v[.(sample(3, 1))] <- .(randomNumber(2))),
@@ -58,18 +61,9 @@ randomStatement <- function(depth) {
 }
 
 randomFunction <- function() {
-  lines <- c(alist(y <- c(0.5, -1, 2), v <- p, s <- p[1]), replicate(sample(4, 1), randomStatement(2)))
-  eval(call("function", as.pairlist(alist(p = )), as.call(c(quote(`{`), lines, quote(s + sum(v * y))))), globalenv())
-}
-
-# The rows that differ by more than R itself does when the point moves by a few roundings.
-unexplained <- function(f, points, found) {
-  expected <- valuesInR(f, points)
-  Filter(x = mismatches(found, expected), function(i) {
-    nearby <- valuesInR(f, t(points[i, ] * (1 + 10^-(11:14) * matrix(rnorm(60), 3))))
-    spread <- suppressWarnings(diff(range(nearby, expected[i], na.rm = TRUE)))
-    all(is.na(nearby)) || !isTRUE(abs(found[i] - expected[i]) <= 10 * spread)
-  })
+  lines <- lapply(c("y <- c(0.5, -1, 2)", "v <- p", "s <- p[1]"), str2lang)
+  lines <- c(lines, replicate(sample(4, 1), randomStatement(2)))
+  functionOf(as.call(c(quote(`{`), lines, quote(s + sum(v * y))))) # nolint: object_usage_linter.
 }
 
 test_that("random functions are refused or agree with R", {

@@ -5,7 +5,9 @@ topics <- vapply(rules, function(rule) as.character(rule$topic), "")
 ruleFunction <- function(name) getExportedValue(rules[[name]]$package, name)
 
 ordinary <- function(n) runif(n, 0.05, 0.95) * sample(c(1, 1, 8), n, replace = TRUE)
-edges <- c(0, 1, -1, 2, 0.5, -0.5, Inf, -Inf, NaN, 5e-324, 1e-310, 1e-300, 1e300, -1e300, 1e-17, 1 - 1e-16, 40, -40, 750)
+edges <- c(
+  0, 1, -1, 2, 0.5, -0.5, Inf, -Inf, NaN, 5e-324, 1e-310, 1e-300, 1e300, -1e300, 1e-17, 1 - 1e-16, 40, -40, 750
+)
 extreme <- function(n) {
   wide <- sample(c(-1, 1, 1), n, replace = TRUE) * 10^(runif(n, -1, 1) * sample(c(3, 20, 300), n, replace = TRUE))
   c(ordinary(n), wide, sample(edges, n, replace = TRUE))[sample(3, n, replace = TRUE) * n - seq_len(n) + 1]
@@ -18,7 +20,7 @@ callsOf <- function(name) {
     dbinom = list(list(x = 0, size = 1), list(x = 3, size = 7), list(x = 4000, size = 9000), list(x = 8, size = 7)),
     dpois = list(list(x = 0), list(x = 5), list(x = 1e5), list(x = -1)), dgeom = list(list(x = 0), list(x = 6)),
     dnbinom = list(list(x = 0), list(x = 6)), choose = list(list(k = 1)),
-    lchoose = list(list(k = 0), list(k = 1), list(k = 5))
+    ppois = list(list(q = 0), list(q = 4)), lchoose = list(list(k = 0), list(k = 1), list(k = 5))
   )[[name]]
   numbers <- setdiff(formals, c("log", "log.p", "lower.tail", "ncp", "digits", "...", "na.rm", names(counts[[1]])))
   choices <- switch(name,
@@ -38,12 +40,13 @@ callsOf <- function(name) {
   calls
 }
 
+# nolint start: object_usage_linter.
 # Rounding in the argument of an exponential grows with the size of its log.
 expectAgreement <- function(name, call, points, isOrdinary) {
   f <- ruleFunction(name)
   apply <- function(values) do.call(f, c(stats::setNames(values, call$free), call$fixed))
   arguments <- c(stats::setNames(lapply(seq_along(call$free), function(j) bquote(p[.(j)])), call$free), call$fixed)
-  traced <- as.function(c(alist(p = ), bquote(1 * .(as.call(c(f, arguments))))))
+  traced <- functionOf(bquote(1 * .(as.call(c(f, arguments)))))
   programs <- programOf(traced, rep(0.6, ncol(points)), withGradient = TRUE)
   expected <- suppressWarnings(as.double(apply(asplit(points, 2))))
   isLog <- isTRUE(call$fixed[["log"]]) || grepl("^l[bcfg]|gamma$|%|qlogis", name)
@@ -67,6 +70,7 @@ expectAgreement <- function(name, call, points, isOrdinary) {
     testthat::expect(length(wrong) == 0, paste("the gradient of", label, deparse1(points[rows[isSmooth][wrong[1]], ])))
   }
 }
+# nolint end
 
 for (name in names(rules)[topics %in% c("Operators", "Mathematics", "Distributions")]) {
   test_that(paste(name, "equals R on ordinary, extreme and invalid arguments, or leaves them to R"), {
@@ -104,7 +108,9 @@ examples <- list(
   tcrossprod = quote(c(tcrossprod(p), tcrossprod(B, A))), chol = quote(chol(A)),
   backsolve = quote(c(backsolve(A, p[1:2]), backsolve(A + B, B, transpose = TRUE), backsolve(A + B, 1:2, 2, FALSE))),
   forwardsolve = quote(forwardsolve(A + B, B)), chol2inv = quote(chol2inv(chol(A))),
-  solve = quote(c(solve(B + 3:0), solve(A, p[1:2]), solve(matrix(c(2, 1, 0, 1), 2), B), solve(diag(4) + p %o% 4:1 / 20))),
+  solve = quote(c(
+    solve(B + 3:0), solve(A, p[1:2]), solve(matrix(c(2, 1, 0, 1), 2), B), solve(diag(4) + p %o% 4:1 / 20)
+  )),
   determinant = quote(c(det(B + c(0, 2, 3, 0)), unlist(determinant(A)), determinant(-A, FALSE)$modulus)),
   qr = quote(c(qr(rbind(A, 1:2))$qr, qr(A)$qraux)), diag = quote(c(diag(p), diag(B), diag(p[1], 2))),
   dmvnorm = quote(c(mvtnorm::dmvnorm(B, p[1:2], A, log = TRUE), mvtnorm::dmvnorm(p))),
@@ -152,4 +158,11 @@ test_that("each name in the table is a function of its package, and the help lis
   }
   expect_false(anyDuplicated(names(rules)) > 0)
   expect_match(paste(describeRules(), collapse = ""), "\\code{dnorm}", fixed = TRUE)
+})
+
+test_that("ties that are exact in R stay exact", {
+  points <- cbind(seeded(1, rnorm(200)))
+  for (f in list(function(p) sum(rep(p, 3) == mean(rep(p, 3))), function(p) sum(pnorm(0 * p) == 0.5))) {
+    expect_identical(answersOf(programOf(f, 1), points), valuesInR(f, points))
+  }
 })

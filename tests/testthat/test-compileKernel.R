@@ -43,7 +43,8 @@ test_that("a compiled kernel survives saving, a new process and a new format", {
   file <- withr::local_tempfile()
   saveRDS(K, file)
   lines <- c(paste0("K <- readRDS(", deparse(file), ")"), "cat(K(cbind(c(3, -0.5))), attr(K(1, , TRUE), 'gradient'))")
-  expect_equal(scan(text = runInNewProcess(lines), quiet = TRUE), c(lgamma(c(3, -0.5)) - 3, digamma(1)), tolerance = 1e-6)
+  found <- scan(text = runInNewProcess(lines), quiet = TRUE)
+  expect_equal(found, c(lgamma(c(3, -0.5)) - 3, digamma(1)), tolerance = 1e-6)
   older <- readRDS(file)
   list2env(list(format = 0, programs = list("other")), attr(older, "compiler"))
   expect_equal(older(3), K(3))
@@ -124,7 +125,8 @@ test_that("past its limits a trace gives up quickly, under a 2 GB cap", {
   skip_on_os(c("windows", "mac"))
   bodies <- c(
     "repeat p <- p + 1", "while (TRUE) NULL", "(function(n) if (n > 0) 1 + Recall(n - 1) else p)(1e6)",
-    "{f <- function(n) if (n > 0) f(n - 1) + 1 else p; f(1e6)}", "{f <- function(x) if (x > 0) f(x) + f(x) else x; f(p)}",
+    "{f <- function(n) if (n > 0) f(n - 1) + 1 else p; f(1e6)}",
+    "{f <- function(x) if (x > 0) f(x) + f(x) else x; f(p)}",
     "sum(exp(p * seq_len(2e7)))", "{x <- p * seq_len(1e5); for (i in 1:1e4) x <- sin(x); sum(x)}",
     "sum(chol(diag(1000) + exp(-p * outer(1:1000, 1:1000))))", "{x <- seq_len(1e6) + p; repeat y <- x * 2}"
   )

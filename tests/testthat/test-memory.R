@@ -51,7 +51,7 @@ test_that("ten thousand calls, half of them failing in the kernel, leak nothing"
   growth <- runInNewProcess(c(
     "options(admitr.compile = FALSE)",
     "mit <- Mit(1, c(0, 0), diag(2), 4)",
-    "kernels <- list(function(x, log) -rowSums(x^2), function(x, log) stop('no'))",
+    "kernels <- list(function(x, log) -rowSums(x^2), function(x, log) stop(errorCondition('no', class = 'own')))",
     "run <- function(n) for (i in seq_len(n)) try(sampleIS(200, kernels[[1 + i %% 2]], mit), silent = TRUE)",
     "used <- function() c(sum(gc()[, 1]), 4096 * scan('/proc/self/statm', quiet = TRUE)[2])",
     "run(5000); before <- c(used(), used())[3:4]; run(1e4); cat(used() - before, sep = '\\n')"
@@ -65,11 +65,12 @@ test_that("traces leak nothing, whether they end in a program or in a refusal", 
   skip_on_cran()
   skip_if_not(file.exists("/proc/self/statm"))
   growth <- runInNewProcess(c(
+    "invisible(compiler::enableJIT(0))",
     "y <- rnorm(3000)",
     "kernels <- list(asKernel(function(p) sum(sin(p * y))), asKernel(function(p) sum(sin(p * y)) + runif(1)))",
     "run <- function(n) for (i in seq_len(n)) try(compileKernel(kernels[[1 + i %% 2]], 1), silent = TRUE)",
     "used <- function() c(sum(gc()[, 1]), 4096 * scan('/proc/self/statm', quiet = TRUE)[2])",
-    "run(400); before <- c(used(), used())[3:4]; run(400); cat(used() - before, sep = '\\n')"
+    "run(200); before <- c(used(), used())[3:4]; run(400); after <- used(); cat(after - before, sep = '\\n')"
   ))
   # A tape of 6,000 nodes that leaked in every other call would take over 20 MB.
   expect_lt(as.numeric(growth[1]), 200)

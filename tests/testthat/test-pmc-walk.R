@@ -45,6 +45,8 @@ test_that("the double sum neither underflows nor overflows", {
 test_that("double Rao-Blackwellisation estimates a normalising constant without bias", {
   skip_on_cran()
   set.seed(1)
+  # Compiling would take longer than each of these small runs.
+  withr::local_options(admitr.compile = FALSE)
   start <- Mit(1, c(0, 0), 9 * diag(2), df = 5)
   scheme <- walkScheme(c(5, 1, 0.1), df = 5)
   evidence <- replicate(1500, {

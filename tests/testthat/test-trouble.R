@@ -67,7 +67,8 @@ test_that("far trouble is counted", {
   }
   sample <- seeded(1, sampleIS(5000, KERNEL, studentMit(df = 1)))
   x <- sample$draws
-  expect_equal(attr(sample, "trouble"), c(missing = sum(x > 10 & x <= 20), infinite = sum(x > 20), errors = sum(x < -10)))
+  counts <- c(missing = sum(x > 10 & x <= 20), infinite = sum(x > 20), errors = sum(x < -10))
+  expect_equal(attr(sample, "trouble"), counts)
   expect_true(all(seeded(1, autoMit(KERNEL, 0))$trouble > 0))
   holed <- troubledPast(1, function() NaN)
   warning <- expect_warning(sample <- sampleIS(1000, holed, studentMit()), class = "admitr_kernel_nan")

@@ -146,6 +146,8 @@ impl<S: Simd> Lanes<S> {
         if !as_log {
             // R's tails end before they are subnormal.
             let tail = self.constant(0.0).keep(self.abs().greater(37.5193), tail);
+            // A half is exact, since a comparison may meet it.
+            let tail = tail.keep(self.abs().greater(0.0), self * 0.0 + 0.5);
             return (-tail + 1.0).keep(is_likely, tail);
         }
         let likely = (-tail).ln_1p_anywhere();
