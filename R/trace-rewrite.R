@@ -40,10 +40,11 @@ rewriteBlock <- function(code, place) {
 targetOf <- function(code) if (is.call(code)) targetOf(code[[2]]) else as.character(code)
 
 assignedIn <- function(code) {
-  if (!is.call(code) || identical(code[[1]], quote(`function`))) {
+  assigners <- c("<-", "=", "for")
+  if (!is.call(code) || !any(assigners %in% all.names(code)) || identical(code[[1]], quote(`function`))) {
     return(character())
   }
-  isAssignment <- is.name(code[[1]]) && as.character(code[[1]]) %in% c("<-", "=", "for")
+  isAssignment <- is.name(code[[1]]) && as.character(code[[1]]) %in% assigners
   unique(c(if (isAssignment) targetOf(code[[2]]), unlist(lapply(Filter(is.call, as.list(code)), assignedIn))))
 }
 
@@ -174,6 +175,7 @@ rewriteFunction <- function(f) {
   tracer$temporaries <- 0
   defaults <- as.pairlist(rewriteEach(as.list(formals(f)), "argument"))
   # An arm that is only tried would fix such a default too early.
-  isOrderly <- !any(unlist(lapply(formals(f), all.names)) %in% assignedIn(body(f)))
+  read <- unlist(lapply(formals(f), all.vars))
+  isOrderly <- length(read) == 0 || !any(read %in% assignedIn(body(f)))
   call("function", defaults, call("{", call("<-", quote(.admitrFrame), isOrderly), rewrite(body(f))))
 }

@@ -9,6 +9,8 @@ use crate::threads::Runtime;
 
 /// The simple instructions in one task: some tens of microseconds, which repays handing it to a thread.
 const TASK_COST: usize = 30_000;
+/// A lighter batch is done before another thread would have woken.
+const LEAST_SHARED_COST: usize = 2 * TASK_COST;
 const MOST_TASK_ROWS: usize = 2048;
 
 /// The rows that only the host can answer.
@@ -74,5 +76,7 @@ fn run(runtime: &Runtime, program: &Program, points: Points, out: [&mut [f64]; 3
     for column in out.into_iter().flat_map(|part| part.chunks_mut(points.len())) {
         tasks.iter_mut().zip(column.chunks_mut(size)).for_each(|(task, piece)| task.1.push(piece));
     }
-    runtime.pipeline(tasks, |(rows, mut columns)| program.run(points.rows(rows), &mut columns), |done| done)
+    let is_light = program.cost() * points.len().div_ceil(LANES) < LEAST_SHARED_COST;
+    let work = |(rows, mut columns): (_, Vec<&mut [f64]>)| program.run(points.rows(rows), &mut columns);
+    if is_light { tasks.into_iter().try_for_each(work) } else { runtime.pipeline(tasks, work, |done| done) }
 }
