@@ -23,20 +23,23 @@
 #'   outside the call. The attempt ends before any of them happens.
 #' * Compiled code that has no rule, as in [integrate()], [optim()] or an ODE solver,
 #'   and S4 objects.
-#' * Non-central distributions, and counts or sizes that depend on the parameters.
+#' * Non-central distributions, formulas, and counts or sizes that depend on the parameters.
 #' * More than 400,000 calls, 4 million operations, 16 million terms of sums and
 #'   matrix products, or calls nested some hundreds deep.
 #'
 #' `print()` of a result says which happened, and names the call that stopped it. The
 #' result's `compilation` holds `compiled`, that `reason`, and the `rowsInR`; for
-#' [sampleIS()] it is an attribute. `options(admitr.compile = FALSE)` turns compiling off.
+#' [sampleIS()] it is an attribute. [AdMit()], [AdMitIS()] and [AdMitMH()] compile too, but
+#' return only what AdMit does. `options(admitr.compile = FALSE)` turns compiling off.
 #'
 #' @section The same answers:
 #' R itself evaluates any point at which the program gives `NaN` or `+Inf`, could meet
 #' an error, or is unsure of its digits. So a kernel that is often `NaN` gains less;
 #' give it bounds. Each program is compared with R on near and far points, and again on
 #' the heaviest draws of the result. If they differ by more than rounding, the call is
-#' redone in R. Values agree with R's to about ten digits, and not to the last bit.
+#' redone in R. Values agree with R's to about ten digits, and not to the last bit, so
+#' a comparison of two numbers that differ only by rounding may fall the other way.
+#' A matrix kernel is traced on one row, and so must treat each row by itself.
 #'
 #' Samplers read data and global variables anew in each call. `compileKernel()` keeps
 #' copies of them, so later changes do not reach its result. Only an environment that

@@ -147,6 +147,21 @@ logisticQuantile <- function(p, location = 0, scale = 1, lower.tail = TRUE, log.
   location + positive(scale) * log(if (lower.tail) p / (1 - p) else (1 - p) / p)
 }
 
+# Formula 26.2.22 of Abramowitz and Stegun has three digits, and each step of Newton's method doubles them.
+normalQuantile <- function(p, mean = 0, sd = 1, lower.tail = TRUE, log.p = FALSE) {
+  if (log.p) refuseCall("qnorm")
+  isLow <- p < 0.5
+  logTail <- log(trusted(pick(isLow, p, 1 - p), 1e-300, 1))
+  root <- sqrt(-2 * logTail)
+  z <- (2.30753 + 0.27061 * root) / (1 + 0.99229 * root + 0.04481 * root^2) - root
+  for (k in 1:3) {
+    reached <- operate("logPnorm", z)
+    z <- z - (reached - logTail) * exp(reached + 0.5 * z^2) * sqrt(2 * pi)
+  }
+  # R's is exactly zero in the middle.
+  mean + positive(sd) * pick(p == 0.5, NaN, pick(isLow == lower.tail, z, -z))
+}
+
 # From the cumulative hazard.
 survival <- function(hazard, lower.tail, log.p) {
   if (!lower.tail) {

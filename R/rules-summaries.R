@@ -93,6 +93,25 @@ tracedDifferences <- function(x, lag = 1, differences = 1, ...) {
   x
 }
 
+tracedFilter <- function(x, filter, method = c("convolution", "recursive"), sides = 2, circular = FALSE, init) {
+  lags <- seq_along(filter)
+  if (missing(init)) init <- numeric(length(lags))
+  isPlain <- c(is.null(dim(x)), !circular, sides %in% 1:2, length(init) == length(lags), length(lags) %in% seq_along(x))
+  if (!all(isPlain)) refuseCall("filter")
+  window <- if (is.null(attr(x, "tsp"))) c(1, length(x), 1) else attr(x, "tsp")
+  x <- as.double(x)
+  if (match.arg(method) == "recursive") {
+    y <- c(rev(init), x)
+    for (t in length(lags) + seq_along(x)) y[t] <- y[t] + sum(filter * y[t - lags])
+    y <- y[-lags]
+  } else {
+    places <- outer(seq_along(x) + (sides - 1) * (length(lags) %/% 2), lags - 1, "-")
+    places[places < 1] <- NA
+    y <- rowSums(matrix(x[c(places)] * rep(filter, each = length(x)), length(x)))
+  }
+  structure(as.double(y), tsp = window, class = "ts")
+}
+
 tracedWhichMax <- function(x) which(x == max(x))[1]
 
 tracedWhichMin <- function(x) which(x == min(x))[1]

@@ -60,7 +60,7 @@ elementwiseRules <- function() {
       pexp = byFormula(exponentialProbability), pweibull = byFormula(weibullProbability),
       pgamma = byFormula(gammaProbability), pchisq = byFormula(chiSquaredProbability),
       pcauchy = byFormula(cauchyProbability), ppois = byFormula(poissonProbability),
-      pt = byFormula(studentProbability), qlogis = byFormula(logisticQuantile)
+      pt = byFormula(studentProbability), qlogis = byFormula(logisticQuantile), qnorm = byFormula(normalQuantile)
     )
   )
 }
@@ -79,7 +79,10 @@ vectorRules <- function() {
       rowsum = defined(tracedGroupSums), diff = defined(tracedDifferences), sort = defined(tracedSort),
       which.max = defined(tracedWhichMax), which.min = defined(tracedWhichMin)
     ),
-    rulesOf("stats", "Summaries", var = defined(tracedVariance), sd = defined(function(x) sqrt(var(as.double(x))))),
+    rulesOf(
+      "stats", "Summaries",
+      var = defined(tracedVariance), sd = defined(function(x) sqrt(var(as.double(x)))), filter = defined(tracedFilter)
+    ),
     rulesOf(
       "base", "Linear algebra",
       "%*%" = product(FALSE, FALSE), crossprod = product(TRUE, FALSE), tcrossprod = product(FALSE, TRUE),
@@ -148,7 +151,7 @@ dataRules <- function() {
       substring strsplit toupper tolower grep grepl sub gsub startsWith endsWith as.character deparse expand.grid
       data.matrix eigen svd qr.solve qr.Q qr.R qr.coef qr.resid norm rcond scale signif atan2 psigamma besselI
       besselJ besselK besselY getOption .isMethodsDispatchOn"),
-    allRules("stats", "On data only", pure, "median quantile mad IQR cor cov dist complete.cases na.omit qnorm qt qgamma
+    allRules("stats", "On data only", pure, "median quantile mad IQR cor cov dist complete.cases na.omit qt qgamma
       qbeta qchisq qexp pbeta pbinom pnbinom punif pf dhyper ppoints"),
     allRules("utils", "On data only", pure, "combn"),
     allRules("admitr", NA, asItIs, "operate pick trusted weigh demand counts isTraced pivotsOf refuseCall")

@@ -104,6 +104,8 @@ checkUndoable <- function() {
 # The frame that `<<-` would change, which must be one of this trace's own.
 enclosingHome <- function(name) {
   checkUndoable()
+  # An arm that was only tried may have read the variable too early, through a lazy argument.
+  if (tracer$hasGuessed && !tracer$isStrict) refuse("it assigns outside a branch")
   home <- parent.env(parent.frame())
   while (!identical(home, emptyenv()) && !exists(name, home, inherits = FALSE)) home <- parent.env(home)
   if (is.null(home$.admitrFrame)) refuse("`", name, " <<-` changes a variable outside the call")

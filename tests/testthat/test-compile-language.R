@@ -126,7 +126,7 @@ test_that("a user's own function is never taken for R's, and S3 methods are foll
 test_that("a traced number that is misused is refused", {
   misuses <- alist(
     nchar(p[1]), as.numeric(paste(p[1])), as.numeric(c(p[1], "a")[1]), identical(p[1], 1) + 0, Re(p[1] * 1i),
-    match(p[1], 1:3), length(unique(p)), qnorm(p[1]), dpois(p[1], 2), dt(1, 3, ncp = p[1]), order(p)[1],
+    match(p[1], 1:3), length(unique(p)), qgamma(p[1] / 2, 2), dpois(p[1], 2), dt(1, 3, ncp = p[1]), order(p)[1],
     integrate(function(x) dnorm(x, p[1]), 0, 1)$value, eval(quote(p[1])), as.numeric(factor(p))[1], besselI(p[1], 1)
   )
   for (misuse in misuses) {
@@ -151,7 +151,16 @@ test_that("laziness, names, types and missing data keep their meaning where no c
     function(p) sum(c(TRUE, NA) | isInside(p), na.rm = TRUE), function(p) is.double(p > 5) + inherits(p > 5, "logical"),
     function(p) sum(c(a = 1, b = 2)[names(if (isInside(p)) c(b = p[[1]]) else c(a = p[[1]]))]),
     function(p) sum(c(1, 2, 4)[vapply(1:3, function(i) isInside(p), 0)]), function(p) sum(sort(c(p, 1, NA)) * 1:2),
-    function(p) sum(toeplitz(p^(0:2)))
+    function(p) sum(toeplitz(p^(0:2))),
+    function(p) {
+      k <- 1
+      late <- function(s) {
+        if (!isInside(p)) p <- p + s
+        k <<- 5
+        p + s
+      }
+      late(k)
+    }
   )
   points <- cbind(rep(c(0, 5.5), 40))
   for (f in models) {

@@ -28,7 +28,7 @@ callsOf <- function(name) {
     dnbinom = list(c("size", "prob"), c("size", "mu")), pmin = , pmax = list(c("a", "b")), list(numbers)
   )
   flags <- expand.grid(sapply(intersect(formals, c("log", "log.p", "lower.tail")), function(x) 0:1, simplify = FALSE))
-  if (name == "qlogis") flags$log.p <- 0
+  if (name %in% c("qlogis", "qnorm")) flags$log.p <- 0
   calls <- list()
   for (choice in choices) {
     for (fixed in if (is.null(counts)) list(list()) else counts) {
@@ -49,7 +49,7 @@ expectAgreement <- function(name, call, points, isOrdinary) {
   traced <- functionOf(bquote(1 * .(as.call(c(f, arguments)))))
   programs <- programOf(traced, rep(0.6, ncol(points)), withGradient = TRUE)
   expected <- suppressWarnings(as.double(apply(asplit(points, 2))))
-  isLog <- isTRUE(call$fixed[["log"]]) || grepl("^l[bcfg]|gamma$|%|qlogis", name)
+  isLog <- isTRUE(call$fixed[["log"]]) || grepl("^l[bcfg]|gamma$|%|qlogis|qnorm", name)
   label <- paste(name, deparse1(call))
   for (simd in machineFacts$simd) {
     found <- withr::with_options(list(admitr.simd = simd), answersOf(programs, points))
@@ -103,6 +103,11 @@ examples <- list(
   rowsum = quote(rowsum(p, c("b", "a", "b", "c"))), diff = quote(c(diff(p, differences = 2), diff(B))),
   sort = quote(c(sort(p), sort(p[1:3], decreasing = TRUE))), which.max = quote(p[which.max(p + c(9, 0, 0, 0))]),
   which.min = quote(p[which.min(p - c(0, 9, 0, 0))]), var = quote(var(p)), sd = quote(sd(p)),
+  filter = quote(c(
+    stats::filter(1:5, p[1:2], "rec", init = p[3:4]), stats::filter(ts(c(2, 5), 3) * p[1], 0.5, "recursive"),
+    stats::filter(p, c(1, 3))[1:3], stats::filter(c(4, 1, 2, 7), p[1:3], sides = 1)[3:4], stats::filter(p, 1:3)[2:3],
+    sum(stats::filter(p, p[1:2]), na.rm = TRUE)
+  )),
   "%*%" = quote(c(B %*% A, p %*% p, p[1:2] %*% A, p %*% t(1:2), diag(2) %*% B)),
   crossprod = quote(c(crossprod(B), crossprod(p, 1:4), crossprod(B, 1:2))),
   tcrossprod = quote(c(tcrossprod(p), tcrossprod(B, A))), chol = quote(chol(A)),
