@@ -45,14 +45,17 @@ for (name in names(sizes)) {
   }
   seconds <- race(small = runAt(sizes[[name]]), large = runAt(10 * sizes[[name]]), rounds = 3)
   recordCeiling(paste0("Ten times the data, ", name, ": time"), seconds[["large"]] / seconds[["small"]], 12, "x")
-  if (!file.exists("/proc/self/status")) next
-  # The peak of a new process, above that of one with hardly any data.
-  peaks <- vapply(c(30, sizes[[name]], 10 * sizes[[name]]), function(n) {
-    peakMegabytes(sprintf(
-      "source('bench/models.R'); m <- plainModels$%s(%d); compileKernel(asKernel(m$f), m$start)(%s)",
-      name, n, "outer(rep(1, 2000), m$start)"
-    ))
-  }, 0)
-  growth <- (peaks[3] - peaks[1]) / (peaks[2] - peaks[1])
-  recordCeiling(paste0("Ten times the data, ", name, ": memory"), growth, 12, "x")
 }
+
+# The peak of a new process, above that of one with hardly any data. Under 20 MB, R's own slack would hide it.
+if (file.exists("/proc/self/status")) {
+  run <- "source('bench/models.R'); m <- plainModels$logistic(%d); compileKernel(asKernel(m$f), m$start)(%s)"
+  peaks <- vapply(sprintf(run, c(30, 1e4, 1e5), "outer(rep(1, 2000), m$start)"), peakMegabytes, 0)
+  growth <- (peaks[[3]] - peaks[[1]]) / (peaks[[2]] - peaks[[1]])
+  recordCeiling("Ten times the data, logistic: peak memory", growth, 12, "x")
+}
+bytes <- vapply(c(500, 5000), function(n) {
+  model <- plainModels$garch(n)
+  as.numeric(object.size(attr(compileKernel(asKernel(model$f), model$start), "compiler")$programs))
+}, 0)
+recordCeiling("Ten times the data, garch: size of the program", bytes[2] / bytes[1], 12, "x")
