@@ -81,7 +81,8 @@ vectorRules <- function() {
     ),
     rulesOf(
       "stats", "Summaries",
-      var = defined(tracedVariance), sd = defined(function(x) sqrt(var(as.double(x)))), filter = defined(tracedFilter)
+      var = defined(tracedVariance), sd = defined(function(x) sqrt(stats::var(as.double(x)))),
+      filter = defined(tracedFilter)
     ),
     rulesOf(
       "base", "Linear algebra",
