@@ -105,7 +105,7 @@ extremes <- function(name) {
 tracedIsNa <- function(original, name) {
   function(x) {
     if (is.list(x)) refuseCall(name)
-    isPlain <- is.na(operate("==", x, x) + 0) & vapply(x, function(one) !isTraced(one), NA)
+    isPlain <- isPlainNa(x)
     demand(operate("==", x, x)[!isPlain])
     original(replace(x, !isPlain, 0))
   }
@@ -114,8 +114,7 @@ tracedIsNa <- function(original, name) {
 tracedIsFinite <- function(isFinite) {
   function(x) {
     values <- operate(if (isFinite) "<" else "==", operate("abs", x), Inf)
-    isMissing <- is.na(x) & !vapply(x, isTraced, NA)
-    shapedLike(replace(values, isMissing, operate("truth", FALSE)), is.finite(x))
+    shapedLike(replace(values, isPlainNa(x), operate("truth", FALSE)), is.finite(x))
   }
 }
 
