@@ -37,7 +37,7 @@ AdMitIS <- function(N = 1e5, KERNEL, G = function(theta) theta, mit = list(), ..
   mit <- checkMitOrDefault(mit)
   run <- drawWeighted(N, bindKernel(functions$KERNEL, extras$KERNEL), mit, ownNames(mit$mu))
   estimates <- estimate(run$sample, bindFunction(functions$G, extras$G))
-  warnSample(run$findings, estimates$diagnosis, run$missed)
+  warnSample(run$findings, diagnose(run$sample), run$missed)
   lapply(estimates[c("ghat", "NSE", "RNE")], unname)
 }
 

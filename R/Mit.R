@@ -151,22 +151,24 @@ completeNames <- function(names, d) {
   if (is.null(names)) defaultNames(d) else make.unique(ifelse(is.na(names) | names == "", defaultNames(d), names))
 }
 
-labelMit <- function(mit, parameters = NULL) {
+labelMit <- function(mit, parameters = NULL, mostLabelled = 500) {
   parameters <- completeNames(parameters, ncol(mit$mu))
   names(mit$p) <- paste0("cmp", seq_along(mit$p))
   dimnames(mit$mu) <- list(names(mit$p), parameters)
-  dimnames(mit$Sigma) <- list(names(mit$p), paste0(rep(parameters, each = length(parameters)), parameters))
+  # Millions of names would cost more than the fit.
+  entries <- if (length(parameters) <= mostLabelled) paste0(rep(parameters, each = length(parameters)), parameters)
+  dimnames(mit$Sigma) <- list(names(mit$p), entries)
   mit
 }
 
 # The engine's flat vectors as a labelled mixture. `bounds` is any list with `lower` and `upper`.
-mitFromEngine <- function(flat, parameters = NULL, bounds = list()) {
+mitFromEngine <- function(flat, parameters = NULL, bounds = list(), ...) {
   H <- length(flat$p)
   mit <- list(
     p = flat$p, mu = matrix(flat$mu, H, byrow = TRUE), Sigma = matrix(flat$Sigma, H, byrow = TRUE),
     df = if (all(flat$df == flat$df[1])) flat$df[1] else flat$df
   )
-  c(labelMit(mit, parameters), bounds[intersect(c("lower", "upper"), names(bounds))])
+  c(labelMit(mit, parameters, ...), bounds[intersect(c("lower", "upper"), names(bounds))])
 }
 
 # Points whose columns have the parameters' names in another order are put in theirs.

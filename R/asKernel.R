@@ -10,14 +10,32 @@
 #' @param vectorized `TRUE` or `FALSE`: whether `logDensity` already takes an N x d
 #'   matrix and returns N numbers. That is many times faster where the function does
 #'   not [compile][compileKernel].
+#' @param parameters `NULL`, or a named list of numeric vectors, matrices and arrays. Then
+#'   `logDensity` gets each as the argument of that name, in that shape, and the list is the
+#'   default `mu0`. See below.
+#' @param gradient `NULL`, or a function with the arguments of `logDensity` that returns its d
+#'   slopes: an N x d matrix if `vectorized`, and with `parameters` also a list like them.
+#'   [Annealing][annealIS] checks it against differences, and uses it if the kernel does not compile.
+#' @section Shaped parameters:
+#' Results name them as the posterior package does, `beta[1]` or `Sigma[1,2]`, so
+#' `posterior::as_draws_rvars()` restores the shapes. A block's name bounds all of it, as in
+#' `lower = c(s = 0)`, and `mu0` may be a list of some blocks. Every element is free: for a
+#' covariance matrix, take a factor of it as the parameter. If `vectorized`, each argument
+#' gains a first dimension of N, so that a number becomes a vector and a vector a matrix.
 #' @return A kernel: a function of a matrix of points, the data and `log`.
 #' @seealso [compileKernel()], [parallelKernel()] and [glmKernel()].
 #' @examples
 #' logPosterior <- function(theta, y) sum(dnorm(y, theta["mean"], exp(theta["logSd"]), log = TRUE))
 #' KERNEL <- asKernel(logPosterior)
 #' KERNEL(cbind(mean = c(34, 35), logSd = 2.6), y = precip)
+#'
+#' regression <- asKernel(
+#'   function(beta, s, x, y) sum(dnorm(y, beta[1] + beta[2] * x, s, log = TRUE)),
+#'   parameters = list(beta = numeric(2), s = 1)
+#' )
+#' autoMit(regression, x = cars$speed, y = cars$dist, lower = c(s = 0))
 #' @export
-asKernel <- function(logDensity, vectorized = FALSE) {
+asKernel <- function(logDensity, vectorized = FALSE, parameters = NULL, gradient = NULL) {
   checkSupplied(logDensity = missing(logDensity))
   logDensity <- checkFunction(logDensity, "logDensity", parent.frame())
   vectorized <- checkFlag(vectorized, "vectorized")
@@ -25,14 +43,23 @@ asKernel <- function(logDensity, vectorized = FALSE) {
   if (length(formals(args(logDensity))) == 0) {
     stopArgument("logDensity", "takes no argument. Make the parameter vector its first.")
   }
+  if (!is.null(parameters)) {
+    parameters <- checkShapes(parameters, logDensity, "logDensity")
+    logDensity <- flatFunction(logDensity, parameters, vectorized)
+    attributes(logDensity)[c("shapes", "parameters")] <- list(parameters, names(flatten(parameters)))
+  }
+  if (!is.null(gradient)) {
+    gradient <- gradientOfRows(checkFunction(gradient, "gradient", parent.frame()), parameters, vectorized)
+  }
   takesLog <- "log" %in% dataArguments(logDensity)
   # The dot keeps data with a name such as `t` from being matched to the first argument.
   kernel <- function(.theta, ..., log = TRUE) {
     theta <- kernelPoints(.theta)
+    if (!is.null(parameters)) theta <- shapedPoints(theta, attr(logDensity, "parameters"))
     value <- if (takesLog) evaluate(logDensity, theta, ..., log = TRUE) else evaluate(logDensity, theta, ...)
     if (log) value else exp(value)
   }
-  structure(wrapping(kernel, logDensity), guarantees = if (!vectorized) "rowWise")
+  structure(wrapping(kernel, logDensity), gradient = gradient, guarantees = if (!vectorized) "rowWise")
 }
 
 # What a user may pass to a kernel by hand. A vector is one point.
@@ -43,7 +70,8 @@ kernelPoints <- function(theta) {
 
 # A wrapper declares the data arguments and parameter names of the function inside it.
 wrapping <- function(kernel, inner) {
-  carried <- attributes(inner)[intersect(c("parameters", "globals", "guarantees"), names(attributes(inner)))]
+  kept <- c("parameters", "shapes", "gradient", "globals", "guarantees")
+  carried <- attributes(inner)[intersect(kept, names(attributes(inner)))]
   attributes(kernel) <- c(list(arguments = dataArguments(inner)), carried)
   kernel
 }

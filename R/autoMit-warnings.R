@@ -1,22 +1,26 @@
 # What an automatic fit did not reach.
 
+improperText <- paste(
+  "The target seems improper: its mass does not run out within the range of floating point, so no result can be",
+  "trusted. Check the sign of `KERNEL` and that it uses every parameter, and give each a proper prior."
+)
+
+roundingText <- function(parameters) {
+  if (length(parameters)) {
+    paste(
+      "Rounding against a bound loses mass of", paste0(formatNames(parameters), "."), "Use Inf for no bound, or",
+      "write the kernel in a parameter that has its bound at zero."
+    )
+  }
+}
+
 # The texts of the warning that a fit deserves, named by their classes.
 autoShortfalls <- function(run, diagnosis, rounded) {
   reshape <- "Give `lower` and `upper` for bounded parameters, or rewrite the model so that it has no funnel."
   hidesWeights <- isTRUE(run$efficiency < 0.25 * diagnosis$ESS / diagnosis$N)
   c(
-    improper = if (run$ending == "improper") {
-      paste(
-        "The target seems improper: its mass does not run out within the range of floating point, so no result can be",
-        "trusted. Check the sign of `KERNEL` and that it uses every parameter, and give each a proper prior."
-      )
-    },
-    rounding = if (length(rounded)) {
-      paste(
-        "Rounding against a bound loses mass of", paste0(formatNames(rounded), "."), "Use Inf for no bound, or",
-        "write the kernel in a parameter that has its bound at zero."
-      )
-    },
+    improper = if (run$ending == "improper") improperText,
+    rounding = roundingText(rounded),
     budget = if (run$ending == "budget") {
       paste0(
         "The fit was unfinished after ", formatCount(run$evaluations), " evaluations, and may lack modes or tails. ",

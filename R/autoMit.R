@@ -2,7 +2,8 @@
 #'
 #' Searches for the modes of a kernel, fits a mixture of Student-t components to
 #' them, and draws a weighted sample from it. It needs no tuning, whatever the
-#' scale of the parameters. It is meant for up to about 50 of them.
+#' scale of the parameters. One mixture reaches about 25 of them on real models. Past
+#' that it hands over to [annealing][annealIS], so one call serves 1 to 2,000 parameters.
 #'
 #' **No method can promise to find every mode.** A narrow mode far from the others
 #' leaves no trace in the weights. If you suspect one, fit again from another `mu0`
@@ -27,6 +28,17 @@
 #' cannot bias it. If its weights are in doubt, it joins the rounds' draws and is drawn
 #' again, at most twice. For more draws, pass the result to [sampleIS()].
 #'
+#' @section Handing over:
+#' It anneals at once past 200 parameters, and past 50 if the kernel has a gradient. Past 25
+#' it does so when the rounds leave under 40% of the draws effective, from the third on, or
+#' when the sample is in doubt. With fewer parameters the mark is 10%, after 50,000 draws.
+#' A given `maxEvaluations` must leave 50 `N` + 5,000 d evaluations for that, or up to 200
+#' parameters the mixture goes on.
+#'
+#' The result then has the `method` `"annealing"`, and is also one of [annealIS()], with its
+#' fields and warnings. Its `modes` are the centres of the references, and its rounds are the
+#' stages. For more draws, call again with a larger `N` and the result as `mit`.
+#'
 #' @section Starting from an earlier fit:
 #' With `mit`, the search is brief and the rounds begin at once. That suits a
 #' posterior that has gained observations: the difference of the two log evidences
@@ -47,18 +59,19 @@
 #'
 #' @inheritParams AdMit
 #' @param mu0 Numeric vector of length d, or a list of numbers: a rough start at which
-#'   the kernel is finite. Its names name the parameters. With `mit` it may be left out.
+#'   the kernel is finite. Its names name the parameters. It may be left out with `mit`,
+#'   or for a kernel that brings its own: from [glmKernel()], or [asKernel()] with `parameters`.
 #' @param lower,upper Numeric vectors of length 1 or d: bounds of the support,
 #'   infinite where there is none. Named ones, as in `lower = c(sd = 0)`, bound those
-#'   parameters alone. The fit then works on the [unconstrained
+#'   parameters alone, or a whole block such as `beta[1]`, `beta[2]`. The fit then works on the [unconstrained
 #'   scale][Mit], which fits better than a kernel that is `-Inf` outside. With `mit`
 #'   they default to its own.
 #' @param mit `NULL`, or an earlier fit or its [mixture][Mit], to start from.
 #' @param N One whole number: the size of `sample`. If you leave it out, it is at
 #'   most half of `maxEvaluations`.
 #' @param maxEvaluations `NULL`, or one whole number from 100: a hard limit on the
-#'   rows given to `KERNEL` in this call, `sample` included. The default allows
-#'   `N` plus the larger of 190,000 and 10,000 d.
+#'   rows given to `KERNEL` in this call, `sample` included. The default allows a
+#'   mixture `N` plus the larger of 190,000 and 10,000 d, and annealing what [annealIS()] has.
 #' @return A list of class `admitr_auto` with
 #' * `mit`: the mixture;
 #' * `sample`: a weighted sample from it;
@@ -72,6 +85,7 @@
 #'   no real valley between them count as one. With bounds they are the modes on
 #'   the unconstrained scale, mapped back;
 #' * `ending`: `"tight"`, `"settled"`, `"budget"` or `"improper"`;
+#' * `method`: `"mixture"` or `"annealing"`;
 #' * `trouble`: the counts that [admitr-kernel] describes;
 #' * `compilation`: whether the kernel was [compiled][compileKernel], or why not;
 #' * `caution`: the text of the warning, or `NULL`.
@@ -91,41 +105,40 @@
 #' logEvidence(after)$estimate - logEvidence(before)$estimate
 #' @export
 autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 1e4, maxEvaluations = NULL) {
-  checkSupplied(KERNEL = missing(KERNEL), mu0 = missing(mu0) && is.null(mit))
+  checkSupplied(KERNEL = missing(KERNEL))
   KERNEL <- checkKernel(KERNEL, parent.frame())
   checkCapture(KERNEL, parent.frame())
   evaluate <- bindKernel(KERNEL, list(...))
-  start <- if (!missing(mu0)) checkStart(mu0)
-  bounds <- list(lower = lower, upper = upper)
-  origin <- if (is.null(mit)) {
-    coldOrigin(start, bounds, evaluate)
-  } else {
-    warmOrigin(start, bounds[c(!missing(lower), !missing(upper))], mit)
-  }
+  start <- startOf(mu0, evaluate, limits$d, isNeeded = is.null(mit))
+  origin <- originOf(start, list(lower = lower, upper = upper), c(!missing(lower), !missing(upper)), mit, evaluate)
   budget <- checkBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
-  run <- fitAutomatically(evaluate, origin, budget, progressBar("autoMit", environment()))
+  run <- fitAutomatically(evaluate, origin, budget, mayAnneal = TRUE, progressBar("autoMit", environment()))
   warnTrouble(run$findings)
-  warnDoubts(run$doubts)
+  warnDoubts(run$doubts, isUntrusted = run$fit$method == "annealing")
   run$fit
 }
 
 # The `fit`, with the `findings` and the `doubts` of which the caller must warn.
-fitAutomatically <- function(evaluate, origin, budget, progress = NULL) {
+fitAutomatically <- function(evaluate, origin, budget, mayAnneal, progress = NULL) {
   d <- length(origin$start)
   bounds <- origin$bounds
   parameters <- parameterNames(origin$names, evaluate, d)
   spec <- kernelSpec(evaluate, parameters, bounds, report = identity)
+  options <- annealingOptions(progress, evaluate, parameters)
   run <- runKernel(spec, function(spec) {
-    .Call(wrap__fit_auto, engineOptions(progress), newSeed(), spec, c(budget, origin))
+    .Call(wrap__fit_auto, options, newSeed(), spec, c(budget, origin, mayAnneal = mayAnneal))
   })
   findings <- spec$guard$findings
+  if (run$method == "annealing") {
+    return(asAutomatic(annealedResult(run, findings, parameters, bounds), run))
+  }
   run$evaluations <- findings$evaluations
   fit <- list(
     mit = markDefence(mitFromEngine(run$mit, parameters, bounds), run$defensive),
     sample = newSample(run$sample$draws, run$sample$logWeights),
     trace = list2DF(c(list(round = seq_along(run$trace$H)), run$trace)), evaluations = run$evaluations,
     efficiency = run$efficiency, modes = constrainPoints(matrix(run$modes, ncol = d, byrow = TRUE), bounds),
-    ending = run$ending, trouble = findings$trouble, compilation = findings$compilation
+    ending = run$ending, method = run$method, trouble = findings$trouble, compilation = findings$compilation
   )
   colnames(fit$modes) <- parameters
   doubts <- c(doubtsOf(findings), autoShortfalls(run, diagnose(fit$sample), roundedParameters(fit$sample, bounds)))
@@ -133,48 +146,15 @@ fitAutomatically <- function(evaluate, origin, budget, progress = NULL) {
   list(fit = structure(fit, class = c("admitr_auto", "admitr_fit")), findings = findings, doubts = doubts)
 }
 
-# Where a fit begins: its `start` on the unconstrained scale, the `bounds`, and any `names` and earlier `mit`.
-coldOrigin <- function(start, bounds, evaluate) {
-  parameters <- parameterNames(names(start), evaluate, length(start))
-  bounds <- checkBounds(bounds$lower, bounds$upper, length(start), parameters = parameters)
-  list(start = freeStart(start, bounds), bounds = bounds, names = names(start), searchFully = TRUE)
-}
-
-warmOrigin <- function(start, given, mit) {
-  earlier <- checkMit(mit, if (length(start)) length(start))
-  checkDimension(ncol(earlier$mu), "mit", limits$dFitted)
-  sides <- c(given, earlier)
-  bounds <- checkBounds(sides[["lower"]], sides[["upper"]], ncol(earlier$mu), parameters = colnames(earlier$mu))
-  if (any(match(names(start), colnames(earlier$mu)) != seq_along(names(start)), na.rm = TRUE)) {
-    stopArgument("mu0", "must keep the order of the parameters in `mit`: ", formatNames(colnames(earlier$mu)), ".")
-  }
-  if (!identical(unname(unlist(bounds)), c(earlier$lower, earlier$upper))) {
-    stopArgument("mit", "has other bounds than `lower` and `upper`. Leave those out, or start without `mit`.")
-  }
-  list(
-    start = if (is.null(start)) earlier$mu[which.max(earlier$p), ] else freeStart(start, bounds), bounds = bounds,
-    names = if (is.null(names(start))) ownNames(earlier$mu) else names(start),
-    mit = withoutDefence(earlier, defenceOf(mit)), searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
-  )
-}
-
-checkBudget <- function(N, maxEvaluations, d, mayShrink) {
-  N <- checkCount(N, "N")
-  if (is.null(maxEvaluations)) maxEvaluations <- N + max(1.9e5, 1e4 * d)
-  maxEvaluations <- checkCount(maxEvaluations, "maxEvaluations", min = 100, max = 1e15)
-  if (mayShrink) N <- min(N, maxEvaluations %/% 2)
-  if (maxEvaluations < N + 10) {
-    stopArgument("maxEvaluations", "must leave room for a fit beside the ", formatCount(N), " draws of `N`. Raise it.")
-  }
-  checkMemory(N * (2 * d + 3), "N")
-  list(N = N, maxEvaluations = maxEvaluations)
-}
-
-# The start on the unconstrained scale. A start on a bound moves a little inside.
-freeStart <- function(start, bounds) {
-  if (length(bounds)) {
-    step <- pmin(0.01 * (bounds$upper - bounds$lower), pmax(0.01, 1e-8 * abs(start)))
-    start <- start + step * ((start == bounds$lower) - (start == bounds$upper))
-  }
-  c(freePoints(checkInside(t(start), bounds, "mu0"), bounds)$points)
+# An annealed result, with every field that one of autoMit() has.
+asAutomatic <- function(result, run) {
+  fit <- result$fit
+  stages <- nrow(fit$trace)
+  own <- list(round = seq_len(stages), H = rep(length(fit$mit$p), stages), efficiency = rep(run$efficiency, stages))
+  fit$trace <- list2DF(c(own, fit$trace))
+  fit$mit <- structure(fit$mit, defensive = character())
+  fit[c("efficiency", "method")] <- run[c("efficiency", "method")]
+  fit$modes <- `dimnames<-`(constrainPoints(fit$mit$mu, fit$mit), list(NULL, colnames(fit$mit$mu)))
+  fit$ending <- if (run$isImproper) "improper" else if (run$isOverBudget) "budget" else "settled"
+  replace(result, "fit", list(structure(fit, class = c("admitr_anneal", "admitr_auto", "admitr_fit"))))
 }

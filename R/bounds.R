@@ -20,17 +20,20 @@ checkBounds <- function(lower, upper, d, prefix = "", parameters = NULL) {
   if (any(is.finite(unlist(bounds)))) bounds else list()
 }
 
-# Named bounds in the parameters' order, with `none` for the rest.
+# Named bounds in the parameters' order, with `none` for the rest. A block's name stands for all of it.
 byName <- function(x, parameters, none, name) {
-  if (!any(names(x) %in% parameters)) {
+  blocks <- blockOf(parameters)
+  if (!any(names(x) %in% c(parameters, blocks))) {
     isMisnamed <- length(none) > 1 && length(x) == 1 && isTRUE(make.names(names(x)) == names(x))
     if (isMisnamed) stopArgument(name, "names no parameter. Name the parameters, or drop the name to bound all.")
     return(x)
   }
-  if (!all(names(x) %in% parameters) || anyDuplicated(names(x))) {
-    stopArgument(name, "must have no names, or only those of ", formatNames(parameters), ", once each.")
+  if (!all(names(x) %in% c(parameters, blocks)) || anyDuplicated(names(x))) {
+    stopArgument(name, "must have no names, or only those of ", formatNames(unique(blocks)), ", once each.")
   }
-  replace(none, match(names(x), parameters), x)
+  places <- match(parameters, names(x), nomatch = 0)
+  places[places == 0] <- match(blocks, names(x), nomatch = 0)[places == 0]
+  replace(none, places > 0, x[places])
 }
 
 checkInside <- function(points, bounds, name) {

@@ -1,7 +1,7 @@
 # Checks of plain arguments. Each returns its argument in the form that the engine reads.
 
 limits <- list(
-  N = .Machine$integer.max, d = 500, dFitted = 200, dCompiled = 1e4, H = 1000, scaleEntries = 2.5e7, iterations = 1e5,
+  N = .Machine$integer.max, d = 2000, dFitted = 200, dCompiled = 1e4, H = 1000, scaleEntries = 2.5e7, iterations = 1e5,
   pairs = 1e6, references = 500
 )
 
@@ -86,7 +86,7 @@ checkFunction <- function(x, name, caller = globalenv()) {
 }
 
 checkDimension <- function(d, name, max = limits$d) {
-  if (d > max) stopArgument(name, "has ", formatCount(d), " parameters, and the limit is ", max, ". Use fewer.")
+  if (d > max) stopArgument(name, "has ", formatCount(d), " parameters, and the limit is ", formatCount(max), ". Use fewer.")
 }
 
 checkScaleEntries <- function(H, d, name) {

@@ -48,7 +48,7 @@
 #' @evalRd describeRules()
 #' @inheritParams AdMit
 #' @param mu0 Numeric vector of length d, or a list of numbers: a point inside the
-#'   support. Its names name the parameters.
+#'   support. Its names name the parameters. A kernel with shaped `parameters` brings its own.
 #' @return A kernel `function(theta, log = TRUE, gradient = FALSE)` with its data bound.
 #'   `theta` is an N x d matrix, or one point as a vector. With `gradient = TRUE` the
 #'   values have the N x d attribute `"gradient"`, as from [deriv()]. At a point that R
@@ -69,10 +69,10 @@
 #' try(compileKernel(function(x, log) -x[, 1]^2 + rnorm(nrow(x)), 0))
 #' @export
 compileKernel <- function(KERNEL, mu0, ...) {
-  checkSupplied(KERNEL = missing(KERNEL), mu0 = missing(mu0))
+  checkSupplied(KERNEL = missing(KERNEL))
   KERNEL <- checkKernel(KERNEL, parent.frame())
   checkCapture(KERNEL, parent.frame())
-  start <- checkStart(mu0, limits$dCompiled)
+  start <- startOf(mu0, bindKernel(KERNEL, list(...)), limits$dCompiled)
   extras <- plainData(routeArguments(list(...), list(KERNEL = KERNEL))$KERNEL)
   if (!is.null(attr(KERNEL, "compiler"))) {
     return(KERNEL)
@@ -84,7 +84,8 @@ compileKernel <- function(KERNEL, mu0, ...) {
     if (compiler$isOpen) compiler$evaluate(t(start))
     abort("not_compiled", "`KERNEL` was not compiled: ", compiler$reason, ". See ?compileKernel for what can be.")
   }
-  newCompiledKernel(list2env(list(dim = length(start), names = names(start)), compiler))
+  kernel <- newCompiledKernel(list2env(list(dim = length(start), names = names(start)), compiler))
+  structure(kernel, shapes = attr(KERNEL, "shapes", exact = TRUE))
 }
 
 # The source in R, as a function of the matrix alone.
@@ -150,12 +151,9 @@ valuesOf <- function(compiler, theta) {
 }
 
 valuesAndSlopes <- function(compiler, theta) {
-  while (length(compiler$gradients) < length(compiler$programs)) {
-    traced <- tracePath(compiler$source, compiler$points[[length(compiler$gradients) + 1]], withGradient = TRUE)
-    if (is.null(traced$program)) abort("not_compiled", "The gradient was not compiled: ", traced$reason, ".")
-    compiler$gradients <- c(compiler$gradients, list(traced$program))
-  }
-  run <- runPrograms(compiler$gradients, theta)
+  programs <- gradientPrograms(compiler)
+  if (is.character(programs)) abort("not_compiled", "The gradient was not compiled: ", programs, ".")
+  run <- runPrograms(programs, theta)
   values <- run$values
   slopes <- if (length(compiler$gradients)) run$slopes else theta
   left <- c(run$offPath, run$unsure)

@@ -15,6 +15,10 @@
 #' * `"unknown"`: 20 or fewer draws have weight, too few to estimate k.
 #' * `"reliable"`: none of these.
 #'
+#' With [groups][weightedSample], the ESS is that of the worst parameter's mean, from the spread
+#' between them. The verdict is also `"degenerate"` if under 30% of the groups are effective, and
+#' `"unknown"` with fewer than four. Resampled draws have tied weights, and no k.
+#'
 #' Samplers raise a warning of class `admitr_unreliable_weights` for the first
 #' two. No diagnostic can see a mode that the proposal never visits.
 #'
@@ -41,7 +45,7 @@ diagnoseIS <- function(x) {
 }
 
 diagnose <- function(sample) {
-  unwrap(.Call(wrap__diagnose, engineOptions(), sample$logWeights))
+  unwrap(.Call(wrap__diagnose, engineOptions(), sample))
 }
 
 isUnreliable <- function(diagnosis) {
@@ -59,7 +63,7 @@ describeVerdict <- function(diagnosis) {
     ),
     "degenerate" = paste0(
       "The weights are unreliable: ", formatCount(diagnosis$N), " draws are worth only ", formatCount(diagnosis$ESS),
-      " (Pareto k = ", k, "), so do not trust the estimates or their standard errors."
+      if (!is.na(diagnosis$paretoK)) paste0(" (Pareto k = ", k, ")"), ", so do not trust the estimates or their standard errors."
     )
   )
 }

@@ -61,6 +61,12 @@ unwrap <- function(result, columns = NULL) {
       "`t(t(theta) - mu)`, and for a test such as any() that rejects all rows at once. Random draws from a seed that ",
       "is restored must be the same for every row. Or write it for one point, and wrap it in asKernel()."
     ),
+    slope = abort(
+      "bad_kernel", "`gradient` is wrong for `", columns[result$parameter], "`: it gives ",
+      formatNumber(result$given, 6), " where differences of `logDensity` give ", formatNumber(result$found, 6),
+      ". Correct it, or leave it out. The error's `point` says where.",
+      data = list(point = stats::setNames(result$point, columns))
+    ),
     noWeight = abort(
       "no_support", "`KERNEL` has no finite value at any draw, so every weight is zero. ",
       "Check that it returns a log density, and move the proposal into its support."

@@ -4,8 +4,9 @@
 #' estimates the log of the kernel's integral, which is the log marginal
 #' likelihood if the kernel includes every normalising constant.
 #'
-#' The standard errors hold for independent draws whose weights have a finite
-#' variance. [diagnoseIS()] checks the latter. That of the log evidence is 2 / N at
+#' The standard errors hold for independent draws, or independent [groups][weightedSample], whose
+#' weights have a finite variance.
+#' [diagnoseIS()] checks the latter. That of the log evidence is 2 / N at
 #' least, since a sample can lack the few rare draws that make nearly equal weights vary.
 #'
 #' @param x A [weighted sample][weightedSample], or a fit that holds one in `$sample`.
@@ -32,25 +33,18 @@ estimateIS <- function(x, G = function(theta) theta, ...) {
 #' @export
 logEvidence <- function(x) {
   checkSupplied(x = missing(x))
-  unwrap(.Call(wrap__evidence, engineOptions(), checkSample(x)$logWeights))
+  unwrap(.Call(wrap__evidence, engineOptions(), checkSample(x)))
 }
 
 estimate <- function(sample, evaluate = identity) {
   values <- evaluate(sample$draws)
-  result <- unwrap(.Call(wrap__estimate, engineOptions(), sample$logWeights, values))
-  # Squares of very small or large values leave the range of doubles, so those columns are redone in their own unit.
-  size <- abs(result$estimates$ghat)
-  for (j in which(size > 0 & size < Inf & abs(log10(size)) > 100)) {
-    scaled <- unwrap(.Call(wrap__estimate, engineOptions(), sample$logWeights, values[, j] / size[j]))$estimates
-    units <- c(NSE = size[j], sd = size[j], RNE = 1)
-    for (part in names(units)) result$estimates[[part]][j] <- scaled[[part]] * units[[part]]
-  }
-  broken <- which(!is.finite(result$estimates$ghat))
+  estimates <- unwrap(.Call(wrap__estimate, engineOptions(), sample, values))
+  broken <- which(!is.finite(estimates$ghat))
   if (length(broken)) {
     warn(
       "not_finite", "Column ", toString(broken, width = 40), " of `G` is NA or infinite at a draw that has weight, ",
       "so its estimate is not finite. Make `G` finite wherever the target is positive."
     )
   }
-  c(lapply(result$estimates, `names<-`, colnames(values)), result["diagnosis"])
+  lapply(estimates, `names<-`, colnames(values))
 }

@@ -12,6 +12,7 @@ kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), report = wa
   list(
     evaluate = function(theta) answerEngine(guard, theta, FALSE),
     probe = function(theta) answerEngine(guard, theta, TRUE),
+    gradient = function(nothing) gradientSource(evaluate, parameters), slopes = slopesForEngine(evaluate),
     isRowWise = "rowWise" %in% guarantees, isAccurate = "accurate" %in% guarantees,
     dimnames = if (!is.null(parameters)) list(NULL, parameters), lower = bounds[["lower"]], upper = bounds[["upper"]],
     onFindings = function(findings) guard$findings <- findings, guard = guard, report = report
@@ -41,7 +42,7 @@ runKernel <- function(spec, call) {
     )
     (if (hasFailed && identical(spec$report, identity)) warnFindings else spec$report)(guard$findings)
   }
-  unwrap(result)
+  unwrap(result, spec$dimnames[[2]])
 }
 
 # Whether the programs agree with R on the draws that the result leans on most.
@@ -108,11 +109,10 @@ doubtsOf <- function(findings, missed = NULL) {
 }
 
 # One warning for all doubts, which programs can catch as unreliable weights. Returns its text.
-warnDoubts <- function(doubts, data = list()) {
+warnDoubts <- function(doubts, data = list(), isUntrusted = any(c("not_log", "numerical") %in% names(doubts))) {
   if (length(doubts) == 0) {
     return(NULL)
   }
-  isUntrusted <- any(c("not_log", "numerical") %in% names(doubts))
   text <- paste(doubts, collapse = " ")
   warn(unique(c(names(doubts), if (isUntrusted) "unreliable_weights")), text, data = data)
   text

@@ -88,6 +88,13 @@ newGlmKernel <- function(model) {
   )
 }
 
+# If `f` is a regression's kernel, a function that gives its design for these data.
+regressionOf <- function(f, extras) {
+  if (identical(body(f), body(newGlmKernel(list())))) {
+    function() glmDesignOf(environment(f)$model, environment(f)$cache, if (length(extras)) extras[[1]])
+  }
+}
+
 # A sampler passes the same data many times, so the last design is kept.
 glmDesignOf <- function(model, cache, data) {
   if (is.null(data)) {

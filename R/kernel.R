@@ -103,22 +103,35 @@ bindKernel <- function(KERNEL, extras) {
   # A kernel whose parameters depend on its data carries a function of them.
   carried <- attr(KERNEL, "parameters", exact = TRUE)
   if (is.function(carried)) carried <- do.call(carried, extras, quote = TRUE)
+  shapes <- attr(KERNEL, "shapes", exact = TRUE)
+  gradient <- attr(KERNEL, "gradient", exact = TRUE)
+  source <- traceSource(KERNEL, extras)
+  regression <- regressionOf(source$f, extras)
   structure(
     evaluate,
-    parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE),
-    compiler = compilerFor(KERNEL, extras, evaluate)
+    parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE), shapes = shapes,
+    start = if (length(shapes)) function() flatten(shapes), regression = regression,
+    slopes = if (length(gradient)) bindGradient(gradient, extras),
+    compiler = compilerFor(KERNEL, source, evaluate, isRegression = !is.null(regression))
   )
 }
 
+# The gradient gets those of the data that it can take.
+bindGradient <- function(gradient, extras) {
+  offered <- dataArguments(gradient)
+  isTaken <- "..." %in% offered | c(names(extras), character(length(extras)))[seq_along(extras)] %in% c(offered, "")
+  call <- do.call(functionCaller, extras[isTaken], quote = TRUE)
+  function(theta) call(gradient, theta)
+}
+
 # A regression runs in the engine as it is, and a result then has nothing to say about compiling.
-compilerFor <- function(KERNEL, extras, evaluate) {
+compilerFor <- function(KERNEL, source, evaluate, isRegression) {
   own <- attr(KERNEL, "compiler", exact = TRUE)
   if (!is.null(own)) {
     return(currentCompiler(own))
   }
-  isRegression <- identical(body(KERNEL), body(newGlmKernel(list())))
   reason <- if (isRegression) "" else if (!isCompilingOn()) "`options(admitr.compile)` is FALSE"
-  newCompiler(traceSource(KERNEL, extras), evaluate, reason)
+  newCompiler(source, evaluate, reason)
 }
 
 # A function of the draws that returns a double matrix, with a row for each draw.
@@ -142,5 +155,9 @@ bindFunction <- function(G, extras = list()) {
 # The user's names, or else those that a bound kernel carries, or else k1, k2, ...
 parameterNames <- function(names, evaluate, d) {
   carried <- attr(evaluate, "parameters", exact = TRUE)
+  isMisplaced <- length(carried) != d || any(match(names, carried) != seq_along(names), na.rm = TRUE)
+  if (isMisplaced && !is.null(attr(evaluate, "shapes"))) {
+    stopArgument("KERNEL", "has the parameters ", formatNames(carried), ". Give it those, in that order.")
+  }
   completeNames(if (is.null(names) && length(carried) == d) carried else names, d)
 }

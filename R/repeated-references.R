@@ -115,7 +115,7 @@ sampleReference <- function(study, kernel) {
     start <- stats::setNames(starts[which.max(kernel$at(starts)), ], study$parameters)
   }
   origin <- coldOrigin(start, study[c("lower", "upper")], kernel$evaluate)
-  run <- fitAutomatically(kernel$evaluate, origin, checkBudget(study$N, NULL, length(start), mayShrink = FALSE))
+  run <- fitAutomatically(kernel$evaluate, origin, checkBudget(study$N, NULL, length(start), FALSE), mayAnneal = FALSE)
   kernel$report(run$findings)
   if ("improper" %in% names(run$doubts)) abort("improper", run$fit$caution)
   sample <- run$fit$sample
@@ -158,8 +158,9 @@ doubtAbout <- function(draws, probes, logWeights, bounds) {
     z <- t((t(x) - centre) / spread)
     cbind(tanh(z), tanh(2 * z^2))
   }
-  found <- estimate(newSample(features(freePoints(probes, bounds)$points), logWeights))
-  error <- sqrt(found$NSE^2 + 0.25 / found$diagnosis$ESS)
+  sample <- newSample(features(freePoints(probes, bounds)$points), logWeights)
+  found <- estimate(sample)
+  error <- sqrt(found$NSE^2 + 0.25 / diagnose(sample)$ESS)
   if (any(abs(found$ghat - colMeans(features(chain))) > 0.08 + 4 * error)) {
     "The draws do not follow `KERNEL`. Check that they have its model, priors and columns, and that the chain mixed."
   }

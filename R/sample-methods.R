@@ -34,7 +34,8 @@ summary.admitr_sample <- function(object, ..., probs = c(0.025, 0.5, 0.975)) {
     mean = estimates$ghat, sd = estimates$sd, quantiles, NSE = estimates$NSE, RNE = estimates$RNE,
     row.names = make.unique(colnames(sample$draws)), check.names = FALSE
   )
-  verdict <- if (isUnreliable(estimates$diagnosis)) describeVerdict(estimates$diagnosis)
+  diagnosis <- diagnose(sample)
+  verdict <- if (isUnreliable(diagnosis)) describeVerdict(diagnosis)
   withCaution(table, c(attr(sample, "caution"), verdict)[1])
 }
 
@@ -75,7 +76,7 @@ print.admitr_sample <- function(x, ...) {
 
 printSample <- function(sample, shown = 10, caution = NULL) {
   d <- ncol(sample$draws)
-  first <- if (d > shown) newSample(sample$draws[, seq_len(shown)], sample$logWeights) else sample
+  first <- if (d > shown) newSample(sample$draws[, seq_len(shown)], sample$logWeights, sample$groups) else sample
   table <- summary(first)
   cat("\n")
   cells <- Map(formatNumber, table, c(4, 3, 4, 4, 4, 2, 2))
@@ -85,8 +86,12 @@ printSample <- function(sample, shown = 10, caution = NULL) {
   evidence <- logEvidence(sample)
   cat("\n")
   say(
-    "ESS ", formatCount(diagnosis$ESS), " (", formatNumber(100 * diagnosis$ESS / diagnosis$N, 2), "%), perplexity ",
-    formatNumber(diagnosis$perplexity, 2), ", Pareto k ", sprintf("%.2f", diagnosis$paretoK), "."
+    "ESS ", formatCount(diagnosis$ESS), " (", formatNumber(100 * diagnosis$ESS / diagnosis$N, 2), "%)",
+    if (is.null(sample$groups)) {
+      paste0(", perplexity ", formatNumber(diagnosis$perplexity, 2), ", Pareto k ", sprintf("%.2f", diagnosis$paretoK))
+    } else {
+      paste(" for the worst parameter, from the spread between", max(sample$groups), "independent groups")
+    }, "."
   )
   say("Log evidence ", sprintf("%.4f", evidence$estimate), " (standard error ", formatNumber(evidence$se, 2), ").")
   say(if (is.null(caution)) describeVerdict(diagnosis) else caution)

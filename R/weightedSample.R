@@ -11,11 +11,15 @@
 #' @param logWeights Numeric vector of length N: the log of the target over the
 #'   proposal, or `-Inf` for weight zero. A constant added to all changes only
 #'   the evidence. Leave it out if `draws` carries weights.
+#' @param groups `NULL` for independent draws, or a vector or factor of length N with two or
+#'   more values. Draws of different groups are independent, and those of one need not be, as
+#'   in a Markov chain or a resampled population. Standard errors and the ESS then come from
+#'   the spread between the groups, so there should be 20 or more.
 #' @param N One whole number: how many draws to make.
 #' @param mit A mixture: the list that [Mit()] describes, or a fit that holds one
 #'   in `$mit`.
-#' @return A list of class `admitr_sample` with `draws`, an N x d matrix, and
-#'   `logWeights`. From `sampleIS()` it may have the attributes `"trouble"`, as in
+#' @return A list of class `admitr_sample` with `draws`, an N x d matrix, `logWeights`, and
+#'   any `groups`, numbered from 1. From `sampleIS()` it may have the attributes `"trouble"`, as in
 #'   [admitr-kernel], `"compilation"`, as in [compileKernel()], and `"caution"`, a doubt that the weights do not show.
 #' @seealso [estimateIS()], [diagnoseIS()], [logEvidence()], [resampleIS()], and
 #'   the [methods][summary.admitr_sample] that print, summarise and plot a sample,
@@ -28,7 +32,7 @@
 #' x <- rt(1e4, df = 4)
 #' summary(weightedSample(x, dnorm(x, mean = 1, log = TRUE) - dt(x, df = 4, log = TRUE)))
 #' @export
-weightedSample <- function(draws, logWeights) {
+weightedSample <- function(draws, logWeights, groups = NULL) {
   checkSupplied(draws = missing(draws))
   read <- readDraws(draws, "draws")
   draws <- read$draws
@@ -51,7 +55,21 @@ weightedSample <- function(draws, logWeights) {
     stopArgument("draws", "is not finite in row ", broken[1, 1], ". Drop that row, or give it a log weight of -Inf.")
   }
   dimnames(draws) <- list(NULL, completeNames(colnames(draws), ncol(draws)))
-  newSample(draws, logWeights)
+  newSample(draws, logWeights, checkGroups(if (is.null(groups)) read$groups else groups, nrow(draws)))
+}
+
+checkGroups <- function(groups, N) {
+  if (is.null(groups)) {
+    return(NULL)
+  }
+  groups <- plainData(groups)
+  if (!is.atomic(groups) || length(groups) != N || anyNA(groups) || length(unique(c(groups))) < 2) {
+    stopArgument(
+      "groups", "must name the group of each of the ", formatCount(N), " draws, with no NA and two groups at least; ",
+      "it is ", describeValue(groups), "."
+    )
+  }
+  match(groups, unique(c(groups)))
 }
 
 #' @rdname weightedSample
@@ -72,8 +90,8 @@ sampleIS <- function(N = 1e5, KERNEL, mit, ...) {
   )
 }
 
-newSample <- function(draws, logWeights) {
-  structure(list(draws = draws, logWeights = logWeights), class = "admitr_sample")
+newSample <- function(draws, logWeights, groups = NULL) {
+  structure(c(list(draws = draws, logWeights = logWeights), groups = list(groups)[length(groups) > 0]), class = "admitr_sample")
 }
 
 # The `sample`, with the `findings` of which the caller must warn, and any share of the mass that it `missed`.
@@ -106,5 +124,9 @@ checkSample <- function(x, name = "x") {
   isPlain <- all(!is.object(draws), !is.object(logWeights), is.double(draws), is.double(logWeights))
   intact <- isPlain && !is.null(colnames(draws)) && nrow(draws) == length(logWeights) &&
     is.finite(max(logWeights, -Inf))
-  if (intact) sample else weightedSample(draws, logWeights)
+  if (!intact) {
+    return(weightedSample(draws, logWeights, sample[["groups"]]))
+  }
+  sample$groups <- checkGroups(sample[["groups"]], nrow(draws))
+  sample
 }

@@ -4,7 +4,7 @@
 \alias{asKernel}
 \title{Turn a log posterior into a kernel}
 \usage{
-asKernel(logDensity, vectorized = FALSE)
+asKernel(logDensity, vectorized = FALSE, parameters = NULL, gradient = NULL)
 }
 \arguments{
 \item{logDensity}{A function whose first argument is a named numeric vector of
@@ -14,6 +14,14 @@ other arguments take data. If one is called \code{log}, it gets \code{TRUE}.}
 \item{vectorized}{\code{TRUE} or \code{FALSE}: whether \code{logDensity} already takes an N x d
 matrix and returns N numbers. That is many times faster where the function does
 not \link[=compileKernel]{compile}.}
+
+\item{parameters}{\code{NULL}, or a named list of numeric vectors, matrices and arrays. Then
+\code{logDensity} gets each as the argument of that name, in that shape, and the list is the
+default \code{mu0}. See below.}
+
+\item{gradient}{\code{NULL}, or a function with the arguments of \code{logDensity} that returns its d
+slopes: an N x d matrix if \code{vectorized}, and with \code{parameters} also a list like them.
+\link[=annealIS]{Annealing} checks it against differences, and uses it if the kernel does not compile.}
 }
 \value{
 A kernel: a function of a matrix of points, the data and \code{log}.
@@ -23,10 +31,25 @@ Wraps a function of one parameter vector, as written for an MCMC package, so tha
 it keeps the \link[=admitr-kernel]{kernel contract}. A function that \code{\link[=optim]{optim()}} minimises
 needs its sign changed first.
 }
+\section{Shaped parameters}{
+
+Results name them as the posterior package does, \code{beta[1]} or \code{Sigma[1,2]}, so
+\code{posterior::as_draws_rvars()} restores the shapes. A block's name bounds all of it, as in
+\code{lower = c(s = 0)}, and \code{mu0} may be a list of some blocks. Every element is free: for a
+covariance matrix, take a factor of it as the parameter. If \code{vectorized}, each argument
+gains a first dimension of N, so that a number becomes a vector and a vector a matrix.
+}
+
 \examples{
 logPosterior <- function(theta, y) sum(dnorm(y, theta["mean"], exp(theta["logSd"]), log = TRUE))
 KERNEL <- asKernel(logPosterior)
 KERNEL(cbind(mean = c(34, 35), logSd = 2.6), y = precip)
+
+regression <- asKernel(
+  function(beta, s, x, y) sum(dnorm(y, beta[1] + beta[2] * x, s, log = TRUE)),
+  parameters = list(beta = numeric(2), s = 1)
+)
+autoMit(regression, x = cars$speed, y = cars$dist, lower = c(s = 0))
 }
 \seealso{
 \code{\link[=compileKernel]{compileKernel()}}, \code{\link[=parallelKernel]{parallelKernel()}} and \code{\link[=glmKernel]{glmKernel()}}.

@@ -21,13 +21,14 @@ takes an N x d matrix and returns N values of the log density, up to a
 constant. See \link{admitr-kernel} for the whole contract.}
 
 \item{mu0}{Numeric vector of length d, or a list of numbers: a rough start at which
-the kernel is finite. Its names name the parameters. With \code{mit} it may be left out.}
+the kernel is finite. Its names name the parameters. It may be left out with \code{mit},
+or for a kernel that brings its own: from \code{\link[=glmKernel]{glmKernel()}}, or \code{\link[=asKernel]{asKernel()}} with \code{parameters}.}
 
 \item{...}{Further arguments of \code{KERNEL}, such as data.}
 
 \item{lower, upper}{Numeric vectors of length 1 or d: bounds of the support,
 infinite where there is none. Named ones, as in \code{lower = c(sd = 0)}, bound those
-parameters alone. The fit then works on the \link[=Mit]{unconstrained scale}, which fits better than a kernel that is \code{-Inf} outside. With \code{mit}
+parameters alone, or a whole block such as \code{beta[1]}, \code{beta[2]}. The fit then works on the \link[=Mit]{unconstrained scale}, which fits better than a kernel that is \code{-Inf} outside. With \code{mit}
 they default to its own.}
 
 \item{mit}{\code{NULL}, or an earlier fit or its \link[=Mit]{mixture}, to start from.}
@@ -36,8 +37,8 @@ they default to its own.}
 most half of \code{maxEvaluations}.}
 
 \item{maxEvaluations}{\code{NULL}, or one whole number from 100: a hard limit on the
-rows given to \code{KERNEL} in this call, \code{sample} included. The default allows
-\code{N} plus the larger of 190,000 and 10,000 d.}
+rows given to \code{KERNEL} in this call, \code{sample} included. The default allows a
+mixture \code{N} plus the larger of 190,000 and 10,000 d, and annealing what \code{\link[=annealIS]{annealIS()}} has.}
 }
 \value{
 A list of class \code{admitr_auto} with
@@ -54,6 +55,7 @@ which the kernel was tempered;
 no real valley between them count as one. With bounds they are the modes on
 the unconstrained scale, mapped back;
 \item \code{ending}: \code{"tight"}, \code{"settled"}, \code{"budget"} or \code{"improper"};
+\item \code{method}: \code{"mixture"} or \code{"annealing"};
 \item \code{trouble}: the counts that \link{admitr-kernel} describes;
 \item \code{compilation}: whether the kernel was \link[=compileKernel]{compiled}, or why not;
 \item \code{caution}: the text of the warning, or \code{NULL}.
@@ -62,7 +64,8 @@ the unconstrained scale, mapped back;
 \description{
 Searches for the modes of a kernel, fits a mixture of Student-t components to
 them, and draws a weighted sample from it. It needs no tuning, whatever the
-scale of the parameters. It is meant for up to about 50 of them.
+scale of the parameters. One mixture reaches about 25 of them on real models. Past
+that it hands over to \link[=annealIS]{annealing}, so one call serves 1 to 2,000 parameters.
 }
 \details{
 \strong{No method can promise to find every mode.} A narrow mode far from the others
@@ -90,6 +93,19 @@ The last component is a Cauchy distribution with 1\% to 5\% of the probability,
 which bounds the weights in the tails. \code{sample} is drawn afresh, so adaptation
 cannot bias it. If its weights are in doubt, it joins the rounds' draws and is drawn
 again, at most twice. For more draws, pass the result to \code{\link[=sampleIS]{sampleIS()}}.
+}
+
+\section{Handing over}{
+
+It anneals at once past 200 parameters, and past 50 if the kernel has a gradient. Past 25
+it does so when the rounds leave under 40\% of the draws effective, from the third on, or
+when the sample is in doubt. With fewer parameters the mark is 10\%, after 50,000 draws.
+A given \code{maxEvaluations} must leave 50 \code{N} + 5,000 d evaluations for that, or up to 200
+parameters the mixture goes on.
+
+The result then has the \code{method} \code{"annealing"}, and is also one of \code{\link[=annealIS]{annealIS()}}, with its
+fields and warnings. Its \code{modes} are the centres of the references, and its rounds are the
+stages. For more draws, call again with a larger \code{N} and the result as \code{mit}.
 }
 
 \section{Starting from an earlier fit}{

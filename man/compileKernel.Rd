@@ -12,7 +12,7 @@ takes an N x d matrix and returns N values of the log density, up to a
 constant. See \link{admitr-kernel} for the whole contract.}
 
 \item{mu0}{Numeric vector of length d, or a list of numbers: a point inside the
-support. Its names name the parameters.}
+support. Its names name the parameters. A kernel with shaped \code{parameters} brings its own.}
 
 \item{...}{Further arguments of \code{KERNEL}, such as data.}
 }

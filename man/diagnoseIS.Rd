@@ -40,6 +40,10 @@ half of the draws where k is unknown.
 \item \code{"reliable"}: none of these.
 }
 
+With \link[=weightedSample]{groups}, the ESS is that of the worst parameter's mean, from the spread
+between them. The verdict is also \code{"degenerate"} if under 30\% of the groups are effective, and
+\code{"unknown"} with fewer than four. Resampled draws have tied weights, and no k.
+
 Samplers raise a warning of class \code{admitr_unreliable_weights} for the first
 two. No diagnostic can see a mode that the proposal never visits.
 }

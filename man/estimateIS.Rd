@@ -30,8 +30,9 @@ estimates the log of the kernel's integral, which is the log marginal
 likelihood if the kernel includes every normalising constant.
 }
 \details{
-The standard errors hold for independent draws whose weights have a finite
-variance. \code{\link[=diagnoseIS]{diagnoseIS()}} checks the latter. That of the log evidence is 2 / N at
+The standard errors hold for independent draws, or independent \link[=weightedSample]{groups}, whose
+weights have a finite variance.
+\code{\link[=diagnoseIS]{diagnoseIS()}} checks the latter. That of the log evidence is 2 / N at
 least, since a sample can lack the few rare draws that make nearly equal weights vary.
 }
 \examples{

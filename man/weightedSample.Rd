@@ -5,7 +5,7 @@
 \alias{sampleIS}
 \title{Weighted samples}
 \usage{
-weightedSample(draws, logWeights)
+weightedSample(draws, logWeights, groups = NULL)
 
 sampleIS(N = 1e+05, KERNEL, mit, ...)
 }
@@ -17,6 +17,11 @@ weight zero may hold values that are not finite.}
 \item{logWeights}{Numeric vector of length N: the log of the target over the
 proposal, or \code{-Inf} for weight zero. A constant added to all changes only
 the evidence. Leave it out if \code{draws} carries weights.}
+
+\item{groups}{\code{NULL} for independent draws, or a vector or factor of length N with two or
+more values. Draws of different groups are independent, and those of one need not be, as
+in a Markov chain or a resampled population. Standard errors and the ESS then come from
+the spread between the groups, so there should be 20 or more.}
 
 \item{N}{One whole number: how many draws to make.}
 
@@ -30,8 +35,8 @@ in \verb{$mit}.}
 \item{...}{Further arguments of \code{KERNEL}, such as data.}
 }
 \value{
-A list of class \code{admitr_sample} with \code{draws}, an N x d matrix, and
-\code{logWeights}. From \code{sampleIS()} it may have the attributes \code{"trouble"}, as in
+A list of class \code{admitr_sample} with \code{draws}, an N x d matrix, \code{logWeights}, and
+any \code{groups}, numbered from 1. From \code{sampleIS()} it may have the attributes \code{"trouble"}, as in
 \link{admitr-kernel}, \code{"compilation"}, as in \code{\link[=compileKernel]{compileKernel()}}, and \code{"caution"}, a doubt that the weights do not show.
 }
 \description{

@@ -1,11 +1,12 @@
 //! The entry point of `autoMit()`.
 
+use crate::anneal::annealed_to_list;
 use crate::convert::mixture_to_list;
 use crate::input::Input;
 use crate::kernel::with_kernel;
 use crate::session::Session;
 use crate::value::{Value, column, record};
-use admitr_engine::auto::{self, Ending, Settings};
+use admitr_engine::auto::{self, Ending, Handover, Outcome, Settings};
 use admitr_engine::error::Result;
 use admitr_engine::threads::Runtime;
 
@@ -20,12 +21,21 @@ pub fn fit_auto(
     let settings = Settings {
         start: settings.field("start").to_vector(),
         earlier: earlier.given().map(|mit| mit.to_mixture(runtime)).transpose()?,
+        earlier_draws: settings.field("draws").to_matrix(),
         search_fully: settings.field("searchFully").flag(),
         sample_size: settings.field("N").count(),
         max_evaluations: settings.field("maxEvaluations").count(),
+        handover: settings
+            .field("mayAnneal")
+            .flag()
+            .then(|| Handover { max_evaluations: settings.field("limit").given().map(Input::count) }),
     };
-    let fit =
-        with_kernel(session, runtime, spec, |kernel| auto::fit(kernel, &mut seed.to_stream(), &settings))?;
+    let fit = match with_kernel(session, runtime, spec, |kernel| {
+        auto::fit(kernel, &mut seed.to_stream(), &settings)
+    })? {
+        Outcome::Mixture(fit) => fit,
+        Outcome::Annealed(fit) => return annealed_to_list(session, runtime, spec, fit),
+    };
     let trace = record!(
         evaluations = column(&fit.rounds, |r| r.evaluations),
         H = column(&fit.rounds, |r| r.fit.size()),
@@ -36,6 +46,7 @@ pub fn fit_auto(
         power = column(&fit.rounds, |r| r.power)
     );
     Ok(record!(
+        method = "mixture",
         mit = mixture_to_list(&fit.mixture),
         defensive = fit.defensive + 1,
         sample = session.sample(runtime, spec, &fit.sample)?,

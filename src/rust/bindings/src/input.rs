@@ -1,8 +1,8 @@
 //! R's arguments, read in place. Nothing here calls R.
 
 use crate::shim::Object;
-use admitr_engine::Vector;
 use admitr_engine::points::Points;
+use admitr_engine::{Matrix, Vector};
 
 pub enum Data<'a> {
     Null,
@@ -92,6 +92,11 @@ impl<'a> Input<'a> {
     /// The rows of a matrix. A vector is one column.
     pub fn points(&self) -> Points<'a> {
         Points::new(self.reals(), self.columns)
+    }
+
+    /// `NULL` has no rows.
+    pub fn to_matrix(&self) -> Matrix {
+        Matrix::from_column_slice(self.points().len(), self.columns, self.reals())
     }
 
     pub fn to_vector(&self) -> Vector {

@@ -6,7 +6,9 @@ use crate::value::{Value, record};
 use admitr_engine::error::{Error, Result};
 use admitr_engine::points::Points;
 use admitr_engine::program::{Program, run_paths};
-use admitr_engine::target::{Findings, Guarantees, Kernel, Purpose, Remarks, Tally, Target, Trouble};
+use admitr_engine::target::{
+    Findings, Gradient, Guarantees, Kernel, Purpose, Remarks, Tally, Target, Trouble,
+};
 use admitr_engine::threads::Runtime;
 
 struct RTarget<'a> {
@@ -15,6 +17,8 @@ struct RTarget<'a> {
     /// One for each path that has been compiled. R adds to them as new paths turn up.
     programs: Vec<Program<'a>>,
     runtime: &'a Runtime<'a>,
+    /// With the number of programs that there were when R gave it.
+    gradient: Option<(usize, Gradient)>,
 }
 
 impl RTarget<'_> {
@@ -54,7 +58,30 @@ impl Target for RTarget<'_> {
 
     fn guarantees(&self) -> Guarantees {
         let flag = |name| self.spec.field(name).flag();
-        Guarantees { is_row_wise: flag("isRowWise"), is_accurate: flag("isAccurate") }
+        Guarantees {
+            is_row_wise: flag("isRowWise"),
+            is_accurate: flag("isAccurate"),
+            has_slopes: self.spec.field("slopes").given().is_some(),
+        }
+    }
+
+    fn gradient(&mut self) -> Result<Gradient> {
+        let (paths, gradient) = match self.gradient.take().filter(|(paths, _)| *paths == self.programs.len())
+        {
+            Some(known) => known,
+            None => {
+                let has_slopes = self.guarantees().has_slopes;
+                let read = |source: &Input| source.to_gradient(has_slopes);
+                (self.programs.len(), self.session.call(self.spec.field("gradient"), Value::Null, read)?)
+            }
+        };
+        Ok(self.gradient.insert((paths, gradient)).1.clone())
+    }
+
+    fn slopes(&mut self, points: Points, out: &mut [f64], is_strict: bool) -> Result<()> {
+        let theta = self.session.copy_matrix(points, self.spec.field("dimnames"))?;
+        let request = record!(theta = theta, isStrict = is_strict);
+        self.session.call(self.spec.field("slopes"), request, |slopes| out.copy_from_slice(slopes.reals()))
     }
 }
 
@@ -65,11 +92,14 @@ pub fn with_kernel<T>(
     spec: &Input,
     body: impl FnOnce(&mut Kernel) -> Result<T>,
 ) -> Result<T> {
-    let mut target = RTarget { session, spec, programs: Vec::new(), runtime };
+    let mut target = RTarget { session, spec, programs: Vec::new(), runtime, gradient: None };
     let mut kernel = Kernel::new(runtime, &mut target, spec.to_bounds());
     let outcome = body(&mut kernel);
     // Trouble in the kernel may be the cause of any other failure.
-    if !matches!(outcome, Err(Error::Stopped | Error::MixedRows { .. } | Error::OutOfMemory { .. })) {
+    if !matches!(
+        outcome,
+        Err(Error::Stopped | Error::MixedRows { .. } | Error::WrongSlope { .. } | Error::OutOfMemory { .. })
+    ) {
         let findings = kernel.conclude()?;
         session.call(spec.field("onFindings"), findings_to_list(&kernel.tally, findings), |_| ())?;
     }

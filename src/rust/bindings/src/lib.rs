@@ -11,6 +11,7 @@ mod routines;
 mod shim;
 
 mod convert;
+mod gradient;
 mod input;
 mod kernel;
 mod payload;
@@ -18,6 +19,7 @@ mod session;
 mod value;
 
 mod admit;
+mod anneal;
 mod auto;
 mod em;
 mod glm;

@@ -45,6 +45,7 @@ macro_rules! routines {
 
 routines! {
     admit::fit_admit(seed, spec, start, scale, control);
+    anneal::fit_annealed(seed, spec, settings);
     auto::fit_auto(seed, spec, settings);
     em::fit_mixture(seed, points, log_weights, settings);
     em::responsibilities(mit, points);
@@ -64,9 +65,9 @@ routines! {
     repeated::link_references(log_kernels, counts);
     repeated::judge_references(jury, log_kernel);
     repeated::summarise_pool(pool, log_kernel, probabilities);
-    weights::diagnose(log_weights);
-    weights::estimate(log_weights, values);
-    weights::evidence(log_weights);
+    weights::diagnose(sample);
+    weights::estimate(sample, values);
+    weights::evidence(sample);
     weights::normalise(log_weights);
     weights::quantiles(log_weights, values, probabilities);
     weights::resample(seed, log_weights, len, method);

@@ -76,6 +76,10 @@ impl Host for Session<'_> {
         self.notify("progress", share.into())
     }
 
+    fn lacks_gradient(&self) -> Result<()> {
+        self.notify("onNoGradient", Value::Null)
+    }
+
     fn trace(&self, line: &str) -> Result<()> {
         self.notify("trace", line.into())
     }
@@ -115,6 +119,9 @@ fn describe(error: Error) -> Value {
         Error::InfiniteKernel { point } => record!(kind = "infinite", point = point),
         Error::FailedKernel { point } => record!(kind = "failed", point = point),
         Error::MixedRows { alone, together } => record!(kind = "mixed", alone = alone, together = together),
+        Error::WrongSlope { coordinate, given, found, point } => {
+            record!(kind = "slope", parameter = coordinate + 1, given = given, found = found, point = point)
+        }
         Error::Pole => record!(kind = "internal", detail = "a pole outside a climb"),
         Error::NoFiniteWeight => record!(kind = "noWeight"),
         Error::StartOutsideSupport => record!(kind = "start"),

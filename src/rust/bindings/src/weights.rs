@@ -5,9 +5,13 @@ use crate::session::Session;
 use crate::value::{NA_REAL, Value, column, record};
 use admitr_engine::error::Result;
 use admitr_engine::threads::Runtime;
-use admitr_engine::weights::{Diagnosis, Estimate, Resampling, Verdict, Weights};
+use admitr_engine::weights::{Diagnosis, Estimate, Groups, Resampling, Verdict, Weights};
 
 pub fn diagnosis_to_list(weights: &Weights, diagnosis: Diagnosis) -> Value {
+    describe_weights(weights, weights.ess(), diagnosis)
+}
+
+fn describe_weights(weights: &Weights, ess: f64, diagnosis: Diagnosis) -> Value {
     let verdict = match diagnosis.verdict {
         Verdict::Reliable => "reliable",
         Verdict::HeavyTail => "heavy tail",
@@ -16,7 +20,7 @@ pub fn diagnosis_to_list(weights: &Weights, diagnosis: Diagnosis) -> Value {
     };
     record!(
         N = weights.count(),
-        ESS = weights.ess(),
+        ESS = ess,
         perplexity = weights.perplexity(),
         CV = weights.cv(),
         paretoK = if diagnosis.pareto_k.is_nan() { NA_REAL } else { diagnosis.pareto_k },
@@ -33,24 +37,37 @@ pub fn estimates_to_list(estimates: &[Estimate]) -> Value {
     )
 }
 
-pub fn diagnose(_: &Session, runtime: &Runtime, log_weights: &Input) -> Result<Value> {
-    let weights = Weights::new(runtime, log_weights.reals())?;
-    Ok(diagnosis_to_list(&weights, weights.diagnose()))
+/// The groups of a weighted sample, counted from zero, if it has any.
+fn labels_of(sample: &Input) -> Option<Vec<usize>> {
+    sample
+        .field("groups")
+        .given()
+        .map(|groups| groups.integers().iter().map(|&group| group as usize - 1).collect())
 }
 
-pub fn estimate(_: &Session, runtime: &Runtime, log_weights: &Input, values: &Input) -> Result<Value> {
-    let weights = Weights::new(runtime, log_weights.reals())?;
-    let (estimates, diagnosis) =
-        runtime.join(|| weights.estimate(runtime, values.points()), || weights.diagnose());
-    Ok(record!(
-        estimates = estimates_to_list(&estimates?),
-        diagnosis = diagnosis_to_list(&weights, diagnosis)
-    ))
+pub fn diagnose(_: &Session, runtime: &Runtime, sample: &Input) -> Result<Value> {
+    let weights = Weights::new(runtime, sample.field("logWeights").reals())?;
+    let Some(labels) = labels_of(sample) else { return Ok(diagnosis_to_list(&weights, weights.diagnose())) };
+    let groups = Groups::new(&labels);
+    let ess = groups.ess(runtime, &weights, sample.field("draws").points())?;
+    Ok(describe_weights(&weights, ess, groups.diagnose(&weights, ess)?))
 }
 
-pub fn evidence(_: &Session, runtime: &Runtime, log_weights: &Input) -> Result<Value> {
-    let weights = Weights::new(runtime, log_weights.reals())?;
-    Ok(record!(estimate = weights.log_evidence(), se = weights.log_evidence_error()))
+pub fn estimate(_: &Session, runtime: &Runtime, sample: &Input, values: &Input) -> Result<Value> {
+    let weights = Weights::new(runtime, sample.field("logWeights").reals())?;
+    Ok(estimates_to_list(&match labels_of(sample) {
+        Some(labels) => Groups::new(&labels).estimate(runtime, &weights, values.points())?,
+        None => weights.estimate(runtime, values.points())?,
+    }))
+}
+
+pub fn evidence(_: &Session, runtime: &Runtime, sample: &Input) -> Result<Value> {
+    let weights = Weights::new(runtime, sample.field("logWeights").reals())?;
+    let error = match labels_of(sample) {
+        Some(labels) => Groups::new(&labels).log_evidence_error(&weights)?,
+        None => weights.log_evidence_error(),
+    };
+    Ok(record!(estimate = weights.log_evidence(), se = error))
 }
 
 pub fn normalise(session: &Session, runtime: &Runtime, log_weights: &Input) -> Result<Value> {

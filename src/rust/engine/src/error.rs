@@ -21,6 +21,13 @@ pub enum Error {
         alone: f64,
         together: f64,
     },
+    /// The user's gradient has `given` along a coordinate at a point, where differences have `found`.
+    WrongSlope {
+        coordinate: usize,
+        given: f64,
+        found: f64,
+        point: Vec<f64>,
+    },
     /// No point had a positive weight.
     NoFiniteWeight,
     StartOutsideSupport,

@@ -17,10 +17,12 @@ pub mod weights;
 
 pub mod em;
 pub mod importance;
+pub mod improper;
 pub mod optimize;
 pub mod tails;
 
 pub mod admit;
+pub mod anneal;
 pub mod auto;
 pub mod basins;
 pub mod glm;

@@ -25,6 +25,11 @@ pub trait Host {
         Ok(())
     }
 
+    /// Told that a long run must do without a gradient.
+    fn lacks_gradient(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Given a line of the trace that the user asked for.
     fn trace(&self, _line: &str) -> Result<()> {
         Ok(())

@@ -1,11 +1,14 @@
 //! The automatic fit: find the modes, then draw and refit in rounds until more would not pay.
+//! Where a mixture will not do, it hands over to annealing.
 
+mod handover;
 mod modes;
 mod rounds;
 
+pub use handover::Handover;
 pub use rounds::{Ending, Round};
 
-use crate::Vector;
+use crate::anneal;
 use crate::error::{Error, Result};
 use crate::importance::Sample;
 use crate::mixture::Mixture;
@@ -13,6 +16,7 @@ use crate::random::Stream;
 use crate::tails::TOLERATED_BIAS;
 use crate::target::Kernel;
 use crate::weights::Weights;
+use crate::{Matrix, Vector};
 use rounds::{Adaptation, Plan};
 
 /// A fit from nothing makes at least so many draws, which gives a missed ridge its chance to show.
@@ -28,11 +32,20 @@ pub struct Settings {
     pub start: Vector,
     /// An earlier fit without its defensive part.
     pub earlier: Option<Mixture>,
+    /// Draws of that fit as rows, for annealing. There may be none.
+    pub earlier_draws: Matrix,
     /// Whether to search as widely as from nothing, even with an earlier fit.
     pub search_fully: bool,
     pub sample_size: usize,
     /// The final sample included.
     pub max_evaluations: usize,
+    /// `None` where only a mixture will serve.
+    pub handover: Option<Handover>,
+}
+
+pub enum Outcome {
+    Mixture(Fit),
+    Annealed(anneal::Fit),
 }
 
 pub struct Fit {
@@ -52,7 +65,10 @@ pub struct Fit {
     pub has_more_modes: bool,
 }
 
-pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Result<Fit> {
+pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Result<Outcome> {
+    if settings.is_too_large(kernel)? {
+        return settings.anneal(kernel, stream, None, &[]).map(Outcome::Annealed);
+    }
     let available = settings.max_evaluations - settings.sample_size;
     let budget = available - AUDIT_RESERVE.min(available / 10);
     let survey = modes::survey(kernel, stream, settings, budget)?;
@@ -61,7 +77,16 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
         is_improper: survey.is_improper,
     };
     let mut adaptation = Adaptation::new(survey.mixture, plan);
-    let mut ending = adaptation.run(kernel, stream)?;
+    let hand_over = |kernel: &mut Kernel, stream: &mut Stream, adaptation: &Adaptation| {
+        settings
+            .anneal(kernel, stream, Some(&adaptation.proposal.adapted), &survey.modes)
+            .map(Outcome::Annealed)
+    };
+    let Some(mut ending) =
+        adaptation.run(kernel, stream, &|rounds, draws| settings.has_stalled(rounds, draws))?
+    else {
+        return hand_over(kernel, stream, &adaptation);
+    };
     let mut retries = 0..RETRIES;
     loop {
         kernel.limit = settings.max_evaluations;
@@ -74,17 +99,24 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
         let is_mendable = matches!(ending, Ending::Tight | Ending::Settled)
             && settings.sample_size <= LARGEST_RETRIED_SAMPLE
             && kernel.tally.evaluations + settings.sample_size < budget;
-        if is_mendable && (missed.is_some() || weights.diagnose().is_alarming()) && retries.next().is_some() {
+        let is_doubted = missed.is_some() || weights.diagnose().is_alarming();
+        let falls_short = is_doubted || ending == Ending::Budget;
+        if falls_short && settings.is_past_reach() && settings.may_hand_over(kernel.tally.evaluations) {
+            return hand_over(kernel, stream, &adaptation);
+        }
+        if is_mendable && is_doubted && retries.next().is_some() {
             kernel.limit = budget;
             adaptation.absorb(kernel, stream, &sample)?;
-            ending =
-                Some(adaptation.run(kernel, stream)?).filter(|&end| end != Ending::Budget).unwrap_or(ending);
+            ending = adaptation
+                .run(kernel, stream, &|_, _| false)?
+                .filter(|&end| end != Ending::Budget)
+                .unwrap_or(ending);
             continue;
         }
         let Adaptation { proposal, rounds, efficiency, .. } = adaptation;
         let (defensive, modes, has_more_modes) =
             (proposal.adapted.size(), survey.modes, survey.has_more_modes);
-        return Ok(Fit {
+        return Ok(Outcome::Mixture(Fit {
             mixture,
             defensive,
             sample,
@@ -94,7 +126,7 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
             missed,
             modes,
             has_more_modes,
-        });
+        }));
     }
 }
 

@@ -5,7 +5,7 @@
 
 use super::Model;
 use crate::simd::{Lanes, Simd, normal_tail_series};
-use std::f64::consts::LN_2;
+use std::f64::consts::{LN_2, TAU};
 use std::sync::LazyLock;
 
 /// So few observations share a log that their product can neither underflow nor lose its digits.
@@ -80,6 +80,25 @@ fn probability<S: Simd>(
             ]
         }
         Link::Cloglog => [-eta.exp(), one, zero],
+    }
+}
+
+/// The slope of the log of a success's or a failure's probability.
+#[inline(always)]
+pub fn slope<S: Simd>(link: Link, eta: Lanes<S>, is_success: bool) -> Lanes<S> {
+    let sign = if is_success { 1.0 } else { -1.0 };
+    match link {
+        Link::Probit => {
+            let (tail, bell) = (eta.scaled_normal_tail(&TAIL_SERIES), fading_exp(eta * eta * -0.5));
+            let is_likely = (eta * sign).greater(0.0);
+            bell.keep(is_likely, 1.0) / (-(tail * bell) + 1.0).keep(is_likely, tail) * (sign / TAU.sqrt())
+        }
+        Link::Logit => eta.constant(sign) / ((eta * sign).exp() + 1.0),
+        Link::Cloglog if is_success => {
+            let rate = eta.exp().min(700.0);
+            (rate / (rate.exp() - 1.0)).keep(rate.greater(1e-5), rate.mul_add(-0.5, 1.0))
+        }
+        Link::Cloglog => -eta.exp(),
     }
 }
 

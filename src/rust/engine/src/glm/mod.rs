@@ -1,15 +1,18 @@
 //! Log posteriors of regressions, vectorised across draws.
 
 mod binary;
+mod gradient;
 mod overdispersed;
 
 pub use binary::Link;
+pub use gradient::Regression;
 
 use crate::error::Result;
 use crate::points::{Points, blocks};
 use crate::simd::{LANES, Lanes, Simd, vectorized};
 use crate::threads::Runtime;
 use overdispersed::Quadrature;
+use std::borrow::Cow;
 use std::f64::consts::TAU;
 
 /// Draws times observations in one block of work.
@@ -31,27 +34,33 @@ pub enum Family {
 pub struct Model<'a> {
     pub family: Family,
     /// The covariates, an observation after an observation.
-    pub design: &'a [f64],
-    pub offsets: &'a [f64],
-    pub responses: &'a [f64],
+    pub design: Cow<'a, [f64]>,
+    pub offsets: Cow<'a, [f64]>,
+    pub responses: Cow<'a, [f64]>,
     /// What the log-likelihood of counts has beyond its terms: the binomial coefficients, or the
     /// Poisson log-likelihood of the saturated model.
     pub constant: f64,
     /// The standard deviation of each parameter's normal prior, infinite for a flat one.
-    pub prior_sds: &'a [f64],
+    pub prior_sds: Cow<'a, [f64]>,
 }
 
 impl Model<'_> {
     /// Writes the log posterior of each draw. It is minus infinity wherever a predictor overflows.
     pub fn log_posterior(&self, runtime: &Runtime, draws: Points, out: &mut [f64]) -> Result<()> {
-        let quadrature =
-            Quadrature::new(if let Family::Overdispersed { nodes } = self.family { nodes } else { 0 });
+        let quadrature = self.quadrature();
         let size = (BLOCK_TERMS / self.responses.len().max(1)).clamp(1, 4096).next_multiple_of(LANES);
-        runtime.map(
-            blocks(draws.len(), size).zip(out.chunks_mut(size)),
-            |(rows, out)| vectorized!(simd => self.fill(simd, &quadrature, draws.rows(rows), out)),
-        )?;
+        runtime.map(blocks(draws.len(), size).zip(out.chunks_mut(size)), |(rows, out)| {
+            self.log_posterior_serial(&quadrature, draws.rows(rows), out)
+        })?;
         Ok(())
+    }
+
+    fn quadrature(&self) -> Quadrature {
+        Quadrature::new(if let Family::Overdispersed { nodes } = self.family { nodes } else { 0 })
+    }
+
+    fn log_posterior_serial(&self, quadrature: &Quadrature, draws: Points, out: &mut [f64]) {
+        vectorized!(simd => self.fill(simd, quadrature, draws, out))
     }
 
     #[inline(always)]
@@ -66,7 +75,7 @@ impl Model<'_> {
         };
         for start in (0..draws.len()).step_by(LANES) {
             let mut value = zero + self.constant;
-            for ((x, column), &sd) in theta.iter_mut().zip(draws.columns()).zip(self.prior_sds) {
+            for ((x, column), &sd) in theta.iter_mut().zip(draws.columns()).zip(&*self.prior_sds) {
                 *x = Lanes::load(simd, &column[start..], 0.0);
                 if sd.is_finite() {
                     let z = *x * sd.recip();

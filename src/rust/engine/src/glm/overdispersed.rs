@@ -55,28 +55,73 @@ impl Quadrature {
         let variance = held.exp();
         for (row, (&count, &log_count)) in model.responses.iter().zip(log_counts).enumerate() {
             let eta = model.predictor(row, coefficients, held);
-            // At the integrand's mode, z = ln(variance * rate) solves exp(z) + z = level.
-            let level = variance.mul_add(count, held + eta).min(1e300);
-            let mut z = level.keep(level.less(1.0), level.max(1.0).ln());
-            for _ in 0..NEWTON_STEPS {
-                let power = z.exp();
-                z = z - (power + z - level) / (power + 1.0);
-            }
-            let (pull, log_rate) = (z.exp(), z - held);
-            let rate = log_rate.exp();
-            // Of two equal forms of the error, each is free of cancellation on its own side.
-            let error = (variance * (-rate + count)).keep(pull.less(1.0), log_rate - eta);
-            let narrowing = held.constant(1.0) / (pull + 1.0);
-            let width = (variance * narrowing).sqrt();
+            let top = Top::new(eta, count, held, variance);
             let mut area = held.constant(0.0);
-            for &(node, log_weight) in &self.nodes {
-                let step = (width * node).min(700.0);
-                let fall = narrowing.mul_add(0.5 * node * node, rate * (step.exp() - 1.0 - step).max(0.0));
-                area += (-fall + log_weight).exp_weight();
+            for &node in &self.nodes {
+                area += top.height_at(node);
             }
-            let top = poisson_term(count, log_rate - log_count) - error * error / variance * 0.5;
-            sum += top + (area * narrowing.sqrt()).ln();
+            let peak = poisson_term(count, top.log_rate - log_count) - top.error * top.error / variance * 0.5;
+            sum += peak + (area * top.narrowing.sqrt()).ln();
         }
         sum
+    }
+
+    /// The slopes of one observation's term by its predictor and by the log variance: posterior
+    /// moments of its error.
+    #[inline(always)]
+    pub fn slopes<S: Simd>(&self, eta: Lanes<S>, count: f64, log_variance: Lanes<S>) -> [Lanes<S>; 2] {
+        let held = log_variance.max(-REACH).min(REACH);
+        let variance = held.exp();
+        let top = Top::new(eta, count, held, variance);
+        let [mut area, mut first, mut second] = [eta.constant(0.0); 3];
+        for &node in &self.nodes {
+            let (height, error) = (top.height_at(node), top.width.mul_add(node.0, top.error));
+            area += height;
+            first = height.mul_add(error, first);
+            second = (height * error).mul_add(error, second);
+        }
+        [first / (area * variance), (second / (area * variance) - 1.0) * 0.5]
+    }
+}
+
+#[inline(always)]
+pub fn prior_slope<S: Simd>(log_variance: Lanes<S>) -> Lanes<S> {
+    ((-log_variance).exp() - 1.0) * PRIOR
+}
+
+/// The mode of one observation's integrand, and its shape there.
+struct Top<S: Simd> {
+    log_rate: Lanes<S>,
+    rate: Lanes<S>,
+    error: Lanes<S>,
+    /// The squared `width` over the variance.
+    narrowing: Lanes<S>,
+    width: Lanes<S>,
+}
+
+impl<S: Simd> Top<S> {
+    #[inline(always)]
+    fn new(eta: Lanes<S>, count: f64, log_variance: Lanes<S>, variance: Lanes<S>) -> Self {
+        // At the mode, z = ln(variance * rate) solves exp(z) + z = level.
+        let level = variance.mul_add(count, log_variance + eta).min(1e300);
+        let mut z = level.keep(level.less(1.0), level.max(1.0).ln());
+        for _ in 0..NEWTON_STEPS {
+            let power = z.exp();
+            z = z - (power + z - level) / (power + 1.0);
+        }
+        let (pull, log_rate) = (z.exp(), z - log_variance);
+        let rate = log_rate.exp();
+        // Of two equal forms of the error, each is free of cancellation on its own side.
+        let error = (variance * (-rate + count)).keep(pull.less(1.0), log_rate - eta);
+        let narrowing = eta.constant(1.0) / (pull + 1.0);
+        Self { log_rate, rate, error, narrowing, width: (variance * narrowing).sqrt() }
+    }
+
+    /// The integrand at a node, relative to the mode and times the node's weight.
+    #[inline(always)]
+    fn height_at(&self, (node, log_weight): (f64, f64)) -> Lanes<S> {
+        let step = (self.width * node).min(700.0);
+        let fall = self.narrowing.mul_add(0.5 * node * node, self.rate * (step.exp() - 1.0 - step).max(0.0));
+        (-fall + log_weight).exp_weight()
     }
 }

@@ -5,6 +5,7 @@ use super::Mixture;
 use crate::Matrix;
 use crate::error::Result;
 use crate::points::{Points, blocks, stack};
+use crate::simd::{Run, vectorized};
 use crate::threads::Runtime;
 use std::borrow::Cow;
 
@@ -78,6 +79,24 @@ impl Bounds {
         self.intervals.is_empty()
     }
 
+    /// The distance from a value inside the box to its nearest bound.
+    pub fn room(&self, coordinate: usize, x: f64) -> f64 {
+        match self.interval_of(coordinate) {
+            Interval::Line => f64::INFINITY,
+            Interval::Above(bound) | Interval::Below(bound) => (x - bound).abs(),
+            Interval::Between(lower, upper) => (x - lower).min(upper - x),
+        }
+    }
+
+    fn interval_of(&self, coordinate: usize) -> Interval {
+        let place = self.intervals.binary_search_by_key(&coordinate, |&(j, _)| j);
+        place.map_or(Interval::Line, |k| self.intervals[k].1)
+    }
+
+    pub fn is_bounded(&self, coordinate: usize) -> bool {
+        !matches!(self.interval_of(coordinate), Interval::Line)
+    }
+
     /// Moves a column-major matrix from the unconstrained scale into the box.
     pub fn constrain(&self, runtime: &Runtime, values: &mut [f64], dim: usize) -> Result<()> {
         let len = values.len() / dim;
@@ -114,6 +133,45 @@ impl Bounds {
             sums.iter_mut().zip(points.column(j)).for_each(|(sum, &z)| *sum += interval.log_jacobian(z));
         }
         sums
+    }
+
+    /// Moves a run of points into the box, and returns ln |dx / dz|: minus infinity beyond what can be
+    /// represented. `links` gets what [`Self::pull_slopes`] needs.
+    pub fn constrain_runs(&self, points: &mut [Run], links: &mut Vec<[Run; 2]>) -> Run {
+        links.clear();
+        vectorized!(simd => {
+            let mut log_jacobian = Run::default().get(simd);
+            for &(j, interval) in &self.intervals {
+                let (z, one) = (points[j].get(simd), log_jacobian.constant(1.0));
+                let is_between = matches!(interval, Interval::Between(..));
+                let power = if is_between { -z.abs() } else { z }.exp();
+                let (x, slope, log_slope, bend) = match interval {
+                    Interval::Line => continue,
+                    Interval::Above(lower) => ((power + lower).max(lower.next_up()), power, z, one),
+                    Interval::Below(upper) => ((-power + upper).min(upper.next_down()), -power, z, one),
+                    Interval::Between(lower, upper) => {
+                        let (share, is_low) = (one / (power + 1.0), z.less(0.0));
+                        let (gap, lean) = (power * share * (upper - lower), share * (one - power));
+                        let x = (gap + lower).keep(is_low, -gap + upper);
+                        let log_slope = share.ln() * 2.0 - z.abs() + (upper - lower).ln();
+                        (x.max(lower.next_up()).min(upper.next_down()), gap * share, log_slope, lean.keep(is_low, -lean))
+                    }
+                };
+                points[j] = x.into();
+                links.push([slope.into(), bend.into()]);
+                log_jacobian += log_slope.keep(z.abs().less(Self::REACH), f64::NEG_INFINITY);
+            }
+            log_jacobian.into()
+        })
+    }
+
+    /// Turns a gradient in the box into that of the density on the unconstrained scale.
+    pub fn pull_slopes(&self, slopes: &mut [Run], links: &[[Run; 2]]) {
+        vectorized!(simd => {
+            for (&(j, _), [slope, bend]) in self.intervals.iter().zip(links) {
+                slopes[j] = slopes[j].get(simd).mul_add(slope.get(simd), bend.get(simd)).into();
+            }
+        })
     }
 
     /// Moves an unconstrained point just within the range that can be represented.

@@ -152,7 +152,7 @@ impl Component {
 }
 
 /// ln(Gamma(a + b) / (Gamma(a) a^b)). Stirling's series avoids the cancellation at large `a`.
-fn student_constant(a: f64, b: f64) -> f64 {
+pub fn student_constant(a: f64, b: f64) -> f64 {
     let remainder = |x: f64| (1.0 / 12.0 - (1.0 / 360.0 - 1.0 / (1260.0 * x * x)) / (x * x)) / x;
     if a.is_infinite() {
         0.0

@@ -6,7 +6,7 @@ mod density;
 mod draw;
 
 pub use bounds::Bounds;
-pub use component::Component;
+pub use component::{Component, student_constant};
 pub(crate) use density::Workspace;
 
 use crate::simd::LANES;

@@ -4,7 +4,7 @@ use super::Op;
 use crate::error::Result;
 use crate::memory;
 use crate::points::Points;
-use crate::simd::{LANES, Lanes, Simd, vectorized};
+use crate::simd::{LANES, Lanes, Run, Simd, vectorized};
 use std::borrow::Cow;
 
 /// An instruction is its operation, its register, and those of three operands.
@@ -51,33 +51,38 @@ impl Program<'_> {
 
     /// Fills a column for each output.
     pub(super) fn run(&self, points: Points, out: &mut [&mut [f64]]) -> Result<()> {
-        vectorized!(simd => self.run_on(simd, points, out))
-    }
-
-    #[inline(always)]
-    fn run_on<S: Simd>(&self, simd: S, points: Points, out: &mut [&mut [f64]]) -> Result<()> {
-        let mut registers = memory::filled(self.registers, Lanes::splat(simd, 0.0))?;
+        let mut registers = memory::filled(self.registers, Run::default())?;
         for start in (0..points.len()).step_by(LANES) {
-            for (j, register) in registers[..self.dim].iter_mut().enumerate() {
-                let column = points.column(j);
-                *register = Lanes::load(simd, &column[start..], column[start]);
-            }
-            self.execute(simd, &mut registers);
-            for (column, &place) in out.iter_mut().zip(&*self.outputs) {
-                registers[place as usize].store(&mut column[start..]);
-            }
+            vectorized!(simd => {
+                for (j, register) in registers[..self.dim].iter_mut().enumerate() {
+                    let column = points.column(j);
+                    *register = Lanes::load(simd, &column[start..], column[start]).into();
+                }
+            });
+            self.run_in(&mut registers);
+            vectorized!(simd => {
+                for (column, &place) in out.iter_mut().zip(&*self.outputs) {
+                    registers[place as usize].get(simd).store(&mut column[start..]);
+                }
+            });
         }
         Ok(())
     }
 
+    /// Runs on the points in the first registers.
+    #[inline(never)]
+    pub(super) fn run_in(&self, registers: &mut [Run]) {
+        vectorized!(simd => self.execute(simd, registers))
+    }
+
     #[inline(always)]
-    fn execute<S: Simd>(&self, simd: S, registers: &mut [Lanes<S>]) {
+    fn execute<S: Simd>(&self, simd: S, registers: &mut [Run]) {
         let (mut summands, mut constants) = (&*self.summands, &*self.constants);
         let (zero, one, nan) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0), f64::NAN);
         for &[code, out, first, second, third] in self.code.as_chunks::<WORDS>().0 {
             macro_rules! at {
                 ($place:expr) => {
-                    registers[$place as usize]
+                    registers[$place as usize].get(simd)
                 };
             }
             macro_rules! next_constant {
@@ -88,11 +93,11 @@ impl Program<'_> {
             macro_rules! unless_nan {
                 ($a:ident, $b:ident => $value:expr) => {{
                     let ($a, $b) = (at!(first), at!(second));
-                    at!(out) = $value.keep($a.equal($a).and($b.equal($b)), nan)
+                    $value.keep($a.equal($a).and($b.equal($b)), nan)
                 }};
             }
-            match Op::ALL[code as usize] {
-                Op::Constant => at!(out) = Lanes::splat(simd, next_constant!()),
+            let value = match Op::ALL[code as usize] {
+                Op::Constant => Lanes::splat(simd, next_constant!()),
                 Op::Linear => {
                     let mut sum = Lanes::splat(simd, next_constant!());
                     let (places, weights);
@@ -101,16 +106,16 @@ impl Program<'_> {
                     for (&place, &weight) in places.iter().zip(weights) {
                         sum = at!(place).mul_add(weight, sum);
                     }
-                    at!(out) = sum;
+                    sum
                 }
-                Op::Affine => at!(out) = at!(first).mul_add(next_constant!(), next_constant!()),
-                Op::AddScaled => at!(out) = at!(first).mul_add(next_constant!(), at!(second)),
-                Op::MulAdd => at!(out) = at!(first).mul_add(at!(second), at!(third)),
-                Op::Add => at!(out) = at!(first) + at!(second),
-                Op::Sub => at!(out) = at!(first) - at!(second),
-                Op::Mul => at!(out) = at!(first) * at!(second),
-                Op::Div => at!(out) = at!(first) / at!(second),
-                Op::Chain => at!(out) = zero.keep(at!(first).equal(0.0), at!(first) * at!(second)),
+                Op::Affine => at!(first).mul_add(next_constant!(), next_constant!()),
+                Op::AddScaled => at!(first).mul_add(next_constant!(), at!(second)),
+                Op::MulAdd => at!(first).mul_add(at!(second), at!(third)),
+                Op::Add => at!(first) + at!(second),
+                Op::Sub => at!(first) - at!(second),
+                Op::Mul => at!(first) * at!(second),
+                Op::Div => at!(first) / at!(second),
+                Op::Chain => zero.keep(at!(first).equal(0.0), at!(first) * at!(second)),
                 Op::Min => unless_nan!(a, b => a.min(b)),
                 Op::Max => unless_nan!(a, b => a.max(b)),
                 Op::Less => unless_nan!(a, b => one.keep(a.less(b), 0.0)),
@@ -118,36 +123,40 @@ impl Program<'_> {
                 Op::Equal => unless_nan!(a, b => one.keep(a.equal(b), 0.0)),
                 Op::And => {
                     let (a, b) = (at!(first), at!(second));
-                    at!(out) = zero.keep(a.equal(0.0), zero.keep(b.equal(0.0), a * b));
+                    zero.keep(a.equal(0.0), zero.keep(b.equal(0.0), a * b))
                 }
                 Op::Select => {
                     let test = at!(first);
-                    at!(out) = at!(third).keep(test.equal(0.0), at!(second).keep(test.equal(test), nan));
+                    at!(third).keep(test.equal(0.0), at!(second).keep(test.equal(test), nan))
                 }
                 Op::Within => {
                     let a = at!(first);
-                    at!(out) = a.keep(a.at_least(next_constant!()).and(a.at_most(next_constant!())), nan);
+                    a.keep(a.at_least(next_constant!()).and(a.at_most(next_constant!())), nan)
                 }
-                Op::Abs => at!(out) = at!(first).abs(),
-                Op::Sqrt => at!(out) = at!(first).sqrt(),
-                Op::Exp => at!(out) = at!(first).exp_exactly(),
-                Op::Ln => at!(out) = at!(first).ln_anywhere(),
-                Op::Ln1p => at!(out) = at!(first).ln_1p_anywhere(),
-                Op::Logistic => at!(out) = one / ((-at!(first)).exp_exactly() + 1.0),
-                op => special(simd, op, registers, [out, first, second, third].map(|place| place as usize)),
-            }
+                Op::Abs => at!(first).abs(),
+                Op::Sqrt => at!(first).sqrt(),
+                Op::Exp => at!(first).exp_exactly(),
+                Op::Ln => at!(first).ln_anywhere(),
+                Op::Ln1p => at!(first).ln_1p_anywhere(),
+                Op::Logistic => one / ((-at!(first)).exp_exactly() + 1.0),
+                op => {
+                    special(simd, op, registers, [out, first, second, third].map(|place| place as usize));
+                    continue;
+                }
+            };
+            registers[out as usize] = value.into();
         }
     }
 }
 
 /// The long operations, kept out of the loop above so that its own stay in the processor's registers.
 #[inline(never)]
-fn special<S: Simd>(simd: S, op: Op, registers: &mut [Lanes<S>], [out, first, second, third]: [usize; 4]) {
+fn special<S: Simd>(simd: S, op: Op, registers: &mut [Run], [out, first, second, third]: [usize; 4]) {
     simd.vectorize(
         #[inline(always)]
         || {
-            let a = registers[first];
-            registers[out] = match op {
+            let a = registers[first].get(simd);
+            let value = match op {
                 Op::Floor => a.floor(),
                 Op::ExpM1 => a.exp_m1(),
                 Op::LnGamma | Op::Stirling => a.ln_gamma(op == Op::Stirling),
@@ -155,9 +164,10 @@ fn special<S: Simd>(simd: S, op: Op, registers: &mut [Lanes<S>], [out, first, se
                 Op::NormalCdf | Op::LnNormalCdf => a.normal_cdf(op == Op::LnNormalCdf),
                 _ => Lanes::from_array(
                     simd,
-                    &by_lane(op, [a.to_array(), registers[second].to_array(), registers[third].to_array()]),
+                    &by_lane(op, [a.to_array(), registers[second].0, registers[third].0]),
                 ),
             };
+            registers[out] = value.into();
         },
     )
 }

@@ -6,6 +6,7 @@
 
 mod algebra;
 mod evaluate;
+mod field;
 mod fuse;
 mod gradient;
 mod graph;

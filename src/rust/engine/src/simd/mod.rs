@@ -5,11 +5,13 @@
 
 mod lanes;
 mod math;
+mod run;
 pub mod scalar;
 mod special;
 
 pub use fearless_simd::{Level, Simd, dispatch};
 pub use lanes::{LANES, Lanes};
+pub use run::{Field, Run};
 pub use special::normal_tail_series;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -2,7 +2,6 @@
 
 use crate::Vector;
 use crate::error::Result;
-use crate::importance::log_weight;
 use crate::points::Points;
 use crate::threads::Runtime;
 use crate::weights::{Weights, find_largest};
@@ -58,14 +57,13 @@ impl Mass {
         runtime: &Runtime,
         points: Points,
         values: &[f64],
-        log_proposal: &[f64],
+        log_weights: &[f64],
     ) -> Result<()> {
         self.note_best(points, values);
-        let all: Vec<f64> = values.iter().zip(log_proposal).map(|(&k, &q)| log_weight(k, q)).collect();
-        self.heaviest.extend(find_largest(&all).map(|(row, _)| points.point(row)));
+        self.heaviest.extend(find_largest(log_weights).map(|(row, _)| points.point(row)));
         self.heaviest.drain(..self.heaviest.len().saturating_sub(REMEMBERED_HEAVIEST));
         let stride = points.len().div_ceil(SURVEYED_ROWS);
-        let log: Vec<f64> = all.into_iter().step_by(stride).collect();
+        let log: Vec<f64> = log_weights.iter().copied().step_by(stride).collect();
         let Ok(weights) = Weights::new(runtime, &log) else { return Ok(()) };
         let (mut landmarks, mut reached) = (Vec::new(), 0.0);
         for (k, weight) in weights.normalised()?.into_iter().enumerate() {

@@ -3,15 +3,19 @@
 
 mod audit;
 mod floor;
+mod gradient;
+mod gradient_check;
 mod mass;
 mod noise;
 mod rows;
 mod tally;
 
 pub use audit::Findings;
+pub use gradient::{Gradient, Landscape, Scratch};
 pub use tally::{Tally, Trouble};
 
 use crate::error::{Error, Result};
+use crate::importance::log_weight;
 use crate::mixture::Bounds;
 use crate::points::{Points, blocks, even_size, from_rows};
 use crate::threads::Runtime;
@@ -48,6 +52,8 @@ pub struct Guarantees {
     pub is_row_wise: bool,
     /// It is a log density whose digits never cancel.
     pub is_accurate: bool,
+    /// Its author has written a gradient.
+    pub has_slopes: bool,
 }
 
 /// An unnormalised log density, evaluated in batches of finite points.
@@ -55,6 +61,17 @@ pub trait Target {
     fn log_kernel(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<Remarks>;
 
     fn guarantees(&self) -> Guarantees;
+
+    /// Asked before every move, since a compiled target gains paths.
+    fn gradient(&mut self) -> Result<Gradient> {
+        Ok(Gradient::Absent)
+    }
+
+    /// The column-major slopes of its author's gradient. Where that fails they are NaN, unless `is_strict`.
+    fn slopes(&mut self, _points: Points, out: &mut [f64], _is_strict: bool) -> Result<()> {
+        out.fill(f64::NAN);
+        Ok(())
+    }
 }
 
 impl<F: FnMut(&[f64]) -> f64> Target for F {
@@ -64,7 +81,7 @@ impl<F: FnMut(&[f64]) -> f64> Target for F {
     }
 
     fn guarantees(&self) -> Guarantees {
-        Guarantees { is_row_wise: true, is_accurate: false }
+        Guarantees { is_row_wise: true, ..Guarantees::default() }
     }
 }
 
@@ -164,14 +181,28 @@ impl<'a> Kernel<'a> {
             return Ok(());
         };
         self.screen_draws(points, out, log_proposal)?;
-        self.mass.note_draws(self.runtime, points, out, log_proposal)?;
-        self.audit_early()
+        let log_weights: Vec<f64> = out.iter().zip(log_proposal).map(|(&k, &q)| log_weight(k, q)).collect();
+        self.note_mass(points, out, &log_weights)
     }
 
     /// The values at some points, with NaN for any trouble, which leaves no record. `None` if the
     /// budget has no room.
     pub fn probe(&mut self, points: &[Vector]) -> Result<Option<Vec<f64>>> {
         Ok(self.probe_with_remarks(points)?.map(|(values, _)| values))
+    }
+
+    /// The same for the rows of a matrix, of which a batch can hold all.
+    pub fn probe_rows(&mut self, points: Points) -> Result<Vec<f64>> {
+        self.check_budget(points.len())?;
+        let mut values = vec![0.0; points.len()];
+        self.call(points, &mut values, Purpose::Probe)?;
+        Ok(values)
+    }
+
+    /// Shows where the mass is, by weighted draws whose values are known.
+    pub fn note_mass(&mut self, points: Points, values: &[f64], log_weights: &[f64]) -> Result<()> {
+        self.mass.note_draws(self.runtime, points, values, log_weights)?;
+        self.audit_early()
     }
 
     fn probe_with_remarks(&mut self, points: &[Vector]) -> Result<Option<(Vec<f64>, Remarks)>> {

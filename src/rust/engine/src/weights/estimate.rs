@@ -9,6 +9,8 @@ use crate::{Matrix, Vector};
 use std::ops::Range;
 
 const BLOCK_ROWS: usize = 4096;
+/// The square of a weight times a value past this, or below its inverse, may leave the range of doubles.
+const EXTREME: f64 = 1e100;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Estimate {
@@ -60,6 +62,26 @@ impl Weights<'_> {
 
     /// The estimate of each column's expectation.
     pub fn estimate(&self, runtime: &Runtime, values: Points) -> Result<Vec<Estimate>> {
+        let mut estimates = self.estimate_as_given(runtime, values)?;
+        // Squares of very small or large values leave the range of doubles, so those are redone in their own unit.
+        for (estimate, column) in estimates.iter_mut().zip(values.columns()) {
+            let is_ordinary = |size: f64| (EXTREME.recip()..EXTREME).contains(&size);
+            if is_ordinary(estimate.sd) {
+                continue;
+            }
+            let weighted = column.iter().zip(self.log).filter(|&(_, &log)| log > f64::NEG_INFINITY);
+            let unit = weighted.fold(0.0, |top, (value, _)| value.abs().max(top));
+            if unit > 0.0 && unit.is_finite() && !is_ordinary(unit) {
+                let scaled: Vec<f64> = column.iter().map(|value| value / unit).collect();
+                let Estimate { mean, sd, nse, rne } =
+                    self.estimate_as_given(runtime, Points::new(&scaled, 1))?[0];
+                *estimate = Estimate { mean: mean * unit, sd: sd * unit, nse: nse * unit, rne };
+            }
+        }
+        Ok(estimates)
+    }
+
+    fn estimate_as_given(&self, runtime: &Runtime, values: Points) -> Result<Vec<Estimate>> {
         // The heaviest draw lies within sqrt(N) sd of the mean, so one pass about it is accurate.
         let centres = values.point(self.heaviest).map(|x| if x.is_finite() { x } else { 0.0 });
         let sums = self.sum_blocks(runtime, Matrix::zeros(4, values.dim()), |rows, weights| {

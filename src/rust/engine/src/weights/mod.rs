@@ -1,6 +1,7 @@
 //! The owner of log weights: normalisation, diagnostics, estimates and resampling.
 
 mod estimate;
+mod groups;
 mod moments;
 mod pareto;
 mod quantile;
@@ -8,6 +9,7 @@ mod resample;
 mod temper;
 
 pub use estimate::Estimate;
+pub use groups::Groups;
 pub use moments::Moments;
 pub(crate) use moments::RUNS;
 pub use pareto::{Diagnosis, Verdict};

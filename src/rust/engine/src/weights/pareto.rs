@@ -48,7 +48,7 @@ impl Weights<'_> {
         let dominates = self.sums.squares < 100.0;
         let error = (1.0 + INFINITE_VARIANCE_K) / tail_len.sqrt();
         let heavy = k > HOPELESS_K || (dominates && k > INFINITE_VARIANCE_K + error);
-        let few = self.ess() < FEWEST_EFFECTIVE_DRAWS.min(self.count() * if k.is_nan() { 0.5 } else { 0.1 });
+        let few = self.is_too_few(self.ess(), !k.is_nan());
         let verdict = match (stands_out && heavy, few, k.is_nan()) {
             (true, _, _) => Verdict::HeavyTail,
             (_, true, _) => Verdict::Degenerate,
@@ -56,6 +56,10 @@ impl Weights<'_> {
             _ => Verdict::Reliable,
         };
         Diagnosis { pareto_k: k, verdict }
+    }
+
+    pub(super) fn is_too_few(&self, ess: f64, is_tail_known: bool) -> bool {
+        ess < FEWEST_EFFECTIVE_DRAWS.min(self.count() * if is_tail_known { 0.1 } else { 0.5 })
     }
 
     fn pareto_k(&self, tail_len: usize) -> f64 {

@@ -163,12 +163,15 @@ fn the_automatic_fit_finds_the_evidence_under_any_affine_map_and_constant() {
         let settings = auto::Settings {
             start: map.shift.clone(),
             earlier: None,
+            earlier_draws: Matrix::zeros(0, dim),
+            handover: None,
             search_fully: true,
             sample_size: 10_000,
             max_evaluations: 100_000,
         };
-        let fit =
-            auto::fit(&mut Kernel::new(&runtime, &mut target, Bounds::default()), stream, &settings).unwrap();
+        let outcome =
+            auto::fit(&mut Kernel::new(&runtime, &mut target, Bounds::default()), stream, &settings);
+        let Ok(auto::Outcome::Mixture(fit)) = outcome else { panic!("seed {seed}") };
         let weights = Weights::new(&runtime, &fit.sample.log_weights).unwrap();
         // Each coordinate integrates to Gamma(3) = 2.
         let truth = constant + dim as f64 * 2_f64.ln() + map.matrix.determinant().abs().ln();

@@ -1,7 +1,6 @@
 //! The search for modes, which gives the rounds the mixture that they start from.
 
 mod peak;
-mod rays;
 mod scouts;
 mod search;
 
@@ -9,6 +8,7 @@ use super::{Settings, bulk_radius};
 use crate::Vector;
 use crate::error::Result;
 use crate::importance::Sample;
+use crate::improper::seems_improper;
 use crate::mixture::Mixture;
 use crate::points::from_rows;
 use crate::random::Stream;
@@ -58,7 +58,7 @@ pub fn survey(
     // A peak that is no mode may be the tip of a spike, and then the first one is nearer to the mass.
     let soundest = if dominant[0].is_mode { dominant[0] } else { &search.peaks[0] };
     Ok(Survey {
-        is_improper: rays::seems_improper(kernel, soundest, &search.scouts.outliers())?,
+        is_improper: seems_improper(kernel, soundest.rays(&search.scouts.outliers()))?,
         mixture: starting_mixture(&search, known, earlier),
         modes: dominant
             .iter()

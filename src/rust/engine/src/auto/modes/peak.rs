@@ -2,6 +2,7 @@
 
 use crate::auto::{largest_df, optimising, recover};
 use crate::error::{Error, Result};
+use crate::improper::{Rays, sidestep};
 use crate::mixture::{Component, Mixture};
 use crate::optimize::{Frame, Position, Settings, find_mode, find_sound_mode};
 use crate::random::Stream;
@@ -44,6 +45,20 @@ impl Peak {
     /// The squared whitened distance within which a peak has most of its mass: its mean, and a margin.
     pub fn bulk_distance(dim: usize) -> f64 {
         2.0 + dim as f64
+    }
+
+    /// Along the coordinates, along its own axes and through `suspects`.
+    pub fn rays(&self, suspects: &[Vector]) -> Rays {
+        let (centre, root, dim) = (self.shape.location(), self.shape.root(), self.shape.dim());
+        let unit = |ray: Vector| &ray / root.solve_lower_triangular_unchecked(&ray).norm();
+        let own = root.column_iter().take(dim - 1).flat_map(|axis| [-axis, axis.into_owned()]);
+        Rays {
+            centre: centre.clone(),
+            height: self.height,
+            offset: root * sidestep(dim),
+            axes: (0..dim).map(|j| unit(Vector::from_fn(dim, |k, _| f64::from(j == k)))).collect(),
+            others: own.chain(suspects.iter().map(|suspect| unit(suspect - centre))).collect(),
+        }
     }
 
     fn new(at: &Position, scale: Matrix, is_mode: bool) -> Option<Self> {

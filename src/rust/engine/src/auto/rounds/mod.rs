@@ -87,8 +87,14 @@ impl Adaptation {
         }
     }
 
-    /// Runs rounds until the stopping rule or the budget ends them.
-    pub fn run(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Ending> {
+    /// Runs rounds until the stopping rule or the budget ends them. `None` if they were given up, because
+    /// `has_stalled` said so of the rounds and their number of draws.
+    pub fn run(
+        &mut self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        has_stalled: &dyn Fn(&[Round], usize) -> bool,
+    ) -> Result<Option<Ending>> {
         let ending = loop {
             let len = self.round_size().min(kernel.remaining());
             if len < SMALLEST_LAST_ROUND {
@@ -97,13 +103,16 @@ impl Adaptation {
             self.pool.grow(kernel, stream, self.proposal.explorer(&self.gaps), len)?;
             match self.learn(kernel, stream) {
                 Err(Error::NoFiniteWeight) if self.pool.points().len() < EMPTY_ROUNDS * len => {}
+                Ok(None) if !self.plan.is_improper && has_stalled(&self.rounds, self.pool.points().len()) => {
+                    return Ok(None);
+                }
                 Ok(None) => {}
                 outcome => break outcome?.expect("an ending"),
             }
         };
         let has_run_away = self.efficiency < MIDDLING_EFFICIENCY
             && self.proposal.spread().component_div(&self.first_spread).max() > RUNAWAY;
-        Ok(if self.plan.is_improper || has_run_away { Ending::Improper } else { ending })
+        Ok(Some(if self.plan.is_improper || has_run_away { Ending::Improper } else { ending }))
     }
 
     /// Takes a sample of the whole proposal as one more round's draws.

@@ -27,11 +27,18 @@ const ONSET_BATCHES: usize = 16;
 const TESTED_LANDMARKS: usize = 3;
 
 /// Points beyond it have weight zero.
+#[derive(Clone)]
 pub struct Fence {
     pub coordinate: usize,
     place: f64,
     /// 1 or -1: the side that is excluded.
     side: f64,
+}
+
+impl Fence {
+    pub fn excludes(&self, value: f64) -> bool {
+        (value - self.place) * self.side > 0.0
+    }
 }
 
 #[derive(Default)]
@@ -45,9 +52,11 @@ pub struct Screen {
 
 impl Screen {
     pub fn excludes(&self, points: Points, row: usize) -> bool {
-        self.fences
-            .iter()
-            .any(|fence| (points.column(fence.coordinate)[row] - fence.place) * fence.side > 0.0)
+        self.fences.iter().any(|fence| fence.excludes(points.column(fence.coordinate)[row]))
+    }
+
+    fn excludes_point(&self, point: &Vector) -> bool {
+        self.fences.iter().any(|fence| fence.excludes(point[fence.coordinate]))
     }
 
     fn trusts(&self, point: &Vector, value: f64) -> bool {
@@ -65,7 +74,7 @@ impl Screen {
 
 impl Kernel<'_> {
     pub fn is_fenced(&self, point: &Vector) -> bool {
-        self.screen.excludes(Points::new(point.as_slice(), point.len()), 0)
+        self.screen.excludes_point(point)
     }
 
     fn is_screened(&self) -> bool {
@@ -108,8 +117,7 @@ impl Kernel<'_> {
         let (place, side) = (anchor[coordinate] + share * moves[coordinate], moves[coordinate].signum());
         self.screen.fences.retain(|fence| fence.coordinate != coordinate || fence.side != side);
         self.screen.fences.push(Fence { coordinate, place, side });
-        let screen = &self.screen;
-        self.mass.forget(|point| screen.excludes(Points::new(point.as_slice(), point.len()), 0));
+        self.mass.forget(|point| self.screen.excludes_point(point));
         Ok(())
     }
 

@@ -1,6 +1,5 @@
 //! A test for a target with no finite integral: along some ray, its mass does not run out.
 
-use super::peak::Peak;
 use crate::Vector;
 use crate::error::Result;
 use crate::target::Kernel;
@@ -29,28 +28,42 @@ struct Ray {
     masses: [f64; 2],
 }
 
-/// Follows the coordinate axes, the peak's own axes and the lines through `suspects`.
-pub fn seems_improper(kernel: &mut Kernel, peak: &Peak, suspects: &[Vector]) -> Result<bool> {
-    let (shape, dim) = (&peak.shape, peak.shape.dim());
-    let coordinates = (0..dim).map(|j| Vector::from_fn(dim, |k, _| f64::from(j == k)));
-    let own = shape.root().column_iter().take(dim - 1).map(|axis| axis.into_owned());
-    let both_ways = coordinates.chain(own).flat_map(|ray| [-&ray, ray]);
-    let directions = both_ways.chain(suspects.iter().map(|suspect| suspect - shape.location()));
-    let unit =
-        |ray: Vector| FIRST_DISTANCE / shape.root().solve_lower_triangular_unchecked(&ray).norm() * ray;
-    let begin = |(k, direction)| Ray { direction: unit(direction), is_axis: k < 2 * dim, masses: [0.0; 2] };
+/// Where the rays start, and their directions, each one standard deviation long.
+pub struct Rays {
+    /// A point in the mass, and the log-kernel there.
+    pub centre: Vector,
+    pub height: f64,
+    /// The [`sidestep`] in the target's own units.
+    pub offset: Vector,
+    /// Along coordinates. Each is followed both ways.
+    pub axes: Vec<Vector>,
+    pub others: Vec<Vector>,
+}
+
+/// A small step in no special direction, in standard deviations.
+pub fn sidestep(dim: usize) -> Vector {
+    Vector::from_fn(dim, |j, _| SIDESTEP * (1.0 + j as f64).sin())
+}
+
+pub fn seems_improper(kernel: &mut Kernel, start: Rays) -> Result<bool> {
+    let Rays { centre, height, offset, axes, others } = start;
+    let (origin, axis_count) = (&centre + offset, 2 * axes.len());
+    let directions = axes.into_iter().flat_map(|axis| [-&axis, axis]).chain(others);
+    let begin = |(k, direction)| Ray {
+        direction: FIRST_DISTANCE * direction,
+        is_axis: k < axis_count,
+        masses: [0.0; 2],
+    };
     let mut rays: Vec<Ray> = directions.enumerate().map(begin).collect();
-    let origin =
-        shape.location() + shape.root() * Vector::from_fn(dim, |j, _| SIDESTEP * (1.0 + j as f64).sin());
     for stage in 0..STAGES {
         let distance = GROWTH.powi(stage as i32);
         let mut points: Vec<Vector> = rays.iter().map(|ray| &origin + &ray.direction * distance).collect();
         points.iter_mut().for_each(|point| kernel.bounds.pull_within_reach(point.as_mut_slice()));
         let Some(values) = kernel.probe(&points)? else { return Ok(false) };
         for ((ray, value), point) in rays.iter_mut().zip(values).zip(&points) {
-            ray.masses = [ray.masses[1], (value + distance.ln() - peak.height).max(f64::NEG_INFINITY)];
+            ray.masses = [ray.masses[1], (value + distance.ln() - height).max(f64::NEG_INFINITY)];
             let has_risen = ray.masses[1] > (ray.masses[0] + GROWTH.ln() + SMALLEST_FALL).max(-EXHAUSTED);
-            if has_risen && kernel.fences_off(shape.location(), point, false)? {
+            if has_risen && kernel.fences_off(&centre, point, false)? {
                 ray.masses[1] = f64::NEG_INFINITY;
             }
         }

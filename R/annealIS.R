@@ -1,0 +1,142 @@
+#' Annealed importance sampling, for hundreds of parameters
+#'
+#' Gives a weighted sample and the evidence for up to 2,000 parameters, with no tuning.
+#' Particles start from a fitted Student-t distribution and are tempered to the target,
+#' with Hamiltonian moves on the kernel's gradient. [autoMit()] does this by itself where
+#' a mixture will not do.
+#'
+#' The gradient comes from [compiling][compileKernel] the kernel, from [glmKernel()], or
+#' from the `gradient` of [asKernel()]. Without one, a message of class `admitr_no_gradient`
+#' says why the kernel did not compile, and the run takes many more evaluations.
+#'
+#' **No method can promise to find every mode.** Those that the warm-up finds, up to 16,
+#' get their true masses. If you suspect another, fit again from another `mu0`.
+#'
+#' @section Method:
+#' 1. Chains climb from points around `mu0` to the mass, and are sorted by the valleys
+#'    between them. More chains then start from mirror images and far points.
+#' 2. The chains of each mode sample in growing windows, until a test finds no drift and
+#'    the fit no longer improves. Each window fits a reference to their draws and gradients:
+#'    a scale for each parameter, a link to its neighbour, and some axes. That is also the
+#'    metric of the moves, and past 64 parameters it costs d, not d^2, a step.
+#' 3. A pilot fixes the powers, the steps and the number of moves.
+#' 4. 32 independent groups of particles cross from the reference to the target. Each
+#'    resamples within itself, and its evidence is unbiased. Steps are jittered, and shrink
+#'    where the gradient is steep, as in a funnel's neck. Without a gradient the moves are
+#'    Crank-Nicolson proposals, and only the warm-up takes differences.
+#' 5. If the groups disagree, step 4 is repeated with four times the moves, at most twice.
+#'
+#' The particles of a group share ancestors, so `sample` carries its
+#' [groups][weightedSample], and every standard error comes from the spread between them.
+#'
+#' @section Warnings:
+#' A result that falls short raises one warning, and repeats it when printed. It has the
+#' class `admitr_unreliable_weights`, and one or more of these.
+#'
+#' | Class | Meaning |
+#' |---|---|
+#' | `admitr_improper` | The kernel's mass does not run out along some ray. |
+#' | `admitr_budget` | `maxEvaluations` cut the run short. |
+#' | `admitr_warmup` | The warm-up's chains were still drifting at its end. |
+#' | `admitr_divergent` | Moves at the target diverged, so part of it may be out of reach. |
+#' | `admitr_groups_disagree` | The groups differ too much, or the moves hardly mix. |
+#' | `admitr_many_modes` | There are probably more modes than were kept. |
+#' | `admitr_rounding`, `admitr_numerical`, `admitr_not_log` | As for [autoMit()]. |
+#'
+#' @inheritParams autoMit
+#' @param mit `NULL`, or an earlier fit or its [mixture][Mit]. Most chains start from its draws.
+#' @param N One whole number from 64: the particles, and so the size of `sample`. If you
+#'   leave it out, it is at most a quarter of `maxEvaluations`.
+#' @param maxEvaluations `NULL`, or one whole number from 1,000: a hard limit on the points
+#'   at which `KERNEL` or its gradient is evaluated. A run usually takes one to ten million.
+#'   The default allows 20 million, and a compiled kernel up to 500 million if it is small.
+#' @return A list of class `admitr_anneal` with
+#' * `mit`: the references, as a mixture with a component for each mode. It is a start for
+#'   another fit, and with many parameters a poor proposal for [sampleIS()];
+#' * `sample`: a weighted sample with groups;
+#' * `trace`: a data frame with a row for each `mode` and stage: the `power` reached, the
+#'   `evaluations` so far, the `moves` with their `step` size and number of `leaps`, the shares
+#'   of `acceptance` and of `divergent` moves, and the weights' `ESS` and `logEvidence` with
+#'   its `se`. A mode's last row holds the moves at the target;
+#' * `evaluations`: the points at which `KERNEL` or its gradient was evaluated;
+#' * `hasGradient`: whether the moves were Hamiltonian;
+#' * `trouble`, `compilation` and `caution`: as for [autoMit()].
+#' @references Neal, R. M. (2001). Annealed importance sampling. *Statistics and Computing*, 11, 125-139.
+#'
+#'   Del Moral, P., Doucet, A. and Jasra, A. (2006). Sequential Monte Carlo samplers. *Journal of
+#'   the Royal Statistical Society B*, 68, 411-436.
+#' @seealso The [methods][plot.admitr_anneal]; `vignette("annealing")`.
+#' @examples
+#' # The weight gains of 50 chicks, each with an effect of its own
+#' gain <- with(ChickWeight, data.frame(y = log(weight) - 0.08 * Time, chick = as.integer(Chick)))
+#' logPosterior <- function(effect, mean, tau, sigma) {
+#'   sum(dnorm(gain$y, effect[gain$chick], sigma, log = TRUE), dnorm(effect, mean, tau, log = TRUE)) +
+#'     dnorm(mean, 0, 10, log = TRUE) + sum(dexp(c(tau, sigma), log = TRUE))
+#' }
+#' KERNEL <- asKernel(logPosterior, parameters = list(mean = 0, tau = 1, sigma = 1, effect = numeric(50)))
+#' set.seed(1)
+#' annealIS(KERNEL, lower = c(tau = 0, sigma = 0))
+#' @export
+annealIS <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 4096, maxEvaluations = NULL) {
+  checkSupplied(KERNEL = missing(KERNEL))
+  KERNEL <- checkKernel(KERNEL, parent.frame())
+  checkCapture(KERNEL, parent.frame())
+  evaluate <- bindKernel(KERNEL, list(...))
+  start <- startOf(mu0, evaluate, limits$d, isNeeded = is.null(mit))
+  origin <- originOf(start, list(lower = lower, upper = upper), c(!missing(lower), !missing(upper)), mit, evaluate)
+  budget <- checkAnnealingBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
+  parameters <- parameterNames(origin$names, evaluate, length(origin$start))
+  options <- annealingOptions(progressBar("annealIS", environment()), evaluate, parameters)
+  spec <- kernelSpec(evaluate, parameters, origin$bounds, report = identity)
+  run <- runKernel(spec, function(spec) .Call(wrap__fit_annealed, options, newSeed(), spec, c(budget, origin)))
+  result <- annealedResult(run, spec$guard$findings, parameters, origin$bounds)
+  warnTrouble(result$findings)
+  warnDoubts(result$doubts, isUntrusted = TRUE)
+  result$fit
+}
+
+# The `fit`, with the `findings` and the `doubts` of which the caller must warn.
+annealedResult <- function(run, findings, parameters, bounds) {
+  sample <- newSample(run$sample$draws, run$sample$logWeights, run$groups)
+  doubts <- c(doubtsOf(findings), annealingShortfalls(run, findings$evaluations, sample, bounds))
+  fit <- list(
+    mit = mitFromEngine(run$mit, parameters, bounds, mostLabelled = 50), sample = sample, trace = list2DF(run$trace),
+    evaluations = findings$evaluations, hasGradient = run$hasGradient, trouble = findings$trouble,
+    compilation = findings$compilation, caution = if (length(doubts)) paste(doubts, collapse = " ")
+  )
+  list(fit = structure(fit, class = c("admitr_anneal", "admitr_fit")), findings = findings, doubts = doubts)
+}
+
+# The texts of the warning that an annealed fit deserves, named by their classes.
+annealingShortfalls <- function(run, evaluations, sample, bounds) {
+  if (run$isImproper) {
+    return(c(improper = improperText))
+  }
+  reshape <- paste(
+    "Write effects as a scale times standard normal parameters, so that the model has no funnel, and give `lower` and",
+    "`upper` for bounded parameters."
+  )
+  disagrees <- run$groupsDisagree | run$isUnmixed | isUnreliable(diagnose(sample))
+  c(
+    rounding = roundingText(roundedParameters(sample, bounds)),
+    budget = if (run$isOverBudget) {
+      paste0(
+        "The run was unfinished after ", formatCount(evaluations), " evaluations. Raise `maxEvaluations`, and pass ",
+        "this result as `mit`."
+      )
+    },
+    warmup = if (run$isUnsettled) {
+      "The warm-up's chains were still drifting at its end. Start nearer to the mass, or pass this result as `mit`."
+    },
+    many_modes = if (run$hasMoreModes) {
+      "There seem to be more modes than were kept, so mass may be missing. Remove the model's symmetries with bounds."
+    },
+    divergent = if (length(run$divergent)) {
+      paste0(formatNumber(100 * run$divergent, 2), "% of the moves diverged, so part of the target may be missing.")
+    },
+    groups_disagree = if (disagrees) {
+      "The groups of particles disagree or have not mixed, so do not trust the estimates or their standard errors."
+    },
+    unreliable_weights = if (length(run$divergent) || (disagrees && !run$isOverBudget)) reshape
+  )
+}

@@ -1,0 +1,79 @@
+# Where a kernel's gradient comes from: its programs, a regression's design, or its author.
+
+# The compiler's programs with their gradients, or else the reason why not.
+gradientPrograms <- function(compiler) {
+  while (length(compiler$gradients) < length(compiler$programs)) {
+    traced <- tracePath(compiler$source, compiler$points[[length(compiler$gradients) + 1]], withGradient = TRUE)
+    if (is.null(traced$program)) {
+      return(traced$reason)
+    }
+    compiler$gradients <- c(compiler$gradients, list(traced$program))
+  }
+  compiler$gradients
+}
+
+# What the engine can differentiate by itself: `programs` or a `regression`, with the `places` of its
+# parameters among the caller's where the orders differ. `reason` says why there is neither.
+gradientSource <- function(evaluate, parameters) {
+  placesOf <- function(own) if (setequal(own, parameters) && !identical(own, parameters)) match(own, parameters)
+  design <- attr(evaluate, "regression", exact = TRUE)
+  if (!is.null(design)) {
+    return(list(regression = design(), places = placesOf(design()$parameters)))
+  }
+  compiler <- attr(evaluate, "compiler", exact = TRUE)
+  programs <- gradientPrograms(compiler)
+  if (is.character(programs)) {
+    return(list(reason = paste("its gradient was not compiled, as", programs)))
+  }
+  list(programs = programs, places = placesOf(compiler$names), reason = compiler$reason)
+}
+
+# The author's gradient for the engine, or NULL. A row at which it fails is NaN, unless the request `isStrict`.
+slopesForEngine <- function(evaluate) {
+  slopes <- attr(evaluate, "slopes", exact = TRUE)
+  if (is.null(slopes)) {
+    return(NULL)
+  }
+  lenient <- function(theta) {
+    tryCatch(suppressWarnings(slopes(theta)), error = function(e) {
+      if (!isPlainError(e)) stop(e)
+      rows <- if (nrow(theta) > 1) lapply(seq_len(nrow(theta)), function(i) lenient(theta[i, , drop = FALSE]))
+      if (is.null(rows)) theta * NaN else do.call(rbind, rows)
+    })
+  }
+  function(request) if (request$isStrict) suppressWarnings(slopes(request$theta)) else lenient(request$theta)
+}
+
+# A user's gradient as a function of a matrix of points and the data, which returns a matrix like it.
+gradientOfRows <- function(gradient, shapes, vectorized) {
+  if (length(shapes)) gradient <- flatGradient(gradient, checkShapes(shapes, gradient, "gradient"), vectorized)
+  checked <- function(slopes, rows, d) {
+    slopes <- plainNumbers(slopes)
+    if (!is.numeric(slopes) || length(slopes) != rows * d || (rows > 1 && NROW(slopes) != rows)) {
+      abort(
+        "bad_kernel", "`gradient` must return ", if (vectorized) "a row of ", countOf(d, "number"), " for each point; ",
+        "its result was ", describeValue(slopes), ". Give one slope per parameter."
+      )
+    }
+    as.double(slopes)
+  }
+  slopes <- function(.theta, ...) {
+    if (vectorized) {
+      return(matrix(checked(gradient(.theta, ...), nrow(.theta), ncol(.theta)), nrow(.theta)))
+    }
+    one <- function(i) checked(gradient(stats::setNames(.theta[i, ], colnames(.theta)), ...), 1, ncol(.theta))
+    matrix(vapply(seq_len(nrow(.theta)), one, numeric(ncol(.theta))), nrow(.theta), byrow = TRUE)
+  }
+  structure(slopes, arguments = dataArguments(gradient))
+}
+
+# The engine's options for a run that may anneal, and then says so if it has no gradient.
+annealingOptions <- function(progress, evaluate, parameters) {
+  c(engineOptions(progress), onNoGradient = function(nothing) {
+    text <- paste0(
+      "`KERNEL` has no gradient, so annealing takes many more evaluations. It was not compiled: ",
+      gradientSource(evaluate, parameters)$reason, ". See ?compileKernel, or give asKernel() a `gradient`.\n"
+    )
+    message(newCondition("no_gradient", "message", text, list()))
+  })
+}

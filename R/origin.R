@@ -1,0 +1,87 @@
+# Where a fit begins, and what it may spend.
+
+# The start that was given, or else the kernel's own, or NULL.
+startOf <- function(mu0, evaluate, max, isNeeded = TRUE) {
+  shapes <- attr(evaluate, "shapes", exact = TRUE)
+  if (missing(mu0)) {
+    own <- attr(evaluate, "start", exact = TRUE)
+    checkSupplied(mu0 = isNeeded && is.null(own))
+    return(if (isNeeded) checkStart(own(), max))
+  }
+  checkStart(if (is.null(shapes)) mu0 else shapedStart(mu0, shapes), max)
+}
+
+# The `start` on the unconstrained scale, the `bounds`, any `names`, and any earlier `mit` with some `draws` of it.
+# `isGiven` says which of the bounds the user gave.
+originOf <- function(start, bounds, isGiven, mit, evaluate) {
+  if (is.null(mit)) coldOrigin(start, bounds, evaluate) else warmOrigin(start, bounds[isGiven], mit)
+}
+
+coldOrigin <- function(start, bounds, evaluate) {
+  parameters <- parameterNames(names(start), evaluate, length(start))
+  bounds <- checkBounds(bounds$lower, bounds$upper, length(start), parameters = parameters)
+  list(start = freeStart(start, bounds), bounds = bounds, names = names(start), searchFully = TRUE)
+}
+
+warmOrigin <- function(start, given, mit) {
+  earlier <- checkMit(mit, if (length(start)) length(start))
+  sides <- c(given, earlier)
+  bounds <- checkBounds(sides[["lower"]], sides[["upper"]], ncol(earlier$mu), parameters = colnames(earlier$mu))
+  if (any(match(names(start), colnames(earlier$mu)) != seq_along(names(start)), na.rm = TRUE)) {
+    stopArgument("mu0", "must keep the order of the parameters in `mit`: ", formatNames(colnames(earlier$mu)), ".")
+  }
+  if (!identical(unname(unlist(bounds)), c(earlier$lower, earlier$upper))) {
+    stopArgument("mit", "has other bounds than `lower` and `upper`. Leave those out, or start without `mit`.")
+  }
+  list(
+    start = if (is.null(start)) earlier$mu[which.max(earlier$p), ] else freeStart(start, bounds), bounds = bounds,
+    names = if (is.null(names(start))) ownNames(earlier$mu) else names(start),
+    mit = if (ncol(earlier$mu) <= limits$dFitted) withoutDefence(earlier, defenceOf(mit)),
+    draws = inheritedDraws(mit, earlier), searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
+  )
+}
+
+# Draws of an earlier fit on the unconstrained scale, from which annealing's chains can start.
+inheritedDraws <- function(fit, mit, count = 96) {
+  hasSample <- identical(colnames(sampleOf(fit)$draws), completeNames(colnames(mit$mu), ncol(mit$mu)))
+  draws <- freePoints(if (hasSample) resampleIS(fit, count) else matrix(rMit(count, mit), count), mit)$points
+  draws[is.finite(rowSums(draws)), , drop = FALSE]
+}
+
+checkBudget <- function(N, maxEvaluations, d, mayShrink) {
+  if (d > limits$dFitted) {
+    budget <- checkAnnealingBudget(N, maxEvaluations, d, mayShrink)
+    return(c(budget, maxEvaluations = Inf))
+  }
+  N <- checkCount(N, "N")
+  isLimited <- !is.null(maxEvaluations)
+  if (!isLimited) maxEvaluations <- N + max(1.9e5, 1e4 * d)
+  maxEvaluations <- checkCount(maxEvaluations, "maxEvaluations", min = 100, max = 1e15)
+  if (mayShrink) N <- min(N, maxEvaluations %/% 2)
+  if (maxEvaluations < N + 10) {
+    stopArgument("maxEvaluations", "must leave room for a fit beside the ", formatCount(N), " draws of `N`. Raise it.")
+  }
+  checkMemory(N * (2 * d + 3), "N")
+  list(N = N, maxEvaluations = maxEvaluations, limit = if (isLimited) maxEvaluations)
+}
+
+# `N`, and the `limit` on evaluations or NULL for the engine's default.
+checkAnnealingBudget <- function(N, maxEvaluations, d, mayShrink) {
+  N <- checkCount(N, "N", min = 64)
+  if (!is.null(maxEvaluations)) {
+    maxEvaluations <- checkCount(maxEvaluations, "maxEvaluations", min = 1000, max = 1e15)
+    if (mayShrink) N <- min(N, maxEvaluations %/% 4)
+    if (maxEvaluations < 4 * N) stopArgument("maxEvaluations", "must be at least four times `N`. Raise it.")
+  }
+  checkMemory(N * (5 * d + 10) + 2 * d^2, "N")
+  list(N = N, limit = maxEvaluations)
+}
+
+# The start on the unconstrained scale. A start on a bound moves a little inside.
+freeStart <- function(start, bounds) {
+  if (length(bounds)) {
+    step <- pmin(0.01 * (bounds$upper - bounds$lower), pmax(0.01, 1e-8 * abs(start)))
+    start <- start + step * ((start == bounds$lower) - (start == bounds$upper))
+  }
+  c(freePoints(checkInside(t(start), bounds, "mu0"), bounds)$points)
+}

@@ -1,0 +1,96 @@
+# Parameters in blocks with shapes, as one flat vector with posterior's names.
+
+checkShapes <- function(parameters, f, name) {
+  parameters <- plainNumbers(parameters)
+  isBlock <- function(x) is.numeric(x) && length(x) > 0 && all(is.finite(x))
+  isList <- is.list(parameters) && length(parameters) > 0 && all(vapply(parameters, isBlock, NA))
+  if (!isList || length(setdiff(names(parameters), "")) < length(parameters)) {
+    stopArgument(
+      "parameters", "must be a list of finite numbers with a different name for each element, as in ",
+      "list(beta = numeric(3), s = 1); it is ", describeValue(parameters), "."
+    )
+  }
+  offered <- names(formals(args(f)))
+  if (!"..." %in% offered && !all(names(parameters) %in% offered)) {
+    strange <- formatNames(setdiff(names(parameters), offered))
+    stopArgument("parameters", "has ", strange, ", which `", name, "` does not take. Name each after an argument.")
+  }
+  as.list(parameters)
+}
+
+extentOf <- function(block) if (is.null(dim(block))) length(block) else dim(block)
+
+isScalar <- function(block) length(block) == 1 && is.null(dim(block))
+
+flatten <- function(blocks) {
+  namesOf <- function(block, name) {
+    places <- expand.grid(lapply(extentOf(block), seq_len))
+    if (isScalar(block)) name else paste0(name, "[", do.call(paste, c(unname(places), sep = ",")), "]")
+  }
+  stats::setNames(as.double(unlist(blocks)), unlist(Map(namesOf, blocks, names(blocks)), use.names = FALSE))
+}
+
+# The block to which each flat name belongs.
+blockOf <- function(names) sub("\\[[0-9,]+\\]$", "", names)
+
+# `f` as a function of one flat point, or of a matrix of them. It is plain code, so that it compiles.
+flatFunction <- function(f, shapes, vectorized) {
+  argumentOf <- function(block, last) {
+    cells <- last - length(block) + seq_along(block)
+    if (vectorized) {
+      extent <- if (!isScalar(block)) bquote(c(nrow(.point), .(extentOf(block))))
+      bquote(`dim<-`(c(.point[, .(cells)]), .(extent)))
+    } else if (is.null(dim(block))) {
+      bquote(`names<-`(.point[.(cells)], .(names(block))))
+    } else {
+      bquote(array(.point[.(cells)], .(dim(block)), .(dimnames(block))))
+    }
+  }
+  call <- as.call(c(quote(.f), Map(argumentOf, shapes, cumsum(lengths(shapes))), quote(...)))
+  flat <- eval(call("function", as.pairlist(alist(.point = , ... = )), call), list(.f = f), baseenv()) # nolint
+  structure(flat, arguments = setdiff(names(formals(args(f))), names(shapes)))
+}
+
+# A gradient may come as a list with the blocks' names.
+flatGradient <- function(gradient, shapes, vectorized) {
+  flat <- flatFunction(gradient, shapes, vectorized)
+  joined <- function(.point, ...) {
+    slopes <- flat(.point, ...)
+    if (is.list(slopes) && setequal(names(slopes), names(shapes))) slopes <- slopes[names(shapes)]
+    if (is.list(slopes)) slopes <- unlist(slopes, use.names = FALSE)
+    if (vectorized && length(slopes) == length(.point)) dim(slopes) <- dim(.point)
+    slopes
+  }
+  structure(joined, arguments = dataArguments(flat))
+}
+
+# Points that were passed to a shaped kernel, with their columns in its order.
+shapedPoints <- function(theta, names) {
+  if (ncol(theta) != length(names)) {
+    stopArgument("theta", "needs a column for each of ", formatNames(names), "; it has ", ncol(theta), ".")
+  }
+  orderColumns(theta, names)
+}
+
+# The start for a shaped kernel, in its own order. Names or a list may give some blocks alone.
+shapedStart <- function(mu0, shapes) {
+  mu0 <- plainNumbers(mu0)
+  own <- flatten(shapes)
+  if (is.list(mu0) && length(names(mu0)) && all(names(mu0) %in% names(shapes))) {
+    shapes[names(mu0)] <- Map(filledBlock, shapes[names(mu0)], mu0, paste0("mu0$", names(mu0)))
+    return(flatten(shapes))
+  }
+  start <- checkStart(mu0, Inf)
+  if (is.null(names(start)) && length(start) == length(own)) {
+    return(replace(own, seq_along(own), start))
+  }
+  if (is.null(names(start)) || !all(names(start) %in% c(names(own), names(shapes)))) {
+    stopArgument("mu0", "must be a list with some of ", formatNames(names(shapes)), ", or ", length(own), " numbers.")
+  }
+  byName(start, names(own), own, "mu0")
+}
+
+filledBlock <- function(block, values, name) {
+  wanted <- paste("one finite number, or", length(block))
+  replace(block, seq_along(block), checkNumbers(values, name, wanted, size = c(1, length(block))))
+}

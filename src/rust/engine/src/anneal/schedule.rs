@@ -1,0 +1,56 @@
+//! How many moves each stage of a route gets.
+//!
+//! With N particles and n moves, a stage of length L and correlation time T adds L^2 T / (n N) to the
+//! variance of the log evidence. The best n is therefore proportional to L sqrt(T).
+
+use super::pilot::{Route, Stage};
+use super::sweep::Mover;
+
+/// N times the variance that is aimed at: a standard error of 0.016 with 4,096 particles.
+pub const AIMED_VARIANCE: f64 = 1.0;
+/// The moves at the target, and the fewest on the way there, in mixing times.
+const FINAL_MIXING: f64 = 2.0;
+const ROUTE_MIXING: f64 = 1.0;
+
+/// The correlation time of the tail's part of a log weight, in the same unit.
+const TAIL_MIXING: f64 = 1.0;
+
+pub struct Schedule<'a> {
+    /// Each stage with its moves. The power rises evenly before each of them.
+    pub stages: Vec<(&'a Stage, usize)>,
+    pub final_moves: usize,
+}
+
+impl<'a> Schedule<'a> {
+    /// `effort` multiplies the moves that the route is expected to need. At zero there are none.
+    pub fn new(route: &'a Route, effort: f64) -> Self {
+        let tail_time = TAIL_MIXING * route.mixing_time as f64;
+        let need = |stage: &Stage| (stage.length * stage.correlation_time.sqrt()).max(stage.tail_length * tail_time.sqrt());
+        let total: f64 = route.stages.iter().map(need).sum::<f64>() + f64::EPSILON;
+        let moves = effort * (total * total / AIMED_VARIANCE).max(ROUTE_MIXING * route.mixing_time as f64);
+        let (mut due, mut given) = (0.0, 0);
+        let stages = route.stages.iter().map(|stage| {
+            due += moves * need(stage) / total;
+            let own = due.round() as usize - given;
+            given += own;
+            (stage, own)
+        });
+        Self {
+            stages: stages.collect(),
+            final_moves: (effort * FINAL_MIXING * route.mixing_time as f64).ceil() as usize,
+        }
+    }
+
+    pub fn last_stage(&self) -> &'a Stage {
+        self.stages[self.stages.len() - 1].0
+    }
+
+    /// The most evaluations that one particle takes.
+    pub fn cost(&self, mover: &Mover) -> f64 {
+        let of_moves =
+            |leaps: usize, moves: usize| moves as f64 * mover.cost(mover.steering, 0, leaps) as f64;
+        let on_route: f64 =
+            self.stages.iter().map(|(stage, moves)| of_moves(stage.tuning.leaps(), *moves)).sum();
+        of_moves(1, 1) + on_route + of_moves(self.last_stage().tuning.leaps(), self.final_moves)
+    }
+}

@@ -1,0 +1,265 @@
+//! From the warm-up's modes to the result: shares out the particles and the budget, and goes again with
+//! more moves while the groups disagree.
+
+use super::bridge::Bridge;
+use super::groups::{Crossing, cross};
+use super::pilot::{Route, survey_route};
+use super::reference::Reference;
+use super::schedule::{AIMED_VARIANCE, Schedule};
+use super::sweep::Mover;
+use super::warmup::{Camp, NEGLIGIBLE, Warmup, is_endless};
+use super::{Fit, Mode};
+use crate::error::Result;
+use crate::importance::Sample;
+use crate::points::{Points, stack};
+use crate::random::Stream;
+use crate::weights::{Groups, Weights};
+
+/// With so many groups a standard error is good to 13%, and an interval of 1.96 of them covers 94%.
+const GROUPS: usize = 32;
+/// There are fewer groups where each would have fewer particles than this.
+const SMALLEST_GROUP: usize = 16;
+/// Each mode gets at least this part of an equal share of the particles.
+const SMALLEST_SHARE: f64 = 0.25;
+/// The pilots may take this share of what the warm-up has left.
+const PILOT_SHARE: f64 = 0.3;
+/// A run is made again, with so many times the moves, at most so many times. More would select a lucky one.
+const ESCALATION: f64 = 4.0;
+const RETRIES: usize = 2;
+/// The groups agree while the variance of the log evidence is within this multiple of the aim, and the
+/// worst coordinate is worth this share of the particles. The second pair is where a result is in doubt.
+const AGREEMENT: [[f64; 2]; 2] = [[3.0, 0.2], [10.0, 0.08]];
+/// A result is in doubt past this share of divergent moves at the target, or of particles that stayed put.
+const TOLERATED_DIVERGENCE: f64 = 0.002;
+/// A mode with less of the mass raises no doubt of its own.
+const MINOR: f64 = 1e-3;
+
+#[derive(Clone, Copy, Default, Debug)]
+pub struct Doubts {
+    pub is_improper: bool,
+    /// The warm-up ended before its chains had settled.
+    pub is_unsettled: bool,
+    pub is_over_budget: bool,
+    pub has_more_modes: bool,
+    /// The share of the moves at the target that diverged, where that is too large.
+    pub divergent: Option<f64>,
+    pub groups_disagree: bool,
+    /// The particles had not reached the target, or the moves hardly mix there.
+    pub is_unmixed: bool,
+}
+
+pub struct Voyage {
+    legs: Vec<Leg>,
+    groups: usize,
+    doubts: Doubts,
+}
+
+/// One mode's part.
+struct Leg {
+    camp: Camp,
+    route: Route,
+    /// The group of each of its particles.
+    labels: Vec<usize>,
+}
+
+fn rivals<'a>(own: &Camp, camps: impl Iterator<Item = &'a Camp>) -> Vec<(f64, &'a Reference)> {
+    let others = camps.filter(|&other| !std::ptr::eq(other, own));
+    others.map(|other| (other.log_mass - own.log_mass, &other.reference)).collect()
+}
+
+impl Voyage {
+    /// Runs the pilots, and leaves the kernel's limit at `limit`.
+    pub fn new(
+        mover: &mut Mover,
+        stream: &mut Stream,
+        warmup: Warmup,
+        size: usize,
+        limit: usize,
+    ) -> Result<Self> {
+        let Warmup { mut camps, has_more_modes, is_improper } = warmup;
+        let groups = (size / SMALLEST_GROUP).clamp(2, GROUPS);
+        let floor = camps[0].log_mass - NEGLIGIBLE - camps[0].misfit.powi(2);
+        camps.retain(|camp| camp.log_mass >= floor || floor.is_nan());
+        let has_more_modes = has_more_modes || camps.len() > size / groups;
+        camps.truncate(size / groups);
+        let reserved = size * mover.cost(mover.steering, 0, 1);
+        mover.kernel.limit = limit - reserved.min(limit);
+        let is_improper = is_improper || is_endless(mover.kernel, &camps[0])?;
+        let allowance = if is_improper {
+            0
+        } else {
+            (PILOT_SHARE * mover.kernel.remaining() as f64) as usize / camps.len()
+        };
+        let mut routes = Vec::new();
+        for camp in &camps {
+            mover.kernel.limit = mover.kernel.tally.evaluations + allowance;
+            let bridge = Bridge { rivals: &rivals(camp, camps.iter()), ..Bridge::whole(&camp.reference) };
+            routes.push(survey_route(mover, stream, bridge, camp.tuning, camp.misfit)?);
+            if std::env::var("DBG").is_ok() {
+                let r = routes.last().unwrap();
+                eprintln!(
+                    "pilot ev {} stages {} len {:.2} tau {:.1} {:.1} mix {} {} leaps {} logZ {:.2}",
+                    mover.kernel.tally.evaluations,
+                    r.stages.len(),
+                    r.stages.iter().map(|s| s.length).sum::<f64>(),
+                    r.stages[0].correlation_time,
+                    r.stages.last().unwrap().correlation_time,
+                    r.mixing_time,
+                    r.mixes,
+                    r.stages.last().unwrap().tuning.leaps(),
+                    r.log_evidence
+                );
+            }
+        }
+        mover.kernel.limit = limit;
+        let log_masses = camps.iter().zip(&routes).map(|(camp, route)| {
+            if route.log_evidence.is_nan() { camp.log_mass } else { route.log_evidence }
+        });
+        let labels = allot(&log_masses.collect::<Vec<_>>(), size, groups);
+        let legs = camps.into_iter().zip(routes).zip(labels).map(|((camp, route), labels)| Leg {
+            camp,
+            route,
+            labels,
+        });
+        Ok(Self {
+            legs: legs.collect(),
+            groups,
+            doubts: Doubts { is_improper, has_more_modes, ..Doubts::default() },
+        })
+    }
+
+    fn cost(&self, mover: &Mover, effort: f64) -> f64 {
+        self.legs
+            .iter()
+            .map(|leg| leg.labels.len() as f64 * Schedule::new(&leg.route, effort).cost(mover))
+            .sum()
+    }
+
+    /// The effort, up to `wanted`, that the budget allows.
+    fn affordable(&self, mover: &Mover, wanted: f64) -> f64 {
+        let efforts = (0..200).map(|k| wanted * 0.9_f64.powi(k));
+        efforts
+            .into_iter()
+            .find(|&effort| self.cost(mover, effort) <= mover.kernel.remaining() as f64)
+            .unwrap_or(0.0)
+    }
+
+    pub fn run(self, mover: &mut Mover, stream: &mut Stream) -> Result<Fit> {
+        let is_lost = self.doubts.is_improper;
+        let mut effort = if is_lost { 0.0 } else { self.affordable(mover, 1.0) };
+        for attempt in 0.. {
+            let (mut fit, agrees) = self.attempt(mover, stream, effort)?;
+            let next = self.affordable(mover, ESCALATION * effort);
+            if std::env::var("DBG").is_ok() {
+                eprintln!("attempt effort {effort} ev {} {:?}", mover.kernel.tally.evaluations, fit.doubts);
+            }
+            let is_short = next < ESCALATION / 2.0 * effort || effort == 0.0;
+            let is_futile = is_lost || fit.doubts.has_more_modes || self.legs.iter().any(|leg| !leg.route.mixes);
+            if agrees || is_short || is_futile || attempt == RETRIES {
+                let is_doubted =
+                    fit.doubts.groups_disagree || fit.doubts.is_unmixed || fit.doubts.is_unsettled;
+                let is_cut = effort < 0.25 || self.legs.iter().any(|leg| !leg.route.is_complete);
+                fit.doubts.is_over_budget = !is_lost && (is_cut || (is_doubted && is_short));
+                return Ok(fit);
+            }
+            effort = next;
+        }
+        unreachable!("the attempts are counted")
+    }
+
+    /// A result, and whether more moves would gain little.
+    fn attempt(&self, mover: &mut Mover, stream: &mut Stream, effort: f64) -> Result<(Fit, bool)> {
+        let (runtime, end) =
+            (mover.kernel.runtime, mover.kernel.tally.evaluations as f64 + self.cost(mover, effort));
+        let groups: Vec<usize> = self.legs.iter().flat_map(|leg| leg.labels.iter().copied()).collect();
+        let (sizes, mut log_weights) = (Groups::new(&groups).sizes(), Vec::new());
+        let mut crossings: Vec<Crossing> = Vec::new();
+        for leg in &self.legs {
+            let rivals = rivals(&leg.camp, self.legs.iter().map(|leg| &leg.camp));
+            let bridge = Bridge { rivals: &rivals, ..Bridge::whole(&leg.camp.reference) };
+            let progress = |evaluations: usize| runtime.host.progress(evaluations as f64 / end);
+            let crossing =
+                cross(mover, stream, bridge, &Schedule::new(&leg.route, effort), &leg.labels, &progress)?;
+            let own = Groups::new(&leg.labels).sizes();
+            let scaled = leg
+                .labels
+                .iter()
+                .zip(&crossing.log_weights)
+                .map(|(&g, weight)| weight + (sizes[g] / own[g]).ln());
+            log_weights.extend(scaled);
+            crossings.push(crossing);
+        }
+        let weights = Weights::new(runtime, &log_weights)?;
+        let (mut shares, mut doubts, mut modes, mut efficiency) =
+            (weights.normalised()?, self.doubts, Vec::new(), 0.0);
+        let draws = match &mut crossings[..] {
+            [only] => std::mem::take(&mut only.draws),
+            all => stack(&all.iter().map(|crossing| Points::from(&crossing.draws)).collect::<Vec<_>>())?,
+        };
+        let log_kernel: Vec<f64> =
+            crossings.iter().flat_map(|crossing| crossing.log_kernel.iter().copied()).collect();
+        mover.kernel.note_mass((&draws).into(), &log_kernel, &log_weights)?;
+        let mut lone_finds = 0;
+        for (leg, crossing) in self.legs.iter().zip(crossings) {
+            let probability: f64 = shares.drain(..leg.labels.len()).sum();
+            if probability > MINOR {
+                let divergent = crossing.divergent;
+                if std::env::var("DBG").is_ok() {
+                    eprintln!(
+                        "  p {probability:.3} div {divergent:.4} stuck {:.4} drift {} moves {}",
+                        crossing.stuck,
+                        crossing.has_drifted,
+                        crossing.records.iter().map(|r| r.moves).sum::<usize>()
+                    );
+                }
+                doubts.divergent =
+                    doubts.divergent.or(Some(divergent).filter(|&share| share > TOLERATED_DIVERGENCE));
+                doubts.is_unsettled |= !leg.camp.is_settled;
+                doubts.is_unmixed |= crossing.has_drifted || !leg.route.mixes;
+                lone_finds += usize::from(leg.camp.finders == 1);
+            }
+            efficiency += probability * crossing.efficiency;
+            modes.push(Mode {
+                probability,
+                shape: leg.camp.reference.shape.clone(),
+                records: crossing.records,
+            });
+        }
+        modes.sort_by(|a, b| b.probability.total_cmp(&a.probability));
+        // Modes that one chain alone has found are the sign of others that none has (Good 1953).
+        doubts.has_more_modes |= lone_finds >= 3;
+        let spread = Groups::new(&groups);
+        let variance = spread.log_evidence_error(&weights)?.powi(2) * weights.count() / AIMED_VARIANCE;
+        let share = spread.ess(runtime, &weights, (&draws).into())? / weights.count();
+        if std::env::var("DBG").is_ok() {
+            eprintln!("  variance {variance:.2} share {share:.3}");
+        }
+        // Few groups show their spread only roughly.
+        let slack = GROUPS as f64 / self.groups as f64;
+        let [agrees, passes] =
+            AGREEMENT.map(|[most, least]| variance <= most * slack && share >= least / slack);
+        doubts.groups_disagree = !passes;
+        let fit = Fit {
+            modes,
+            sample: Sample { draws, log_weights },
+            groups,
+            efficiency,
+            has_gradient: false,
+            doubts,
+        };
+        Ok((fit, agrees && !doubts.is_unmixed))
+    }
+}
+
+/// For each mode, the group of each of its particles. Every group has some in every mode.
+fn allot(log_masses: &[f64], size: usize, groups: usize) -> Vec<Vec<usize>> {
+    let (largest, count) = (crate::points::argmax(log_masses), log_masses.len());
+    let masses: Vec<f64> =
+        log_masses.iter().map(|mass| (mass - log_masses[largest]).exp().max(0.0)).collect();
+    let (total, spare) = (masses.iter().sum::<f64>(), (size / groups - count) as f64);
+    let share = |mass: f64| (1.0 - SMALLEST_SHARE) * mass / total + SMALLEST_SHARE / count as f64;
+    let mut sizes: Vec<usize> =
+        masses.iter().map(|&mass| groups * (1 + (spare * share(mass)) as usize)).collect();
+    sizes[largest] += size - sizes.iter().sum::<usize>();
+    sizes.into_iter().map(|own| (0..own).map(|i| i * groups / own).collect()).collect()
+}

@@ -1,0 +1,150 @@
+//! The chains of one mode, which sample and refit its reference in turn until nothing changes.
+
+use super::fit::{Fitted, fit};
+use super::window::Window;
+use crate::Vector;
+use crate::anneal::bridge::Bridge;
+use crate::anneal::hamiltonian::Motion;
+use crate::anneal::particles::Population;
+use crate::anneal::reference::{Reference, Shape};
+use crate::anneal::statistics::{is_drift, mean, quantile, variance};
+use crate::anneal::sweep::{Mover, Steering};
+use crate::anneal::tuning::Tuning;
+use crate::error::Result;
+use crate::points::{Points, argmax};
+use crate::random::Stream;
+
+/// The chains with a gradient, and with none, when each record costs d evaluations.
+const CHAINS: [usize; 2] = [128, 64];
+const RECORDS: usize = 8;
+/// The moves before each record grow by this factor in each window, up to so many.
+const GROWTH: f64 = 1.5;
+const LONGEST_SPACING: f64 = 24.0;
+/// A drift within a window is harmless below this many standard deviations.
+const HARMLESS_DRIFT: f64 = 0.15;
+/// A window is long enough to show a drift once this share of every variance lies within the chains.
+const WITHIN_CHAINS: f64 = 0.5;
+/// A camp that has not settled after so many windows, about 2,000 moves, will not.
+pub const MOST_WINDOWS: usize = 14;
+/// A fit that lowers the standard deviation of the log weights by less than this share is as good as the last.
+const SMALLEST_GAIN: f64 = 0.15;
+/// A chain is astray if its log mass lies below the median, or its height on either side of it, by so many
+/// times the distance between the quartiles and this much more.
+const LAG: [f64; 2] = [3.0, 10.0];
+
+pub struct Camp {
+    pub reference: Reference,
+    pub tuning: Tuning,
+    pub window: Window,
+    /// The mean and the standard deviation of the draws' log weights. The mean lies above the log mass.
+    pub log_mass: f64,
+    pub misfit: f64,
+    /// How many chains found this mode by themselves.
+    pub finders: usize,
+    pub windows: usize,
+    pub is_settled: bool,
+    pub is_mixed: bool,
+}
+
+impl Camp {
+    pub fn new(steering: Steering, window: Window, scales: Vector) -> Self {
+        let centre = Vector::from_iterator(scales.len(), Points::from(&window.draws).columns().map(mean));
+        let tuning = Tuning::new(steering, (scales.len() as f64).powf(-0.25) / 2.0);
+        let reference = Reference::new(Shape::diagonal(centre, scales));
+        let log_mass = quantile(&window.values, 0.5) - reference.log_density_at(reference.dim() as f64);
+        let (finders, misfit) = (window.chains, f64::INFINITY);
+        Self { reference, tuning, window, log_mass, misfit, finders, windows: 0, is_settled: false, is_mixed: false }
+    }
+
+    /// A typical point of the mode, and the log-kernel there.
+    pub fn typical(&self) -> (Vector, f64) {
+        let median = quantile(&self.window.values, 0.5);
+        let row = self.window.values.iter().position(|&value| value == median).unwrap_or(0);
+        (Points::from(&self.window.draws).point(row), median)
+    }
+
+    /// One more window.
+    pub fn advance(&mut self, mover: &mut Mover, stream: &mut Stream, largest_rank: usize) -> Result<()> {
+        let (steering, dim, mut tuning) = (mover.steering, self.reference.dim(), self.tuning);
+        let is_blind = steering == Steering::Blind;
+        let starts = self.without_laggards(&self.window)?.ends(CHAINS[usize::from(is_blind)])?;
+        let mut chains = Population::at(&self.reference, stream, (&starts).into())?;
+        mover.sweep(&mut chains, &Bridge::whole(&self.reference), steering, Motion::Stay)?;
+        // Without a gradient, the moves of a window cost about as much as its differences.
+        let unit = if is_blind { 4.0 + dim as f64 / 2.0 } else { 1.0 };
+        let spacing = (unit * GROWTH.powi(self.windows as i32).min(LONGEST_SPACING)).round() as usize;
+        let mut advance = |mover: &mut Mover, chains: &mut Population, bridge: &Bridge| {
+            tuning.measure_stiffness(&chains.column(|state| &state.stiffness));
+            (0..spacing).try_for_each(|_| {
+                mover.sweep(chains, bridge, steering, tuning.motion()).map(|outcome| tuning.adapt(outcome))
+            })
+        };
+        // Copies of one chain part, and the step finds its size.
+        (0..RECORDS / 2).try_for_each(|_| advance(mover, &mut chains, &Bridge::whole(&self.reference)))?;
+        let window = Window::record(mover, &self.reference, &mut chains, RECORDS, &mut advance)?;
+        let mut window = self.without_laggards(&window)?;
+        let has_laggards = window.chains < starts.nrows() * 9 / 10;
+        let suspect = argmax(&window.values);
+        if mover.kernel.fences_off(&self.typical().0, &Points::from(&window.draws).point(suspect), false)? {
+            let ends = window.ends(window.chains)?;
+            let sound: Vec<usize> = (0..window.chains)
+                .filter(|&i| !mover.kernel.is_fenced(&Points::from(&ends).point(i)))
+                .collect();
+            if sound.is_empty() {
+                self.windows += 1;
+                return Ok(());
+            }
+            window = window.of_chains(&sound)?;
+        }
+        let Fitted { shape, white, distances } =
+            fit(stream, &window.draws, window.slopes.as_ref(), &self.reference.shape.scales, largest_rank);
+        tuning.measure_width(&white, &shape.axes);
+        let reference = Reference::new(shape);
+        let log_weights: Vec<f64> = window
+            .values
+            .iter()
+            .zip(distances)
+            .map(|(value, distance)| value - reference.log_density_at(distance))
+            .collect();
+        let misfit = variance(&log_weights).sqrt();
+        let drifts =
+            |column: &[f64]| is_drift(&window.changes(column), HARMLESS_DRIFT * variance(column).sqrt());
+        let widens = |column: &[f64]| drifts(&column.iter().map(|z| z.abs()).collect::<Vec<_>>());
+        let is_still =
+            !drifts(&window.values) && !Points::from(&white).columns().any(|z| drifts(z) || widens(z));
+        let mixes = |column: &[f64]| mean(&window.per_chain(column, variance)) >= WITHIN_CHAINS * variance(column);
+        let is_mixed = mixes(&window.values) && Points::from(&white).columns().all(mixes);
+        let is_last = self.windows + 1 >= MOST_WINDOWS;
+        let is_settled = is_still && (is_mixed || is_last) && !has_laggards && misfit + 0.1 > (1.0 - SMALLEST_GAIN) * self.misfit;
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "  window {} ev {} level {:.1} misfit {:.2} rank {} df {:.0} still {} mixed {is_mixed} supple {} chains {} {:?} leaps {}",
+                self.windows,
+                mover.kernel.tally.evaluations,
+                mean(&window.values),
+                misfit,
+                reference.shape.axes.ncols(),
+                reference.shape.df,
+                is_still,
+reference.shape.is_supple.iter().filter(|x| **x).count(),
+                window.chains,
+tuning.step, tuning.leaps()
+            );
+        }
+        let (log_mass, windows) = (mean(&log_weights), self.windows + 1);
+        *self =
+            Self { reference, tuning, window, log_mass, misfit, windows, is_settled, is_mixed, finders: self.finders };
+        Ok(())
+    }
+
+    fn without_laggards(&self, window: &Window) -> Result<Window> {
+        let masses = window.log_masses(&self.reference.shape.scales);
+        let [median, upper] = [0.5, 0.75].map(|share| quantile(&masses, share));
+        let floor = median - 2.0 * LAG[0] * (upper - median) - LAG[1];
+        let [low, level, high] = [0.25, 0.5, 0.75].map(|share| quantile(&window.values, share));
+        let levels = window.per_chain(&window.values, mean);
+        let is_typical = |chain: usize| (levels[chain] - level).abs() <= LAG[0] * (high - low) + LAG[1];
+        let kept: Vec<usize> = (0..window.chains).filter(|&chain| masses[chain] >= floor && is_typical(chain)).collect();
+        window.of_chains(if kept.is_empty() { &[0] } else { &kept })
+    }
+}

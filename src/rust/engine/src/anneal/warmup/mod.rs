@@ -1,0 +1,241 @@
+//! The warm-up: chains find the mass, and those of each mode fit a reference to it.
+
+mod camp;
+mod climb;
+mod fit;
+mod separate;
+mod starts;
+mod window;
+
+pub use camp::Camp;
+
+use super::statistics::{quantile, ranking};
+use super::sweep::{Mover, Steering};
+use crate::error::{Error, Result};
+use crate::improper::{Rays, seems_improper, sidestep};
+use crate::points::{Points, from_rows};
+use crate::random::Stream;
+use crate::target::{Gradient, Kernel};
+use crate::{Matrix, Vector};
+use camp::MOST_WINDOWS;
+use climb::{Arrival, climb};
+use separate::{joins, separate};
+use window::Window;
+
+/// The chains that climb from the start, and the scouts that follow: with a gradient, and without.
+const CLIMBERS: [usize; 2] = [128, 32];
+const SCOUTS: [usize; 2] = [64, 16];
+/// Scouts go out again from a mode that the last ones found, if it is the largest, so many times in all.
+const SCOUTINGS: usize = 3;
+/// After these windows, chains that still do not mix are sorted again.
+const SORTED_AGAIN: [usize; 2] = [3, 7];
+/// A camp is given up if so many more rises like its last would leave it negligible.
+const HOPE: f64 = 3.0;
+/// A mode whose log mass lies this far below the largest, a millionth of it, is left out.
+pub const NEGLIGIBLE: f64 = 14.0;
+/// Before any fit, a log mass can be wrong by this much for each coordinate.
+const ROUGHNESS: f64 = 1.5;
+/// The rank of the metric may always reach this, and beyond it costs no more than the gradient does.
+const RANKS: [usize; 2] = [32, 256];
+/// Up to this dimension a full rank costs little.
+const LARGEST_DENSE: usize = 64;
+/// A reference that has widened by this factor is following a ridge with no end.
+const RUNAWAY: f64 = 1e9;
+/// The test for an improper target follows the widest coordinates and axes, so many of each.
+const RAYS: usize = 64;
+
+pub struct Warmup {
+    /// From the largest mass down.
+    pub camps: Vec<Camp>,
+    /// Whether chains were in more places than there may be camps.
+    pub has_more_modes: bool,
+    pub is_improper: bool,
+}
+
+struct Search<'a, 'm, 'k> {
+    mover: &'a mut Mover<'m, 'k>,
+    stream: &'a mut Stream,
+    found: Warmup,
+    waiting: Vec<Camp>,
+    most_camps: usize,
+    /// How many more camps may be tried, since some will turn out empty or known.
+    attempts: usize,
+    largest_rank: usize,
+}
+
+/// Ends when the kernel's limit does, if not before. `earlier` has points from an earlier fit, as rows.
+pub fn warm_up(
+    mover: &mut Mover,
+    stream: &mut Stream,
+    (start, value): (Vector, f64),
+    earlier: &Matrix,
+    most_camps: usize,
+) -> Result<Warmup> {
+    let dim = start.len();
+    let affordable =
+        if let Gradient::Native(field) = mover.kernel.gradient()? { field.cost() / dim } else { 0 };
+    let largest_rank = if dim <= LARGEST_DENSE { dim } else { affordable.clamp(RANKS[0], RANKS[1]) };
+    let found = Warmup { camps: Vec::new(), has_more_modes: false, is_improper: false };
+    let mut search = Search {
+        mover,
+        stream,
+        found,
+        waiting: Vec::new(),
+        most_camps,
+        attempts: 3 * most_camps,
+        largest_rank,
+    };
+    match search.run(&start, earlier) {
+        Ok(()) | Err(Error::BudgetExhausted) => {}
+        Err(error) => return Err(error),
+    }
+    let Search { mover, mut found, mut waiting, .. } = search;
+    waiting.truncate(most_camps - found.camps.len());
+    found.camps.extend(waiting);
+    if found.camps.is_empty() {
+        let window = Window {
+            chains: 1,
+            draws: from_rows(std::slice::from_ref(&start)),
+            values: vec![value],
+            slopes: None,
+        };
+        found.camps.push(Camp::new(mover.steering, window, starts::size_of(&start)));
+    }
+    found.camps.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
+    Ok(found)
+}
+
+impl Search<'_, '_, '_> {
+    fn run(&mut self, start: &Vector, earlier: &Matrix) -> Result<()> {
+        let kind = usize::from(self.mover.steering == Steering::Blind);
+        let inherited: Vec<Vector> = (0..earlier.nrows().min(CLIMBERS[kind] * 3 / 4))
+            .map(|i| Points::from(earlier).point(i))
+            .collect();
+        let mut climbers =
+            starts::around(self.mover.kernel, self.stream, start, CLIMBERS[kind] - inherited.len())?;
+        if !inherited.is_empty() {
+            climbers.extend(starts::within_support(self.mover.kernel, inherited, start)?);
+        }
+        self.explore(from_rows(&climbers), starts::size_of(start), start)?;
+        let mut scouted = f64::NEG_INFINITY;
+        for _ in 0..SCOUTINGS {
+            let largest = self.found.camps.iter().max_by(|a, b| a.log_mass.total_cmp(&b.log_mass));
+            let Some(camp) = largest.filter(|camp| camp.log_mass > scouted + NEGLIGIBLE && !self.found.is_improper) else { break };
+            let scouts = starts::scouts(self.mover.kernel, self.stream, camp, start, SCOUTS[kind])?;
+            scouted = camp.log_mass;
+            self.explore(scouts, camp.reference.shape.scales.clone(), start)?;
+        }
+        Ok(())
+    }
+
+    /// Climbs from some points, and makes a camp of each new mode that they reach.
+    fn explore(&mut self, starts: Matrix, scales: Vector, start: &Vector) -> Result<()> {
+        let mut arrival = None;
+        let mut outcome = climb(self.mover, self.stream, starts, scales, &mut arrival);
+        let Some(Arrival { window, scales }) = arrival else { return outcome };
+        let masses = window.log_masses(&scales);
+        let floor = quantile(&masses, 1.0) - NEGLIGIBLE - ROUGHNESS * start.len() as f64;
+        let window = window.of_chains(
+            &(0..window.chains)
+                .filter(|&chain| masses[chain] >= floor || masses[chain].is_nan())
+                .collect::<Vec<_>>(),
+        )?;
+        outcome = outcome.and_then(|()| self.divide(&window, &scales));
+        if outcome.is_err() && self.found.camps.is_empty() {
+            self.waiting.push(Camp::new(self.mover.steering, window, scales));
+        }
+        outcome?;
+        while !self.waiting.is_empty() && !self.found.is_improper {
+            self.advance_first(start)?;
+        }
+        Ok(())
+    }
+
+    /// Queues a camp for each set of the chains that is not in a known mode.
+    fn divide(&mut self, window: &Window, scales: &Vector) -> Result<()> {
+        let known = self.summits();
+        let (sets, is_crowded) =
+            separate(self.mover.kernel, self.stream, window, scales, &known, self.attempts)?;
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "divide ev {} {:?} of {}",
+                self.mover.kernel.tally.evaluations,
+                sets.iter().map(Vec::len).collect::<Vec<_>>(),
+                window.chains
+            );
+        }
+        self.found.has_more_modes |= is_crowded;
+        self.queue(sets, window, scales)
+    }
+
+    fn queue(&mut self, sets: Vec<Vec<usize>>, window: &Window, scales: &Vector) -> Result<()> {
+        self.attempts -= sets.len();
+        for chains in sets {
+            self.waiting.push(Camp::new(self.mover.steering, window.of_chains(&chains)?, scales.clone()));
+        }
+        Ok(())
+    }
+
+    fn summits(&self) -> Vec<Vector> {
+        self.found.camps.iter().map(|camp| camp.reference.shape.centre.clone()).collect()
+    }
+
+    /// One window of the first camp that waits, which may then prove settled, negligible, known or several.
+    fn advance_first(&mut self, start: &Vector) -> Result<()> {
+        let certain = self.found.camps.iter().map(|camp| camp.log_mass - camp.misfit.powi(2));
+        let floor = certain.fold(f64::NEG_INFINITY, f64::max) - NEGLIGIBLE;
+        let (before, summits) = (self.waiting[0].log_mass, self.summits());
+        if self.waiting[0].windows == 0 && before + ROUGHNESS * (start.len() as f64) < floor {
+            self.waiting.remove(0);
+            return Ok(());
+        }
+        self.waiting[0].advance(self.mover, self.stream, self.largest_rank)?;
+        let (camp, shape) = (&self.waiting[0], &self.waiting[0].reference.shape);
+        let (is_over, rise) = (camp.is_settled || camp.windows >= MOST_WINDOWS, (camp.log_mass - before).abs());
+        if let Some(twin) = joins(self.mover.kernel, &shape.centre, &summits)?.iter().position(|&joins| joins) {
+            let camp = self.waiting.remove(0);
+            self.found.camps[twin].finders += camp.finders;
+            // The known camp may have stood on a shoulder of this one.
+            if camp.log_mass - camp.misfit.powi(2) > self.found.camps[twin].log_mass + NEGLIGIBLE {
+                let finders = self.found.camps.remove(twin).finders;
+                self.waiting.insert(0, Camp { finders, ..camp });
+            }
+        } else if camp.log_mass + HOPE * rise < floor {
+            self.waiting.remove(0);
+        } else if is_over && self.found.camps.len() == self.most_camps {
+            self.found.has_more_modes = true;
+            self.waiting.clear();
+        } else if is_over {
+            let stretch = shape.stretches.iter().fold(1.0, |top, sd| sd.max(top));
+            let width = stretch * shape.scales.component_div(&starts::size_of(start)).max();
+            self.found.is_improper |= !camp.is_settled && width > RUNAWAY;
+            self.found.camps.push(self.waiting.remove(0));
+        } else if !camp.is_mixed && SORTED_AGAIN.contains(&camp.windows) && self.attempts > 1 {
+            let (sets, _) = separate(self.mover.kernel, self.stream, &camp.window, &shape.scales, &[], self.attempts)?;
+            if sets.len() > 1 {
+                let camp = self.waiting.remove(0);
+                self.queue(sets, &camp.window, &camp.reference.shape.scales)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Whether the mass around a camp does not run out along some ray.
+pub fn is_endless(kernel: &mut Kernel, camp: &Camp) -> Result<bool> {
+    let (reference, (centre, height)) = (&camp.reference, camp.typical());
+    let (shape, dim) = (&reference.shape, centre.len());
+    let along = |j: usize| Vector::from_fn(dim, |k, _| if j == k { shape.scales[j] } else { 0.0 });
+    let own = ranking(shape.stretches.as_slice())
+        .into_iter()
+        .take(RAYS)
+        .map(|k| reference.offset_of(&shape.axes.column(k).into_owned()));
+    let rays = Rays {
+        offset: sidestep(dim) * 0.0,
+        axes: ranking(shape.scales.as_slice()).into_iter().take(RAYS).map(along).collect(),
+        others: own.flat_map(|axis| [-&axis, axis]).collect(),
+        centre,
+        height,
+    };
+    seems_improper(kernel, rays)
+}

@@ -1,0 +1,84 @@
+//! The gradient of a regression's log posterior.
+
+use super::overdispersed::{Quadrature, prior_slope};
+use super::{Family, Model, binary};
+use crate::simd::{Field, LANES, Lanes, Run, Simd, vectorized};
+
+/// A link function costs about as much as so many terms of a predictor.
+const LINK_COST: usize = 20;
+
+pub struct Regression {
+    model: Model<'static>,
+    quadrature: Quadrature,
+}
+
+impl Regression {
+    pub fn new(model: &Model) -> Self {
+        let [design, offsets, responses, prior_sds] =
+            [&model.design, &model.offsets, &model.responses, &model.prior_sds]
+                .map(|part| part.to_vec().into());
+        Self {
+            quadrature: model.quadrature(),
+            model: Model { design, offsets, responses, prior_sds, ..*model },
+        }
+    }
+
+    #[inline(always)]
+    fn fill<S: Simd>(&self, simd: S, points: &[Run], slopes: &mut [Run]) {
+        let model = &self.model;
+        let has_scale = matches!(model.family, Family::Gaussian | Family::Overdispersed { .. });
+        let (count, last) = (points.len() - usize::from(has_scale), points[points.len() - 1].get(simd));
+        for ((slope, x), sd) in slopes.iter_mut().zip(points).zip(&*model.prior_sds) {
+            *slope = (x.get(simd) * -sd.powi(-2)).into();
+        }
+        let precision = (last * -2.0).exp();
+        let mut by_scale = match model.family {
+            Family::Overdispersed { .. } => prior_slope(last),
+            _ => last.constant(0.0),
+        };
+        for (row, &y) in model.responses.iter().enumerate() {
+            let covariates = &model.design[row * count..][..count];
+            let mut eta = Lanes::splat(simd, model.offsets[row]);
+            for (beta, &x) in points.iter().zip(covariates) {
+                eta = beta.get(simd).mul_add(x, eta);
+            }
+            let by_eta = match model.family {
+                Family::Binomial(link) => binary::slope(link, eta, y > 0.0) * y.abs(),
+                Family::Poisson => -eta.exp() + y,
+                Family::Overdispersed { .. } => {
+                    let [by_eta, by_log_variance] = self.quadrature.slopes(eta, y, last);
+                    by_scale += by_log_variance;
+                    by_eta
+                }
+                Family::Gaussian => {
+                    let residual = -eta + y;
+                    by_scale += (residual * residual).mul_add(precision, -1.0);
+                    residual * precision
+                }
+            };
+            for (slope, &x) in slopes.iter_mut().zip(covariates) {
+                *slope = by_eta.mul_add(x, slope.get(simd)).into();
+            }
+        }
+        if has_scale {
+            slopes[count] = (slopes[count].get(simd) + by_scale).into();
+        }
+    }
+}
+
+impl Field for Regression {
+    fn evaluate(&self, points: &[Run], slopes: &mut [Run], _: &mut Vec<Run>, wants_values: bool) -> Run {
+        vectorized!(simd => self.fill(simd, points, slopes));
+        let mut values = Run::splat(f64::NAN);
+        if wants_values {
+            let draws = Run::to_points(points, LANES);
+            self.model.log_posterior_serial(&self.quadrature, (&draws).into(), &mut values.0);
+        }
+        values
+    }
+
+    fn cost(&self) -> usize {
+        let nodes = if let Family::Overdispersed { nodes } = self.model.family { nodes } else { 0 };
+        self.model.design.len() + LINK_COST * self.model.responses.len() * (1 + nodes)
+    }
+}
