@@ -15,7 +15,7 @@ results <- list(
   repeated = repeatedIS(glmKernel(y ~ 1, poisson), counts, 0, N = 1000), scheme = mixtureScheme(defensive = 0.1),
   glmKernel = glmKernel(dist ~ speed, gaussian, cars), lateGlmKernel = glmKernel(dist ~ speed, gaussian),
   asKernel = asKernel(function(x) -sum(x^2) / 2), parallelKernel = parallelKernel(KERNEL),
-  compileKernel = compileKernel(KERNEL, c(0, 0))
+  compileKernel = compileKernel(KERNEL, c(0, 0)), anneal = annealIS(KERNEL, c(0, 0), N = 256)
 )
-means <- lapply(results[c("sample", "mixturePmc", "walkPmc", "auto", "repeated")], function(x) summary(x)$mean)
+means <- lapply(results[c("sample", "mixturePmc", "walkPmc", "auto", "repeated", "anneal")], function(x) summary(x)$mean)
 saveRDS(list(results = results, means = means), file, compress = "xz")

@@ -22,6 +22,7 @@ validCalls <- local({
     pmc = list(KERNEL = KERNEL, mit = mit, N = 100, iterations = 1), mixtureScheme = list(),
     walkScheme = list(scales = 1), gridModes = list(KERNEL = KERNEL, lower = -1, upper = 1, n = 5),
     autoMit = list(KERNEL = KERNEL, mu0 = c(0, 0), N = 100, maxEvaluations = 1000),
+    annealIS = list(KERNEL = KERNEL, mu0 = c(0, 0), N = 100, maxEvaluations = 1000),
     repeatedIS = list(KERNEL = KERNEL, datasets = list(1, 2), references = 1, draws = sample$draws, minESS = 0),
     asKernel = list(logDensity = sum), parallelKernel = list(KERNEL = KERNEL),
     compileKernel = list(KERNEL = KERNEL, mu0 = c(0, 0)),
@@ -59,13 +60,14 @@ test_that("calls past a limit are refused at once under a 2 GB cap", {
     "rMit(2e9, mit)", "sampleIS(2e8, K, mit)", "AdMitIS(2e8, K, mit = mit)", "AdMitMH(2e8, K, mit)",
     "AdMit(K, c(0, 0), control = list(Ns = 2e8))", "pmc(K, mit, N = 1e8)", "autoMit(K, c(0, 0), N = 1e8)",
     "repeatedIS(K, list(1, 2), c(0, 0), N = 1e8)", "resampleIS(sampleIS(100, K, mit), 2e8)",
-    "gridModes(K, 0, 1, n = 1e5)", "autoMit(K, numeric(201))", "Mit(1, numeric(501), 1)", "rMit(3e9, mit)",
+    "annealIS(K, numeric(500), N = 1e6)",
+    "gridModes(K, 0, 1, n = 1e5)", "autoMit(K, numeric(2001))", "Mit(1, numeric(2001), 1)", "rMit(3e9, mit)",
     "Mit(rep(1, 1001), numeric(1001), 1)", "fitMit(faithful, 1001)"
   )
   script <- c(
     "K <- function(x, data, log) -rowSums(x^2)", "mit <- Mit(1, c(0, 0), diag(2), 4)",
     sprintf("cat(tryCatch({%s; 'ran'}, error = function(e) class(e)[1]), '\\n')", calls)
   )
-  expected <- paste0("admitr_", rep(c("too_large", "bad_argument"), c(9, 6)))
+  expected <- paste0("admitr_", rep(c("too_large", "bad_argument"), c(10, 6)))
   expect_identical(trimws(runInNewProcess(script, "ulimit -v 2000000;")), expected)
 })

@@ -4,7 +4,8 @@ signatures <- alist(
   AdMit(KERNEL, mu0, Sigma0 = NULL, control = list(), ...),
   AdMitIS(N = 1e5, KERNEL, G = function(theta) theta, mit = list(), ...),
   AdMitMH(N = 1e5, KERNEL, mit = list(), ...),
-  asKernel(logDensity, vectorized = FALSE),
+  annealIS(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 4096, maxEvaluations = NULL),
+  asKernel(logDensity, vectorized = FALSE, parameters = NULL, gradient = NULL),
   autoMit(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 1e4, maxEvaluations = NULL),
   compileKernel(KERNEL, mu0, ...),
   diagnoseIS(x),
@@ -31,7 +32,7 @@ signatures <- alist(
   rMit(N = 1, mit = list()),
   sampleIS(N = 1e5, KERNEL, mit, ...),
   walkScheme(scales, raoBlackwell = c("double", "single", "none"), df = Inf),
-  weightedSample(draws, logWeights)
+  weightedSample(draws, logWeights, groups = NULL)
 )
 
 test_that("every export keeps its arguments, their order and their defaults", {

@@ -4,6 +4,7 @@
 use super::bridge::Bridge;
 use super::hamiltonian::{Motion, Outcome};
 use super::particles::Population;
+use super::pilot::Stage;
 use super::resampling::offspring;
 use super::schedule::Schedule;
 use super::statistics::{is_drift, mean, variance};
@@ -47,22 +48,26 @@ pub struct Crossing {
     pub efficiency: f64,
     /// Whether the moves at the target still shifted the particles, which had then not reached it.
     pub has_drifted: bool,
-    /// The share of the particles that none of those moves shifted.
-    pub stuck: f64,
-    /// The share of the careful ones among them that diverged.
+    /// The share of the careful moves at the target that diverged.
     pub divergent: f64,
 }
 
 struct Swarm<'a> {
     runtime: &'a Runtime<'a>,
     particles: Population,
+    labels: &'a [usize],
     groups: Vec<Range<usize>>,
     log_weights: Vec<f64>,
+    bridge: Bridge<'a>,
+    moves: usize,
+    records: Vec<Record>,
+    after_move: &'a dyn Fn(usize) -> Result<()>,
 }
 
 impl Swarm<'_> {
     /// A resampled particle carries its group's mean weight, so that the evidence stays unbiased.
-    fn reweigh(&mut self, stream: &mut Stream, rise: f64, resampling_share: f64) -> Result<()> {
+    fn reweigh(&mut self, stream: &mut Stream, power: f64, resampling_share: f64) -> Result<()> {
+        let rise = power - std::mem::replace(&mut self.bridge.power, power);
         let log_ratios = self.particles.column(|state| &state.log_ratio);
         if rise > 0.0 {
             self.log_weights.iter_mut().zip(log_ratios).for_each(|(weight, ratio)| *weight += rise * ratio);
@@ -78,6 +83,48 @@ impl Swarm<'_> {
         }
         self.particles.copy(&pairs);
         Ok(())
+    }
+
+    /// Raises the power evenly from `from` to the stage's, with a move at each. Returns the careful moves' outcome.
+    fn travel(
+        &mut self,
+        mover: &mut Mover,
+        stream: &mut Stream,
+        from: f64,
+        stage: &Stage,
+        moves: usize,
+    ) -> Result<Outcome> {
+        let [mut outcome, mut careful] = [Outcome::default(); 2];
+        for k in (0..moves).rev() {
+            self.reweigh(
+                stream,
+                stage.power - (stage.power - from) * k as f64 / moves as f64,
+                RESAMPLING_SHARE,
+            )?;
+            let motion = stage.tuning.motion_of(self.moves);
+            let own = mover.sweep(&mut self.particles, &self.bridge, mover.steering, motion)?;
+            outcome.add(own);
+            if Tuning::is_careful(self.moves) {
+                careful.add(own);
+            }
+            (self.after_move)(mover.kernel.tally.evaluations)?;
+            self.moves += 1;
+        }
+        if moves > 0 {
+            let weights = Weights::new(self.runtime, &self.log_weights)?;
+            self.records.push(Record {
+                power: stage.power,
+                evaluations: mover.kernel.tally.evaluations,
+                moves,
+                step: stage.tuning.step,
+                leaps: stage.tuning.leaps(),
+                outcome,
+                ess: weights.ess(),
+                log_evidence: weights.log_evidence(),
+                log_evidence_error: Groups::new(self.labels).log_evidence_error(&weights)?,
+            });
+        }
+        Ok(careful)
     }
 
     /// The groups' means of each white coordinate, of its size, and of the log-kernel, each with the
@@ -104,79 +151,47 @@ impl Swarm<'_> {
 pub fn cross(
     mover: &mut Mover,
     stream: &mut Stream,
-    mut bridge: Bridge,
+    bridge: Bridge,
     schedule: &Schedule,
     labels: &[usize],
     after_move: &dyn Fn(usize) -> Result<()>,
 ) -> Result<Crossing> {
-    let (runtime, steering, len) = (mover.kernel.runtime, mover.steering, labels.len());
+    let (runtime, len) = (mover.kernel.runtime, labels.len());
     let edge = |group: usize| labels.partition_point(|&label| label < group);
     let groups = (0..=labels[len - 1]).map(|group| edge(group)..edge(group + 1)).collect();
     let particles = Population::drawn(runtime, bridge.reference, stream, len)?;
-    let mut swarm = Swarm { runtime, particles, groups, log_weights: vec![0.0; len] };
-    bridge.power = 0.0;
-    mover.sweep(&mut swarm.particles, &bridge, steering, Motion::Stay)?;
+    let (bridge, log_weights) = (Bridge { power: 0.0, ..bridge }, vec![0.0; len]);
+    let mut swarm = Swarm {
+        runtime,
+        particles,
+        labels,
+        groups,
+        log_weights,
+        bridge,
+        moves: 0,
+        records: Vec::new(),
+        after_move,
+    };
+    mover.sweep(&mut swarm.particles, &bridge, mover.steering, Motion::Stay)?;
     let efficiency =
         Weights::new(runtime, &swarm.particles.column(|state| &state.log_ratio))?.ess() / len as f64;
-    let (mut records, mut number, mut from, mut careful) = (Vec::new(), 0, 0.0, Outcome::default());
-    let mut travel = |swarm: &mut Swarm,
-                      bridge: &mut Bridge,
-                      stream: &mut Stream,
-                      (stage, moves): (&super::pilot::Stage, usize),
-                      from: f64|
-     -> Result<()> {
-        let mut outcome = Outcome::default();
-        for k in (0..moves).rev() {
-            let power = stage.power - (stage.power - from) * k as f64 / moves as f64;
-            swarm.reweigh(stream, power - bridge.power, RESAMPLING_SHARE)?;
-            bridge.power = power;
-            let own = mover.sweep(
-                &mut swarm.particles,
-                bridge,
-                steering,
-                stage.tuning.motion_of(number),
-            )?;
-outcome.add(own);
-careful.add(if Tuning::is_careful(number) && from == 1.0 { own } else { Outcome::default() });
-            after_move(mover.kernel.tally.evaluations)?;
-            number += 1;
-        }
-        let weights = Weights::new(runtime, &swarm.log_weights)?;
-        records.extend((moves > 0).then(|| Record {
-            power: stage.power,
-            evaluations: mover.kernel.tally.evaluations,
-            moves,
-            step: stage.tuning.step,
-            leaps: stage.tuning.leaps(),
-            outcome,
-            ess: weights.ess(),
-            log_evidence: weights.log_evidence(),
-            log_evidence_error: Groups::new(labels).log_evidence_error(&weights).unwrap_or(f64::NAN),
-        }));
-        Ok(())
-    };
+    let mut from = 0.0;
     for &(stage, moves) in &schedule.stages {
-        travel(&mut swarm, &mut bridge, stream, (stage, moves), std::mem::replace(&mut from, stage.power))?;
+        swarm.travel(mover, stream, std::mem::replace(&mut from, stage.power), stage, moves)?;
     }
-    swarm.reweigh(stream, 1.0 - bridge.power, if schedule.final_moves > 0 { 1.0 } else { 0.0 })?;
-    bridge.power = 1.0;
-    let (before, first_values) = (swarm.group_means()?, swarm.particles.column(|state| &state.log_kernel));
-    travel(&mut swarm, &mut bridge, stream, (schedule.last_stage(), schedule.final_moves), 1.0)?;
+    swarm.reweigh(stream, 1.0, if schedule.final_moves > 0 { 1.0 } else { 0.0 })?;
+    let before = swarm.group_means()?;
+    let careful = swarm.travel(mover, stream, 1.0, schedule.last_stage(), schedule.final_moves)?;
     let has_drifted = before.iter().zip(swarm.group_means()?).any(|((then, sd), (now, _))| {
         is_drift(&now.iter().zip(then).map(|(now, then)| now - then).collect::<Vec<_>>(), HARMLESS_DRIFT * sd)
     });
-    let log_kernel = swarm.particles.column(|state| &state.log_kernel);
-    let stuck =
-        log_kernel.iter().zip(first_values).filter(|&(&now, then)| now == then).count() as f64 / len as f64;
-    let draws = swarm.particles.points(runtime, bridge.reference, len)?;
     Ok(Crossing {
-        draws,
-        log_kernel,
+        draws: swarm.particles.points(runtime, bridge.reference, len)?,
+        log_kernel: swarm.particles.column(|state| &state.log_kernel),
         log_weights: swarm.log_weights,
-        records,
+        records: swarm.records,
         efficiency,
         has_drifted,
-        stuck,
-divergent: careful.share(careful.divergent),
+        divergent: careful.share(careful.divergent),
     })
 }

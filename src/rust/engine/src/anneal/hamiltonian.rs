@@ -171,7 +171,7 @@ pub fn settle(
         let energy_error = bridge.log_density(&block.state, lane) - end + kinetic_gain;
         let mut log_odds = -energy_error;
         if let Motion::Explore { usual_stiffness, .. } = motion {
-            // The way back must draw the same step, from the usual size at the other end (Bou-Rabee et al. 2024).
+            // The way back must draw the same step, from the usual size at the other end.
             let shortening = |state: &State| log_shortening(state, lane, bridge.power, usual_stiffness);
             let (forth, shift) =
                 (proposal.jitter.0[lane], shortening(&proposal.state) - shortening(&block.state));

@@ -1,7 +1,7 @@
 //! The steps of a trajectory.
 //!
 //! The dynamics of a Gaussian reference are a rotation, which is followed exactly. Only what the bridge
-//! has beyond it gives kicks (Shahbaba et al. 2014), so the nearer the reference, the longer the steps.
+//! has beyond it gives kicks, as in split Hamiltonian Monte Carlo. The nearer the reference, the longer the steps.
 //! With no gradient there are no kicks, and one rotation is a Crank-Nicolson proposal.
 
 use super::bridge::Bridge;
@@ -26,7 +26,8 @@ pub struct Integrator<'a> {
 
 impl<'a> Integrator<'a> {
     pub fn new(bridge: &'a Bridge, steps: [Run; 2], rotates: bool) -> Self {
-        let mut drifts = steps.map(|step| Drift { step, cos: Run::splat(1.0), sin: step, pull: Run::splat(0.0) });
+        let mut drifts =
+            steps.map(|step| Drift { step, cos: Run::splat(1.0), sin: step, pull: Run::splat(0.0) });
         if rotates {
             vectorized!(simd => {
                 for drift in &mut drifts {
@@ -42,7 +43,14 @@ impl<'a> Integrator<'a> {
     /// A kick for `share` of a step, and then a drift if asked. `distance` is the squared norm of the
     /// position, and the new one is returned.
     #[inline(never)]
-    pub fn advance(&self, state: &mut State, velocity: &mut [Run], distance: Run, share: f64, drifts: bool) -> Run {
+    pub fn advance(
+        &self,
+        state: &mut State,
+        velocity: &mut [Run],
+        distance: Run,
+        share: f64,
+        drifts: bool,
+    ) -> Run {
         let (power, shape) = (self.bridge.power, &self.bridge.reference.shape);
         vectorized!(simd => {
             let distance = distance.get(simd);

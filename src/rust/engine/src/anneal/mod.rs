@@ -14,6 +14,8 @@ mod resampling;
 mod schedule;
 mod statistics;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod tuning;
 mod voyage;
 mod warmup;
@@ -87,8 +89,7 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
         .check_slopes(stream, &start.0)
         .or_else(|error| if error == Error::BudgetExhausted { Ok(()) } else { Err(error) })?;
     let mut mover = Mover::new(kernel, is_random)?;
-    let has_gradient = mover.steering == Steering::Gradient;
-    if !has_gradient {
+    if mover.steering != Steering::Gradient {
         mover.kernel.runtime.host.lacks_gradient()?;
     }
     let spare = (limit - spent).saturating_sub(settings.sample_size * mover.cost(mover.steering, dim, 1));
@@ -98,7 +99,7 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
     let fit =
         Voyage::new(&mut mover, stream, warmup, settings.sample_size, limit)?.run(&mut mover, stream)?;
     kernel.limit = total;
-    Ok(Fit { has_gradient, ..fit })
+    Ok(fit)
 }
 
 fn default_budget(kernel: &mut Kernel, dim: usize, particles: usize) -> Result<usize> {

@@ -54,6 +54,8 @@ pub struct Route {
     pub mixing_time: usize,
     /// Whether that was reached.
     pub mixes: bool,
+    /// Whether any move at the target diverged.
+    pub diverges: bool,
     pub log_evidence: f64,
     /// Whether the budget let the pilot end.
     pub is_complete: bool,
@@ -67,8 +69,14 @@ pub fn survey_route(
     tuning: Tuning,
     misfit: f64,
 ) -> Result<Route> {
-    let mut route =
-        Route { stages: Vec::new(), mixing_time: 1, mixes: true, log_evidence: 0.0, is_complete: true };
+    let mut route = Route {
+        stages: Vec::new(),
+        mixing_time: 1,
+        mixes: true,
+        diverges: false,
+        log_evidence: 0.0,
+        is_complete: true,
+    };
     match run(mover, stream, bridge, tuning, misfit, &mut route) {
         Ok(()) => {
             let length: f64 = route.stages.iter().map(|stage| stage.length).sum();
@@ -83,7 +91,13 @@ pub fn survey_route(
     let left = 1.0 - route.stages.last().map_or(0.0, |stage| stage.power);
     if left > 0.0 {
         let length = left * misfit.min(MOST_STAGES as f64);
-        route.stages.push(Stage { power: 1.0, tuning, length, tail_length: 0.0, correlation_time: ADAPTING_MOVES as f64 });
+        route.stages.push(Stage {
+            power: 1.0,
+            tuning,
+            length,
+            tail_length: 0.0,
+            correlation_time: ADAPTING_MOVES as f64,
+        });
         route.log_evidence = f64::NAN;
     }
     Ok(route)
@@ -108,8 +122,11 @@ fn run(
         // A heavy tail of the target joins only within about 1 / misfit of the end, unseen from before.
         let margin = misfit.recip().max(NARROWEST_MARGIN);
         let furthest = left.min(APPROACH * (left + margin));
-        let rise =
-            if route.stages.len() + 1 < MOST_STAGES { next_rise(runtime, &log_ratios, furthest)? } else { left };
+        let rise = if route.stages.len() + 1 < MOST_STAGES {
+            next_rise(runtime, &log_ratios, furthest)?
+        } else {
+            left
+        };
         let log_weights: Vec<f64> = log_ratios.iter().map(|ratio| ratio * rise).collect();
         let weights = Weights::new(runtime, &log_weights)?;
         route.log_evidence += weights.log_evidence();
@@ -144,7 +161,8 @@ fn run(
     while !route.mixes && moves < most_final_moves {
         route.mixing_time = moves + moves / 3 + 1;
         for number in moves..route.mixing_time {
-            mover.sweep(&mut particles, &bridge, steering, tuning.motion_of(number))?;
+            route.diverges |=
+                mover.sweep(&mut particles, &bridge, steering, tuning.motion_of(number))?.divergent > 0.0;
         }
         moves = route.mixing_time;
         route.mixes =

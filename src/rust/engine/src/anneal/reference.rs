@@ -33,7 +33,15 @@ impl Shape {
     pub fn diagonal(centre: Vector, scales: Vector) -> Self {
         let dim = centre.len();
         let (axes, stretches) = (Matrix::zeros(dim, 0), Vector::zeros(0));
-        Self { centre, scales, lags: Vector::zeros(dim), axes, stretches, df: 1e3 * dim as f64, is_supple: vec![false; dim] }
+        Self {
+            centre,
+            scales,
+            lags: Vector::zeros(dim),
+            axes,
+            stretches,
+            df: 1e3 * dim as f64,
+            is_supple: vec![false; dim],
+        }
     }
 
     /// The scale matrix times a vector.

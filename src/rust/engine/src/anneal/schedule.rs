@@ -5,6 +5,7 @@
 
 use super::pilot::{Route, Stage};
 use super::sweep::Mover;
+use super::tuning::CYCLE;
 
 /// N times the variance that is aimed at: a standard error of 0.016 with 4,096 particles.
 pub const AIMED_VARIANCE: f64 = 1.0;
@@ -25,7 +26,9 @@ impl<'a> Schedule<'a> {
     /// `effort` multiplies the moves that the route is expected to need. At zero there are none.
     pub fn new(route: &'a Route, effort: f64) -> Self {
         let tail_time = TAIL_MIXING * route.mixing_time as f64;
-        let need = |stage: &Stage| (stage.length * stage.correlation_time.sqrt()).max(stage.tail_length * tail_time.sqrt());
+        let need = |stage: &Stage| {
+            (stage.length * stage.correlation_time.sqrt()).max(stage.tail_length * tail_time.sqrt())
+        };
         let total: f64 = route.stages.iter().map(need).sum::<f64>() + f64::EPSILON;
         let moves = effort * (total * total / AIMED_VARIANCE).max(ROUTE_MIXING * route.mixing_time as f64);
         let (mut due, mut given) = (0.0, 0);
@@ -35,10 +38,10 @@ impl<'a> Schedule<'a> {
             given += own;
             (stage, own)
         });
-        Self {
-            stages: stages.collect(),
-            final_moves: (effort * FINAL_MIXING * route.mixing_time as f64).ceil() as usize,
-        }
+        // A whole cycle has a careful move, which alone tells whether divergences matter.
+        let final_moves =
+            (FINAL_MIXING * route.mixing_time as f64).max(if route.diverges { CYCLE as f64 } else { 0.0 });
+        Self { stages: stages.collect(), final_moves: (effort * final_moves).ceil() as usize }
     }
 
     pub fn last_stage(&self) -> &'a Stage {

@@ -19,7 +19,7 @@ const TOLERATED_WALLS: f64 = 0.35;
 /// Steps shrink past this multiple of the median stiffness, so that most particles pay nothing for it.
 const USUAL_STIFFNESS: f64 = 1.3;
 /// One move in so many has steps that are shorter by this factor, for a neck in few coordinates.
-const CYCLE: usize = 4;
+pub const CYCLE: usize = 4;
 const SHORTENING: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug)]

@@ -6,7 +6,7 @@ use super::groups::{Crossing, cross};
 use super::pilot::{Route, survey_route};
 use super::reference::Reference;
 use super::schedule::{AIMED_VARIANCE, Schedule};
-use super::sweep::Mover;
+use super::sweep::{Mover, Steering};
 use super::warmup::{Camp, NEGLIGIBLE, Warmup, is_endless};
 use super::{Fit, Mode};
 use crate::error::Result;
@@ -29,7 +29,7 @@ const RETRIES: usize = 2;
 /// The groups agree while the variance of the log evidence is within this multiple of the aim, and the
 /// worst coordinate is worth this share of the particles. The second pair is where a result is in doubt.
 const AGREEMENT: [[f64; 2]; 2] = [[3.0, 0.2], [10.0, 0.08]];
-/// A result is in doubt past this share of divergent moves at the target, or of particles that stayed put.
+/// A result is in doubt past this share of divergent moves at the target, among those with short steps.
 const TOLERATED_DIVERGENCE: f64 = 0.002;
 /// A mode with less of the mass raises no doubt of its own.
 const MINOR: f64 = 1e-3;
@@ -95,21 +95,6 @@ impl Voyage {
             mover.kernel.limit = mover.kernel.tally.evaluations + allowance;
             let bridge = Bridge { rivals: &rivals(camp, camps.iter()), ..Bridge::whole(&camp.reference) };
             routes.push(survey_route(mover, stream, bridge, camp.tuning, camp.misfit)?);
-            if std::env::var("DBG").is_ok() {
-                let r = routes.last().unwrap();
-                eprintln!(
-                    "pilot ev {} stages {} len {:.2} tau {:.1} {:.1} mix {} {} leaps {} logZ {:.2}",
-                    mover.kernel.tally.evaluations,
-                    r.stages.len(),
-                    r.stages.iter().map(|s| s.length).sum::<f64>(),
-                    r.stages[0].correlation_time,
-                    r.stages.last().unwrap().correlation_time,
-                    r.mixing_time,
-                    r.mixes,
-                    r.stages.last().unwrap().tuning.leaps(),
-                    r.log_evidence
-                );
-            }
         }
         mover.kernel.limit = limit;
         let log_masses = camps.iter().zip(&routes).map(|(camp, route)| {
@@ -147,15 +132,14 @@ impl Voyage {
     pub fn run(self, mover: &mut Mover, stream: &mut Stream) -> Result<Fit> {
         let is_lost = self.doubts.is_improper;
         let mut effort = if is_lost { 0.0 } else { self.affordable(mover, 1.0) };
-        for attempt in 0.. {
+        let mut retries = 0..RETRIES;
+        loop {
             let (mut fit, agrees) = self.attempt(mover, stream, effort)?;
             let next = self.affordable(mover, ESCALATION * effort);
-            if std::env::var("DBG").is_ok() {
-                eprintln!("attempt effort {effort} ev {} {:?}", mover.kernel.tally.evaluations, fit.doubts);
-            }
             let is_short = next < ESCALATION / 2.0 * effort || effort == 0.0;
-            let is_futile = is_lost || fit.doubts.has_more_modes || self.legs.iter().any(|leg| !leg.route.mixes);
-            if agrees || is_short || is_futile || attempt == RETRIES {
+            let is_futile =
+                is_lost || fit.doubts.has_more_modes || self.legs.iter().any(|leg| !leg.route.mixes);
+            if agrees || is_short || is_futile || retries.next().is_none() {
                 let is_doubted =
                     fit.doubts.groups_disagree || fit.doubts.is_unmixed || fit.doubts.is_unsettled;
                 let is_cut = effort < 0.25 || self.legs.iter().any(|leg| !leg.route.is_complete);
@@ -164,7 +148,6 @@ impl Voyage {
             }
             effort = next;
         }
-        unreachable!("the attempts are counted")
     }
 
     /// A result, and whether more moves would gain little.
@@ -203,17 +186,9 @@ impl Voyage {
         for (leg, crossing) in self.legs.iter().zip(crossings) {
             let probability: f64 = shares.drain(..leg.labels.len()).sum();
             if probability > MINOR {
-                let divergent = crossing.divergent;
-                if std::env::var("DBG").is_ok() {
-                    eprintln!(
-                        "  p {probability:.3} div {divergent:.4} stuck {:.4} drift {} moves {}",
-                        crossing.stuck,
-                        crossing.has_drifted,
-                        crossing.records.iter().map(|r| r.moves).sum::<usize>()
-                    );
-                }
-                doubts.divergent =
-                    doubts.divergent.or(Some(divergent).filter(|&share| share > TOLERATED_DIVERGENCE));
+                doubts.divergent = doubts
+                    .divergent
+                    .or(Some(crossing.divergent).filter(|&share| share > TOLERATED_DIVERGENCE));
                 doubts.is_unsettled |= !leg.camp.is_settled;
                 doubts.is_unmixed |= crossing.has_drifted || !leg.route.mixes;
                 lone_finds += usize::from(leg.camp.finders == 1);
@@ -226,14 +201,11 @@ impl Voyage {
             });
         }
         modes.sort_by(|a, b| b.probability.total_cmp(&a.probability));
-        // Modes that one chain alone has found are the sign of others that none has (Good 1953).
+        // Modes that one chain alone has found are the sign of others that none has.
         doubts.has_more_modes |= lone_finds >= 3;
         let spread = Groups::new(&groups);
         let variance = spread.log_evidence_error(&weights)?.powi(2) * weights.count() / AIMED_VARIANCE;
         let share = spread.ess(runtime, &weights, (&draws).into())? / weights.count();
-        if std::env::var("DBG").is_ok() {
-            eprintln!("  variance {variance:.2} share {share:.3}");
-        }
         // Few groups show their spread only roughly.
         let slack = GROUPS as f64 / self.groups as f64;
         let [agrees, passes] =
@@ -244,7 +216,7 @@ impl Voyage {
             sample: Sample { draws, log_weights },
             groups,
             efficiency,
-            has_gradient: false,
+            has_gradient: mover.steering == Steering::Gradient,
             doubts,
         };
         Ok((fit, agrees && !doubts.is_unmixed))

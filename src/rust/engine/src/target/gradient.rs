@@ -126,11 +126,13 @@ impl Kernel<'_> {
         Ok(())
     }
 
-    /// Whether one point gets different values, as under a simulated likelihood.
+    /// Whether one point gets different values, as under a simulated likelihood. Fails if rows are mixed.
     pub fn is_random_at(&mut self, point: &Vector) -> Result<bool> {
         let pair = [point.clone(), point.clone()];
         let (first, again) = (self.probe(&pair)?, self.probe(&pair)?);
-        self.is_random |= first.zip(again).is_some_and(|(a, b)| a[0] != b[0] || a[0] != a[1]);
+        self.is_random |= first != again;
+        let nearby = |row: usize, j: usize| point[j] + DIFFERENCE_STEP * row as f64;
+        self.evaluate((&Matrix::from_fn(3, point.len(), nearby)).into())?;
         Ok(self.is_random)
     }
 }

@@ -1,4 +1,5 @@
 //! The tests of the engine, in one program because each program is optimised anew.
 
 mod properties;
+mod regression;
 mod vector_math;

@@ -28,6 +28,8 @@ const WITHIN_CHAINS: f64 = 0.5;
 pub const MOST_WINDOWS: usize = 14;
 /// A fit that lowers the standard deviation of the log weights by less than this share is as good as the last.
 const SMALLEST_GAIN: f64 = 0.15;
+/// Chains whose spread in a coordinate grows by this factor in a window are still diffusing along a ridge.
+const WIDENING: f64 = 1.6;
 /// A chain is astray if its log mass lies below the median, or its height on either side of it, by so many
 /// times the distance between the quartiles and this much more.
 const LAG: [f64; 2] = [3.0, 10.0];
@@ -44,6 +46,7 @@ pub struct Camp {
     pub windows: usize,
     pub is_settled: bool,
     pub is_mixed: bool,
+    pub is_widening: bool,
 }
 
 impl Camp {
@@ -53,7 +56,17 @@ impl Camp {
         let reference = Reference::new(Shape::diagonal(centre, scales));
         let log_mass = quantile(&window.values, 0.5) - reference.log_density_at(reference.dim() as f64);
         let (finders, misfit) = (window.chains, f64::INFINITY);
-        Self { reference, tuning, window, log_mass, misfit, finders, windows: 0, is_settled: false, is_mixed: false }
+        Self {
+            reference,
+            tuning,
+            window,
+            log_mass,
+            misfit,
+            finders,
+            windows: 0,
+            is_settled: false,
+            is_mixed: false, is_widening: false,
+        }
     }
 
     /// A typical point of the mode, and the log-kernel there.
@@ -86,15 +99,11 @@ impl Camp {
         let has_laggards = window.chains < starts.nrows() * 9 / 10;
         let suspect = argmax(&window.values);
         if mover.kernel.fences_off(&self.typical().0, &Points::from(&window.draws).point(suspect), false)? {
-            let ends = window.ends(window.chains)?;
-            let sound: Vec<usize> = (0..window.chains)
-                .filter(|&i| !mover.kernel.is_fenced(&Points::from(&ends).point(i)))
-                .collect();
-            if sound.is_empty() {
+            let Some(sound) = window.sound_part(mover.kernel)? else {
                 self.windows += 1;
                 return Ok(());
-            }
-            window = window.of_chains(&sound)?;
+            };
+            window = sound;
         }
         let Fitted { shape, white, distances } =
             fit(stream, &window.draws, window.slopes.as_ref(), &self.reference.shape.scales, largest_rank);
@@ -110,30 +119,29 @@ impl Camp {
         let drifts =
             |column: &[f64]| is_drift(&window.changes(column), HARMLESS_DRIFT * variance(column).sqrt());
         let widens = |column: &[f64]| drifts(&column.iter().map(|z| z.abs()).collect::<Vec<_>>());
-        let is_still =
+        let is_widening = window.spreads().iter().zip(self.window.spreads()).any(|(&now, then)| now > WIDENING * then);
+        let is_still = !is_widening &&
             !drifts(&window.values) && !Points::from(&white).columns().any(|z| drifts(z) || widens(z));
-        let mixes = |column: &[f64]| mean(&window.per_chain(column, variance)) >= WITHIN_CHAINS * variance(column);
+        let mixes =
+            |column: &[f64]| mean(&window.per_chain(column, variance)) >= WITHIN_CHAINS * variance(column);
         let is_mixed = mixes(&window.values) && Points::from(&white).columns().all(mixes);
         let is_last = self.windows + 1 >= MOST_WINDOWS;
-        let is_settled = is_still && (is_mixed || is_last) && !has_laggards && misfit + 0.1 > (1.0 - SMALLEST_GAIN) * self.misfit;
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "  window {} ev {} level {:.1} misfit {:.2} rank {} df {:.0} still {} mixed {is_mixed} supple {} chains {} {:?} leaps {}",
-                self.windows,
-                mover.kernel.tally.evaluations,
-                mean(&window.values),
-                misfit,
-                reference.shape.axes.ncols(),
-                reference.shape.df,
-                is_still,
-reference.shape.is_supple.iter().filter(|x| **x).count(),
-                window.chains,
-tuning.step, tuning.leaps()
-            );
-        }
+        let is_settled = is_still
+            && (is_mixed || is_last)
+            && !has_laggards
+            && misfit + 0.1 > (1.0 - SMALLEST_GAIN) * self.misfit;
         let (log_mass, windows) = (mean(&log_weights), self.windows + 1);
-        *self =
-            Self { reference, tuning, window, log_mass, misfit, windows, is_settled, is_mixed, finders: self.finders };
+        *self = Self {
+            reference,
+            tuning,
+            window,
+            log_mass,
+            misfit,
+            windows,
+            is_settled,
+            is_mixed,is_widening,
+            finders: self.finders,
+        };
         Ok(())
     }
 
@@ -144,7 +152,8 @@ tuning.step, tuning.leaps()
         let [low, level, high] = [0.25, 0.5, 0.75].map(|share| quantile(&window.values, share));
         let levels = window.per_chain(&window.values, mean);
         let is_typical = |chain: usize| (levels[chain] - level).abs() <= LAG[0] * (high - low) + LAG[1];
-        let kept: Vec<usize> = (0..window.chains).filter(|&chain| masses[chain] >= floor && is_typical(chain)).collect();
+        let kept: Vec<usize> =
+            (0..window.chains).filter(|&chain| masses[chain] >= floor && is_typical(chain)).collect();
         window.of_chains(if kept.is_empty() { &[0] } else { &kept })
     }
 }

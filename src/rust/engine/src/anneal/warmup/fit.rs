@@ -1,7 +1,7 @@
 //! Fits a reference to draws and their gradients together.
 //!
-//! With A the covariance of the draws and B that of the gradients, the scale is the S with S B S = A
-//! (Seyboldt et al., nutpie). For a Gaussian target that is exact, however few or dependent the draws.
+//! With A the covariance of the draws and B that of the gradients, the scale is the S with S B S = A.
+//! For a Gaussian target that is exact, however few or dependent the draws.
 
 use crate::anneal::reference::Shape;
 use crate::anneal::statistics::{correlation, covariance, mean, quantile, ranking, variance};
@@ -23,8 +23,8 @@ const SUPPLE_SHARE: f64 = 0.4;
 const CHAINED: [f64; 2] = [0.3, 0.15];
 /// An axis is kept if the log of its variance passes this, and what noise would give.
 const SMALLEST_STRETCH: f64 = 0.2;
-/// Added to both covariances, which keeps their roots real.
-const RIDGE: f64 = 1e-7;
+/// Added to both covariances, which keeps their roots real. It stops a stretch at a few million.
+const RIDGE: f64 = 1e-13;
 /// The dominant directions emerge after so many products.
 const POWER_ITERATIONS: usize = 2;
 /// The gradients may move the mean by so many of its least possible standard errors. More would trust
@@ -119,10 +119,14 @@ impl Pairs {
         let mut is_supple = vec![false; self.draws.ncols()];
         let Some(slopes) = &self.slopes else { return is_supple };
         let usual = quantile(lengths, 0.5) * (STIFF + 15.0 / is_supple.len() as f64);
-        let (rows, now): (Vec<usize>, _) = ((0..lengths.len()).filter(|&i| lengths[i] > usual).collect(), squared_lengths(slopes));
-        for (flag, column) in is_supple.iter_mut().zip(Points::from(slopes).columns()).filter(|_| rows.len() >= FEWEST_STIFF) {
+        let (rows, now): (Vec<usize>, _) =
+            ((0..lengths.len()).filter(|&i| lengths[i] > usual).collect(), squared_lengths(slopes));
+        for (flag, column) in
+            is_supple.iter_mut().zip(Points::from(slopes).columns()).filter(|_| rows.len() >= FEWEST_STIFF)
+        {
             let share = |i: usize| column[i].powi(2) / now[i];
-            let (when_stiff, always) = (rows.iter().copied().map(share).sum::<f64>(), (0..now.len()).map(share).sum::<f64>());
+            let (when_stiff, always) =
+                (rows.iter().copied().map(share).sum::<f64>(), (0..now.len()).map(share).sum::<f64>());
             *flag = when_stiff / (rows.len() as f64) < SUPPLE_SHARE * always / now.len() as f64;
         }
         is_supple
@@ -258,8 +262,15 @@ pub fn fit(
         }
     }
     let distances = squared_lengths(&white.draws);
-    let mut shape =
-        Shape { centre: centre.clone(), scales, lags, axes, stretches, df: fit_df(&distances, dim as f64), is_supple: white.supple(&lengths) };
+    let mut shape = Shape {
+        centre: centre.clone(),
+        scales,
+        lags,
+        axes,
+        stretches,
+        df: fit_df(&distances, dim as f64),
+        is_supple: white.supple(&lengths),
+    };
     if let Some(mean_slope) = mean_slope {
         let correction = shape.scale_times(&mean_slope);
         (0..dim).for_each(|j| centre[j] += correction[j].max(-errors[j]).min(errors[j]));

@@ -3,6 +3,7 @@
 mod camp;
 mod climb;
 mod fit;
+mod ridge;
 mod separate;
 mod starts;
 mod window;
@@ -12,13 +13,14 @@ pub use camp::Camp;
 use super::statistics::{quantile, ranking};
 use super::sweep::{Mover, Steering};
 use crate::error::{Error, Result};
-use crate::improper::{Rays, seems_improper, sidestep};
-use crate::points::{Points, from_rows};
+use crate::improper::{Rays, seems_improper};
+use crate::points::{Points, argmax, from_rows};
 use crate::random::Stream;
 use crate::target::{Gradient, Kernel};
 use crate::{Matrix, Vector};
 use camp::MOST_WINDOWS;
 use climb::{Arrival, climb};
+use ridge::has_endless_ridge;
 use separate::{joins, separate};
 use window::Window;
 
@@ -41,6 +43,10 @@ const RANKS: [usize; 2] = [32, 256];
 const LARGEST_DENSE: usize = 64;
 /// A reference that has widened by this factor is following a ridge with no end.
 const RUNAWAY: f64 = 1e9;
+/// Chains widen in their first windows anyway. From this one on, that prompts the test for a ridge.
+const FIRST_RIDGE_TEST: usize = 3;
+/// The fences that may go up against the noise in which climbers end, for each coordinate.
+const FENCES: usize = 4;
 /// The test for an improper target follows the widest coordinates and axes, so many of each.
 const RAYS: usize = 64;
 
@@ -120,7 +126,11 @@ impl Search<'_, '_, '_> {
         let mut scouted = f64::NEG_INFINITY;
         for _ in 0..SCOUTINGS {
             let largest = self.found.camps.iter().max_by(|a, b| a.log_mass.total_cmp(&b.log_mass));
-            let Some(camp) = largest.filter(|camp| camp.log_mass > scouted + NEGLIGIBLE && !self.found.is_improper) else { break };
+            let Some(camp) =
+                largest.filter(|camp| camp.log_mass > scouted + NEGLIGIBLE && !self.found.is_improper)
+            else {
+                break;
+            };
             let scouts = starts::scouts(self.mover.kernel, self.stream, camp, start, SCOUTS[kind])?;
             scouted = camp.log_mass;
             self.explore(scouts, camp.reference.shape.scales.clone(), start)?;
@@ -133,6 +143,7 @@ impl Search<'_, '_, '_> {
         let mut arrival = None;
         let mut outcome = climb(self.mover, self.stream, starts, scales, &mut arrival);
         let Some(Arrival { window, scales }) = arrival else { return outcome };
+        let Some(window) = self.without_noise(window, start)? else { return outcome };
         let masses = window.log_masses(&scales);
         let floor = quantile(&masses, 1.0) - NEGLIGIBLE - ROUGHNESS * start.len() as f64;
         let window = window.of_chains(
@@ -151,19 +162,25 @@ impl Search<'_, '_, '_> {
         Ok(())
     }
 
+    /// Rounding noise can be far higher than the mass, so the highest chains are tested first.
+    fn without_noise(&mut self, mut window: Window, start: &Vector) -> Result<Option<Window>> {
+        let anchor = self.found.camps.first().map_or_else(|| start.clone(), |camp| camp.typical().0);
+        for _ in 0..FENCES * start.len() {
+            let suspect = Points::from(&window.draws).point(argmax(&window.values));
+            if !self.mover.kernel.fences_off(&anchor, &suspect, false)? {
+                break;
+            }
+            let Some(sound) = window.sound_part(self.mover.kernel)? else { return Ok(None) };
+            window = sound;
+        }
+        Ok(Some(window))
+    }
+
     /// Queues a camp for each set of the chains that is not in a known mode.
     fn divide(&mut self, window: &Window, scales: &Vector) -> Result<()> {
         let known = self.summits();
         let (sets, is_crowded) =
             separate(self.mover.kernel, self.stream, window, scales, &known, self.attempts)?;
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "divide ev {} {:?} of {}",
-                self.mover.kernel.tally.evaluations,
-                sets.iter().map(Vec::len).collect::<Vec<_>>(),
-                window.chains
-            );
-        }
         self.found.has_more_modes |= is_crowded;
         self.queue(sets, window, scales)
     }
@@ -191,8 +208,12 @@ impl Search<'_, '_, '_> {
         }
         self.waiting[0].advance(self.mover, self.stream, self.largest_rank)?;
         let (camp, shape) = (&self.waiting[0], &self.waiting[0].reference.shape);
-        let (is_over, rise) = (camp.is_settled || camp.windows >= MOST_WINDOWS, (camp.log_mass - before).abs());
-        if let Some(twin) = joins(self.mover.kernel, &shape.centre, &summits)?.iter().position(|&joins| joins) {
+        let is_suspect = camp.is_widening && camp.windows >= FIRST_RIDGE_TEST;
+        self.found.is_improper |= is_suspect && has_endless_ridge(self.mover.kernel, &camp.window, camp.typical())?;
+        let (is_over, rise) =
+            (self.found.is_improper || camp.is_settled || camp.windows >= MOST_WINDOWS, (camp.log_mass - before).abs());
+        if let Some(twin) = joins(self.mover.kernel, &shape.centre, &summits)?.iter().position(|&joins| joins)
+        {
             let camp = self.waiting.remove(0);
             self.found.camps[twin].finders += camp.finders;
             // The known camp may have stood on a shoulder of this one.
@@ -211,7 +232,8 @@ impl Search<'_, '_, '_> {
             self.found.is_improper |= !camp.is_settled && width > RUNAWAY;
             self.found.camps.push(self.waiting.remove(0));
         } else if !camp.is_mixed && SORTED_AGAIN.contains(&camp.windows) && self.attempts > 1 {
-            let (sets, _) = separate(self.mover.kernel, self.stream, &camp.window, &shape.scales, &[], self.attempts)?;
+            let (sets, _) =
+                separate(self.mover.kernel, self.stream, &camp.window, &shape.scales, &[], self.attempts)?;
             if sets.len() > 1 {
                 let camp = self.waiting.remove(0);
                 self.queue(sets, &camp.window, &camp.reference.shape.scales)?;
@@ -231,7 +253,7 @@ pub fn is_endless(kernel: &mut Kernel, camp: &Camp) -> Result<bool> {
         .take(RAYS)
         .map(|k| reference.offset_of(&shape.axes.column(k).into_owned()));
     let rays = Rays {
-        offset: sidestep(dim) * 0.0,
+        offset: Vector::zeros(dim),
         axes: ranking(shape.scales.as_slice()).into_iter().take(RAYS).map(along).collect(),
         others: own.flat_map(|axis| [-&axis, axis]).collect(),
         centre,

@@ -3,10 +3,11 @@
 use crate::anneal::bridge::Bridge;
 use crate::anneal::particles::Population;
 use crate::anneal::reference::Reference;
-use crate::anneal::statistics::{mean, variance};
+use crate::anneal::statistics::{mean, quantile, variance};
 use crate::anneal::sweep::Mover;
 use crate::error::Result;
 use crate::points::{Points, stack};
+use crate::target::Kernel;
 use crate::{Matrix, Vector};
 
 /// The rows are a record of every chain, after a record of every chain.
@@ -70,6 +71,19 @@ impl Window {
             statistic(&own)
         };
         (0..self.chains).map(of_chain).collect()
+    }
+
+    /// The distance between the quartiles of each coordinate.
+    pub fn spreads(&self) -> Vec<f64> {
+        Points::from(&self.draws).columns().map(|own| quantile(own, 0.75) - quantile(own, 0.25)).collect()
+    }
+
+    /// The chains that have not been behind a fence, if there are any.
+    pub fn sound_part(&self, kernel: &Kernel) -> Result<Option<Self>> {
+        let is_fenced = |row: usize| kernel.is_fenced(&Points::from(&self.draws).point(row));
+        let is_sound = |&chain: &usize| !(chain..self.values.len()).step_by(self.chains).any(is_fenced);
+        let sound: Vec<usize> = (0..self.chains).filter(is_sound).collect();
+        (!sound.is_empty()).then(|| self.of_chains(&sound)).transpose()
     }
 
     /// Each chain's mean in the second half of the window, less that in the first.
