@@ -8,8 +8,8 @@
 #' list, and a [weighted sample][weightedSample] is draws with log weights.
 #'
 #' Start with [autoMit()] and `vignette("admitr")`. [AdMit()] serves existing scripts,
-#' [pmc()] improves a proposal that you have, [fitMit()] fits a mixture to data, and
-#' [repeatedIS()] fits one model to many data sets.
+#' [annealIS()] takes hundreds of parameters, [pmc()] improves a proposal that you have,
+#' [fitMit()] fits a mixture to data, and [repeatedIS()] fits one model to many data sets.
 #'
 #' @section Options:
 #' * `admitr.threads`: the number of threads; all cores by default.
@@ -34,8 +34,8 @@
 #' | Quantity | Limit |
 #' |---|---|
 #' | Draws, N | 2,147,483,647; a sample takes 8 N (d + 1) bytes |
-#' | Parameters of a mixture, d | 500 |
-#' | Parameters in a search from `mu0` | 200 |
+#' | Parameters, d, of a mixture, [autoMit()] and [annealIS()] | 2,000; annealing takes about 40 N d bytes |
+#' | Parameters of [AdMit()] and [repeatedIS()] | 200 |
 #' | Parameters of [compileKernel()] | 10,000 |
 #' | Components, H | 1,000, and H d^2 at most 25 million |
 #' | Draws under double Rao-Blackwellisation | 1,000,000 |
@@ -59,7 +59,9 @@
 #' | `admitr_missing_package` | Error: a suggested package is needed. |
 #' | `admitr_internal` | Error: a fault of admitr's own. |
 #' | `admitr_unreliable_weights` | Warning: see [diagnoseIS()]. |
-#' | `admitr_budget`, `admitr_many_modes`, `admitr_rounding` | Warnings of [autoMit()]. |
+#' | `admitr_budget`, `admitr_many_modes`, `admitr_rounding` | Warnings of [autoMit()] and [annealIS()]. |
+#' | `admitr_warmup`, `admitr_divergent`, `admitr_groups_disagree` | Warnings of [annealIS()]. |
+#' | `admitr_no_gradient` | A message: [annealIS()] must do without a gradient. |
 #' | `admitr_flagged` | Warning: [repeatedIS()] has data sets that failed or cannot be trusted. |
 #' | `admitr_captured_argument` | Warning: the kernel has an argument such as `N`, which admitr took for its own. |
 #' | `admitr_kernel_nan`, `admitr_numerical`, `admitr_not_log` | Warnings of the [kernel contract][admitr-kernel]. |

@@ -48,7 +48,8 @@
 #' @param N One whole number from 64: the particles, and so the size of `sample`. If you
 #'   leave it out, it is at most a quarter of `maxEvaluations`.
 #' @param maxEvaluations `NULL`, or one whole number from 1,000: a hard limit on the points
-#'   at which `KERNEL` or its gradient is evaluated. A run usually takes one to ten million.
+#'   at which `KERNEL` or its gradient is evaluated. A run takes 0.1 to 10 million,
+#'   and a funnel more.
 #'   The default allows 20 million, and a compiled kernel up to 500 million if it is small.
 #' @return A list of class `admitr_anneal` with
 #' * `mit`: the references, as a mixture with a component for each mode. It is a start for

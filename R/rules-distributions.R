@@ -7,8 +7,11 @@ asDensity <- function(logDensity, log) if (log) logDensity else exp(logDensity)
 # -Inf outside the support, unless the parameters are invalid. Then `witness` is NaN.
 supported <- function(isOutside, logDensity, witness) pick(isOutside, 0 * witness - Inf, logDensity)
 
-# One division serves a whole vector.
-ratio <- function(a, b) if (length(b) == 1 && length(a) > 2) a * (1 / positive(b)) else a / b
+# One division serves a whole vector, and data are divided only once.
+ratio <- function(a, b) {
+  isData <- !isTraced(b) && isTRUE(all(b > 1e-300 & b < 1e300))
+  if (isData || (length(b) == 1 && length(a) > 2)) a * (1 / positive(b)) else a / b
+}
 
 positive <- function(x) trusted(x, 1e-300, 1e300)
 

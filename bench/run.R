@@ -3,7 +3,9 @@
 library(admitr)
 options(admitr.threads = 2, admitr.progress = FALSE)
 source("bench/harness.R")
-for (helper in c("targets", "models", "posteriors", "scores")) source(paste0("tests/testthat/helper-", helper, ".R"))
+for (helper in c("targets", "models", "posteriors", "scores", "large")) {
+  source(paste0("tests/testthat/helper-", helper, ".R"))
+}
 
 cases <- commandArgs(trailingOnly = TRUE)
 # Scaling goes first: with the peers loaded, large calls pay for much slower garbage collections.

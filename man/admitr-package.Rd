@@ -15,8 +15,8 @@ sampler: a \link[=admitr-kernel]{kernel} is an R function, a \link[=Mit]{mixture
 list, and a \link[=weightedSample]{weighted sample} is draws with log weights.
 
 Start with \code{\link[=autoMit]{autoMit()}} and \code{vignette("admitr")}. \code{\link[=AdMit]{AdMit()}} serves existing scripts,
-\code{\link[=pmc]{pmc()}} improves a proposal that you have, \code{\link[=fitMit]{fitMit()}} fits a mixture to data, and
-\code{\link[=repeatedIS]{repeatedIS()}} fits one model to many data sets.
+\code{\link[=annealIS]{annealIS()}} takes hundreds of parameters, \code{\link[=pmc]{pmc()}} improves a proposal that you have,
+\code{\link[=fitMit]{fitMit()}} fits a mixture to data, and \code{\link[=repeatedIS]{repeatedIS()}} fits one model to many data sets.
 }
 \section{Options}{
 
@@ -46,8 +46,8 @@ keeps whole and later releases read.
 A call past a limit, or one whose draws cannot fit in memory, is refused at once.\tabular{ll}{
    Quantity \tab Limit \cr
    Draws, N \tab 2,147,483,647; a sample takes 8 N (d + 1) bytes \cr
-   Parameters of a mixture, d \tab 500 \cr
-   Parameters in a search from \code{mu0} \tab 200 \cr
+   Parameters, d, of a mixture, \code{\link[=autoMit]{autoMit()}} and \code{\link[=annealIS]{annealIS()}} \tab 2,000; annealing takes about 40 N d bytes \cr
+   Parameters of \code{\link[=AdMit]{AdMit()}} and \code{\link[=repeatedIS]{repeatedIS()}} \tab 200 \cr
    Parameters of \code{\link[=compileKernel]{compileKernel()}} \tab 10,000 \cr
    Components, H \tab 1,000, and H d^2 at most 25 million \cr
    Draws under double Rao-Blackwellisation \tab 1,000,000 \cr
@@ -72,7 +72,9 @@ each has one of these too.\tabular{ll}{
    \code{admitr_missing_package} \tab Error: a suggested package is needed. \cr
    \code{admitr_internal} \tab Error: a fault of admitr's own. \cr
    \code{admitr_unreliable_weights} \tab Warning: see \code{\link[=diagnoseIS]{diagnoseIS()}}. \cr
-   \code{admitr_budget}, \code{admitr_many_modes}, \code{admitr_rounding} \tab Warnings of \code{\link[=autoMit]{autoMit()}}. \cr
+   \code{admitr_budget}, \code{admitr_many_modes}, \code{admitr_rounding} \tab Warnings of \code{\link[=autoMit]{autoMit()}} and \code{\link[=annealIS]{annealIS()}}. \cr
+   \code{admitr_warmup}, \code{admitr_divergent}, \code{admitr_groups_disagree} \tab Warnings of \code{\link[=annealIS]{annealIS()}}. \cr
+   \code{admitr_no_gradient} \tab A message: \code{\link[=annealIS]{annealIS()}} must do without a gradient. \cr
    \code{admitr_flagged} \tab Warning: \code{\link[=repeatedIS]{repeatedIS()}} has data sets that failed or cannot be trusted. \cr
    \code{admitr_captured_argument} \tab Warning: the kernel has an argument such as \code{N}, which admitr took for its own. \cr
    \code{admitr_kernel_nan}, \code{admitr_numerical}, \code{admitr_not_log} \tab Warnings of the \link[=admitr-kernel]{kernel contract}. \cr

@@ -37,7 +37,8 @@ they default to its own.}
 leave it out, it is at most a quarter of \code{maxEvaluations}.}
 
 \item{maxEvaluations}{\code{NULL}, or one whole number from 1,000: a hard limit on the points
-at which \code{KERNEL} or its gradient is evaluated. A run usually takes one to ten million.
+at which \code{KERNEL} or its gradient is evaluated. A run takes 0.1 to 10 million,
+and a funnel more.
 The default allows 20 million, and a compiled kernel up to 500 million if it is small.}
 }
 \value{

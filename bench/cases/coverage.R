@@ -16,6 +16,14 @@ exact <- list(
   `the centred eight schools` = eightSchools(centred = TRUE)
 )
 
+# A column of `runs` says whether the run was quiet, and how often its intervals held.
+recordCoverage <- function(name, runs) {
+  quiet <- runs[, runs[1, ] == 1, drop = FALSE]
+  rates <- rowMeans(quiet)[2:3]
+  result <- sprintf("%.0f%%; %.0f%%, in %d quiet runs", 100 * rates[1], 100 * rates[2], ncol(quiet))
+  record(paste("Coverage of means; of log Z:", name), "", "", "", result, "90%", "95%", all(rates >= 0.9, na.rm = TRUE))
+}
+
 for (name in names(exact)) {
   target <- exact[[name]]
   runs <- replicate(200, {
@@ -24,8 +32,15 @@ for (name in names(exact)) {
     means <- with(estimateIS(fit), abs(ghat - target$mean) < 1.96 * NSE)
     c(is.null(fit$caution), mean(means), with(logEvidence(fit), abs(estimate - target$logZ) < 1.96 * se))
   })
-  quiet <- runs[, runs[1, ] == 1, drop = FALSE]
-  rates <- rowMeans(quiet)[2:3]
-  result <- sprintf("%.0f%%; %.0f%%, in %d quiet runs", 100 * rates[1], 100 * rates[2], ncol(quiet))
-  record(paste("Coverage of means; of log Z:", name), "", "", "", result, "90%", "95%", all(rates >= 0.9, na.rm = TRUE))
+  recordCoverage(name, runs)
+}
+
+# annealIS() with its defaults, in 100 runs.
+large <- coverageModels()
+for (name in names(large)) {
+  runs <- replicate(100, {
+    fit <- suppressWarnings(annealIS(large[[name]]$KERNEL, large[[name]]$mu0))
+    c(is.null(fit$caution), vapply(zScores(fit, large[[name]]), function(z) mean(abs(z) < 1.96), 0))
+  })
+  recordCoverage(paste("`annealIS()` on", name), runs)
 }

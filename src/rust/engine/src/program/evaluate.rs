@@ -96,9 +96,21 @@ impl Program<'_> {
                     $value.keep($a.equal($a).and($b.equal($b)), nan)
                 }};
             }
-            let value = match Op::ALL[code as usize] {
-                Op::Constant => Lanes::splat(simd, next_constant!()),
-                Op::Linear => {
+            // Each arm stores its own result. One that left the match would go through the stack.
+            macro_rules! arms {
+                ($($op:ident => $value:expr,)*) => {
+                    match Op::ALL[code as usize] {
+                        $(Op::$op => {
+                            let value = $value;
+                            registers[out as usize] = value.into();
+                        })*
+                        op => special(simd, op, registers, [out, first, second, third].map(|place| place as usize)),
+                    }
+                };
+            }
+            arms! {
+                Constant => Lanes::splat(simd, next_constant!()),
+                Linear => {
                     let mut sum = Lanes::splat(simd, next_constant!());
                     let (places, weights);
                     (places, summands) = summands.split_at(first as usize);
@@ -107,44 +119,39 @@ impl Program<'_> {
                         sum = at!(place).mul_add(weight, sum);
                     }
                     sum
-                }
-                Op::Affine => at!(first).mul_add(next_constant!(), next_constant!()),
-                Op::AddScaled => at!(first).mul_add(next_constant!(), at!(second)),
-                Op::MulAdd => at!(first).mul_add(at!(second), at!(third)),
-                Op::Add => at!(first) + at!(second),
-                Op::Sub => at!(first) - at!(second),
-                Op::Mul => at!(first) * at!(second),
-                Op::Div => at!(first) / at!(second),
-                Op::Chain => zero.keep(at!(first).equal(0.0), at!(first) * at!(second)),
-                Op::Min => unless_nan!(a, b => a.min(b)),
-                Op::Max => unless_nan!(a, b => a.max(b)),
-                Op::Less => unless_nan!(a, b => one.keep(a.less(b), 0.0)),
-                Op::LessOrEqual => unless_nan!(a, b => zero.keep(a.greater(b), 1.0)),
-                Op::Equal => unless_nan!(a, b => one.keep(a.equal(b), 0.0)),
-                Op::And => {
+                },
+                Affine => at!(first).mul_add(next_constant!(), next_constant!()),
+                AddScaled => at!(first).mul_add(next_constant!(), at!(second)),
+                MulAdd => at!(first).mul_add(at!(second), at!(third)),
+                Add => at!(first) + at!(second),
+                Sub => at!(first) - at!(second),
+                Mul => at!(first) * at!(second),
+                Div => at!(first) / at!(second),
+                Chain => zero.keep(at!(first).equal(0.0), at!(first) * at!(second)),
+                Min => unless_nan!(a, b => a.min(b)),
+                Max => unless_nan!(a, b => a.max(b)),
+                Less => unless_nan!(a, b => one.keep(a.less(b), 0.0)),
+                LessOrEqual => unless_nan!(a, b => zero.keep(a.greater(b), 1.0)),
+                Equal => unless_nan!(a, b => one.keep(a.equal(b), 0.0)),
+                And => {
                     let (a, b) = (at!(first), at!(second));
                     zero.keep(a.equal(0.0), zero.keep(b.equal(0.0), a * b))
-                }
-                Op::Select => {
+                },
+                Select => {
                     let test = at!(first);
                     at!(third).keep(test.equal(0.0), at!(second).keep(test.equal(test), nan))
-                }
-                Op::Within => {
+                },
+                Within => {
                     let a = at!(first);
                     a.keep(a.at_least(next_constant!()).and(a.at_most(next_constant!())), nan)
-                }
-                Op::Abs => at!(first).abs(),
-                Op::Sqrt => at!(first).sqrt(),
-                Op::Exp => at!(first).exp_exactly(),
-                Op::Ln => at!(first).ln_anywhere(),
-                Op::Ln1p => at!(first).ln_1p_anywhere(),
-                Op::Logistic => one / ((-at!(first)).exp_exactly() + 1.0),
-                op => {
-                    special(simd, op, registers, [out, first, second, third].map(|place| place as usize));
-                    continue;
-                }
-            };
-            registers[out as usize] = value.into();
+                },
+                Abs => at!(first).abs(),
+                Sqrt => at!(first).sqrt(),
+                Exp => at!(first).exp_exactly(),
+                Ln => at!(first).ln_anywhere(),
+                Ln1p => at!(first).ln_1p_anywhere(),
+                Logistic => one / ((-at!(first)).exp_exactly() + 1.0),
+            }
         }
     }
 }

@@ -65,7 +65,8 @@ impl Camp {
             finders,
             windows: 0,
             is_settled: false,
-            is_mixed: false, is_widening: false,
+            is_mixed: false,
+            is_widening: false,
         }
     }
 
@@ -119,9 +120,11 @@ impl Camp {
         let drifts =
             |column: &[f64]| is_drift(&window.changes(column), HARMLESS_DRIFT * variance(column).sqrt());
         let widens = |column: &[f64]| drifts(&column.iter().map(|z| z.abs()).collect::<Vec<_>>());
-        let is_widening = window.spreads().iter().zip(self.window.spreads()).any(|(&now, then)| now > WIDENING * then);
-        let is_still = !is_widening &&
-            !drifts(&window.values) && !Points::from(&white).columns().any(|z| drifts(z) || widens(z));
+        let is_widening =
+            window.spreads().iter().zip(self.window.spreads()).any(|(&now, then)| now > WIDENING * then);
+        let is_still = !is_widening
+            && !drifts(&window.values)
+            && !Points::from(&white).columns().any(|z| drifts(z) || widens(z));
         let mixes =
             |column: &[f64]| mean(&window.per_chain(column, variance)) >= WITHIN_CHAINS * variance(column);
         let is_mixed = mixes(&window.values) && Points::from(&white).columns().all(mixes);
@@ -139,7 +142,8 @@ impl Camp {
             misfit,
             windows,
             is_settled,
-            is_mixed,is_widening,
+            is_mixed,
+            is_widening,
             finders: self.finders,
         };
         Ok(())

@@ -209,9 +209,12 @@ impl Search<'_, '_, '_> {
         self.waiting[0].advance(self.mover, self.stream, self.largest_rank)?;
         let (camp, shape) = (&self.waiting[0], &self.waiting[0].reference.shape);
         let is_suspect = camp.is_widening && camp.windows >= FIRST_RIDGE_TEST;
-        self.found.is_improper |= is_suspect && has_endless_ridge(self.mover.kernel, &camp.window, camp.typical())?;
-        let (is_over, rise) =
-            (self.found.is_improper || camp.is_settled || camp.windows >= MOST_WINDOWS, (camp.log_mass - before).abs());
+        self.found.is_improper |=
+            is_suspect && has_endless_ridge(self.mover.kernel, &camp.window, camp.typical())?;
+        let (is_over, rise) = (
+            self.found.is_improper || camp.is_settled || camp.windows >= MOST_WINDOWS,
+            (camp.log_mass - before).abs(),
+        );
         if let Some(twin) = joins(self.mover.kernel, &shape.centre, &summits)?.iter().position(|&joins| joins)
         {
             let camp = self.waiting.remove(0);

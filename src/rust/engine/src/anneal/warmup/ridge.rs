@@ -33,15 +33,21 @@ fn orthogonal_part(rows: &Matrix, mut vector: Vector) -> Vector {
 }
 
 /// `typical` is a point of the window, with the log-kernel there.
-pub fn has_endless_ridge(kernel: &mut Kernel, window: &Window, (centre, height): (Vector, f64)) -> Result<bool> {
+pub fn has_endless_ridge(
+    kernel: &mut Kernel,
+    window: &Window,
+    (centre, height): (Vector, f64),
+) -> Result<bool> {
     let Some(slopes) = &window.slopes else { return Ok(false) };
     let (columns, dim) = (Points::from(slopes), centre.len());
     let levels: Vec<f64> = columns.columns().map(mean).collect();
-    let unit = |own: &[f64]| Some(variance(own).sqrt().recip()).filter(|unit| unit.is_finite()).unwrap_or(1.0);
+    let unit =
+        |own: &[f64]| Some(variance(own).sqrt().recip()).filter(|unit| unit.is_finite()).unwrap_or(1.0);
     let units = Vector::from_iterator(dim, columns.columns().map(unit));
     let rows = Matrix::from_fn(slopes.nrows(), dim, |i, j| (slopes[(i, j)] - levels[j]) * units[j]);
     let apart = Points::from(&window.draws).point(window.values.len() - 1) - &centre;
-    let offset = orthogonal_part(&rows, apart.component_div(&units)).normalize().component_mul(&units) * DISTANCE;
+    let offset =
+        orthogonal_part(&rows, apart.component_div(&units)).normalize().component_mul(&units) * DISTANCE;
     let ends = kernel.probe(&[&centre - &offset, centre + offset])?;
     Ok(ends.is_some_and(|ends| ends.iter().all(|&end| (end - height).abs() < FALL)))
 }
