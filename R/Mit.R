@@ -137,20 +137,6 @@ shapeScales <- function(Sigma, H, d, name) {
   rows
 }
 
-defaultNames <- function(d) {
-  paste0("k", seq_len(d))
-}
-
-# The column names of a matrix, unless they are absent or the defaults.
-ownNames <- function(x) {
-  if (!identical(colnames(x), defaultNames(ncol(x)))) colnames(x)
-}
-
-# Given names, with the default for each that is absent.
-completeNames <- function(names, d) {
-  if (is.null(names)) defaultNames(d) else make.unique(ifelse(is.na(names) | names == "", defaultNames(d), names))
-}
-
 labelMit <- function(mit, parameters = NULL, mostLabelled = 500) {
   parameters <- completeNames(parameters, ncol(mit$mu))
   names(mit$p) <- paste0("cmp", seq_along(mit$p))
@@ -171,8 +157,11 @@ mitFromEngine <- function(flat, parameters = NULL, bounds = list(), ...) {
   c(labelMit(mit, parameters, ...), bounds[intersect(c("lower", "upper"), names(bounds))])
 }
 
-# Points whose columns have the parameters' names in another order are put in theirs.
-orderColumns <- function(points, parameters) {
-  isPermuted <- length(parameters) && !identical(colnames(points), parameters) && setequal(colnames(points), parameters)
-  if (isPermuted && !anyDuplicated(colnames(points))) points[, parameters, drop = FALSE] else points
+# One mixture of several with the same bounds, in these `shares`, less the components that get none.
+blendMits <- function(mits, shares) {
+  p <- unlist(Map(function(mit, share) share * mit$p, mits, proportions(shares)))
+  rows <- function(part) t(do.call(rbind, lapply(mits, `[[`, part))[p > 0, , drop = FALSE])
+  df <- unlist(lapply(mits, function(mit) rep_len(mit$df, length(mit$p))))
+  flat <- list(p = p[p > 0], mu = rows("mu"), Sigma = rows("Sigma"), df = df[p > 0])
+  mitFromEngine(flat, colnames(mits[[1]]$mu), mits[[1]])
 }

@@ -14,7 +14,8 @@
 #'
 #' @section Method:
 #' 1. Chains climb from points around `mu0` to the mass, and are sorted by the valleys
-#'    between them. More chains then start from mirror images and far points.
+#'    between them. More chains then start from mirror images, from far points, from behind
+#'    valleys along each parameter, and from each mode moved by the difference of two others.
 #' 2. The chains of each mode sample in growing windows, until a test finds no drift and
 #'    the fit no longer improves. Each window fits a reference to their draws and gradients:
 #'    a scale for each parameter, a link to its neighbour, and some axes. That is also the
@@ -92,7 +93,7 @@ annealIS <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N 
   run <- runKernel(spec, function(spec) .Call(wrap__fit_annealed, options, newSeed(), spec, c(budget, origin)))
   result <- annealedResult(run, spec$guard$findings, parameters, origin$bounds)
   warnTrouble(result$findings)
-  warnDoubts(result$doubts, isUntrusted = TRUE)
+  warnDoubts(result$doubts, isAnnealed = TRUE)
   result$fit
 }
 
@@ -130,7 +131,10 @@ annealingShortfalls <- function(run, evaluations, sample, bounds) {
       "The warm-up's chains were still drifting at its end. Start nearer to the mass, or pass this result as `mit`."
     },
     many_modes = if (run$hasMoreModes) {
-      "There seem to be more modes than were kept, so mass may be missing. Remove the model's symmetries with bounds."
+      paste(
+        "There seem to be more modes than were kept, so mass may be missing. Compare fits from other starts, or remove",
+        "the model's symmetries with bounds."
+      )
     },
     divergent = if (length(run$divergent)) {
       paste0(formatNumber(100 * run$divergent, 2), "% of the moves diverged, so part of the target may be missing.")

@@ -114,7 +114,7 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   budget <- checkBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
   run <- fitAutomatically(evaluate, origin, budget, mayAnneal = TRUE, progressBar("autoMit", environment()))
   warnTrouble(run$findings)
-  warnDoubts(run$doubts, isUntrusted = run$fit$method == "annealing")
+  warnDoubts(run$doubts, isAnnealed = run$fit$method == "annealing")
   run$fit
 }
 

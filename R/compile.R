@@ -91,8 +91,7 @@ agreesWithR <- function(programs, evaluate, points) {
   run <- runPrograms(programs, points)
   rows <- setdiff(seq_len(nrow(points)), c(run$offPath, run$unsure))
   inR <- function(x) {
-    failed <- function(e) if (isTimeLimit(e)) stop(e) else rep(NaN, nrow(x))
-    tryCatch(suppressWarnings(evaluate(x[c(seq_len(nrow(x)), 1), , drop = FALSE])[seq_len(nrow(x))]), error = failed)
+    orElse(suppressWarnings(evaluate(x[c(seq_len(nrow(x)), 1), , drop = FALSE])[seq_len(nrow(x))]), rep(NaN, nrow(x)))
   }
   if (length(rows) == 0) {
     return(TRUE)

@@ -23,3 +23,9 @@ withoutDefence <- function(mit, defensive) {
     df = rep_len(mit$df, length(mit$p))[kept]
   )
 }
+
+# `mit` with probability 1 - share, and `defence` with the rest.
+withDefence <- function(mit, defence, share) {
+  blend <- blendMits(list(mit, defence), c(1 - share, share))
+  markDefence(blend, which(seq_along(blend$p) > sum(mit$p * (1 - share) > 0)))
+}

@@ -69,7 +69,8 @@ unwrap <- function(result, columns = NULL) {
     ),
     noWeight = abort(
       "no_support", "`KERNEL` has no finite value at any draw, so every weight is zero. ",
-      "Check that it returns a log density, and move the proposal into its support."
+      "Give bounded parameters their `lower` and `upper`, move any proposal of yours into the support, and check ",
+      "that it returns a log density."
     ),
     start = abort("no_support", "`KERNEL` has no mass at `mu0`. Choose a start where the log density is finite."),
     flat = abort(

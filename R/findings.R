@@ -109,11 +109,12 @@ doubtsOf <- function(findings, missed = NULL) {
 }
 
 # One warning for all doubts, which programs can catch as unreliable weights. Returns its text.
-warnDoubts <- function(doubts, data = list(), isUntrusted = any(c("not_log", "numerical") %in% names(doubts))) {
+warnDoubts <- function(doubts, data = list(), isAnnealed = FALSE) {
   if (length(doubts) == 0) {
     return(NULL)
   }
   text <- paste(doubts, collapse = " ")
+  isUntrusted <- isAnnealed || any(c("not_log", "numerical") %in% names(doubts))
   warn(unique(c(names(doubts), if (isUntrusted) "unreliable_weights")), text, data = data)
   text
 }

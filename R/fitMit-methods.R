@@ -25,7 +25,7 @@ predict.admitr_em <- function(object, newdata = NULL, type = c("class", "probabi
   checkUnused(...)
   type <- checkChoice(type, "type", c("class", "probability", "density"))
   mit <- checkMit(object$mit)
-  points <- if (is.null(newdata)) object$data else matchColumns(newdata, mit, "newdata")
+  points <- if (is.null(newdata)) object$data else checkNewdata(newdata, mit)
   logDensity <- dMit(points, mit)
   if (type == "density") {
     return(exp(logDensity))
@@ -36,16 +36,12 @@ predict.admitr_em <- function(object, newdata = NULL, type = c("class", "probabi
   if (type == "class") max.col(probabilities, "first") else probabilities
 }
 
-matchColumns <- function(x, mit, name) {
+checkNewdata <- function(x, mit) {
   wanted <- ownNames(mit$mu)
   if (length(dim(x)) < 2 && is.numeric(x) && ncol(mit$mu) > 1) x <- t(x)
-  if (!is.null(wanted) && !is.null(colnames(x))) {
-    found <- match(wanted, completeNames(colnames(x), ncol(x)))
-    if (anyNA(found)) stopArgument(name, "lacks the column ", formatNames(wanted[is.na(found)]), ". Add it.")
-    x <- x[, found, drop = FALSE]
-  }
-  x <- checkPoints(x, name)
-  if (ncol(x) != ncol(mit$mu)) stopArgument(name, "must have ", ncol(mit$mu), " column(s); it has ", ncol(x), ".")
+  lacks <- function(places) stopArgument("newdata", "lacks the column ", formatNames(wanted[is.na(places)]), ". Add it.")
+  x <- checkPoints(orderColumns(x, wanted, mayDrop = TRUE, lacks), "newdata")
+  if (ncol(x) != ncol(mit$mu)) stopArgument("newdata", "must have ", ncol(mit$mu), " column(s); it has ", ncol(x), ".")
   x
 }
 

@@ -19,7 +19,7 @@ frozen <- function(x, seen = utils::hashtab("address")) {
   for (name in namesIn(x)) {
     owner <- ownerOf(name, environment(x))
     if (is.null(owner)) next
-    try(assign(name, if (name == "...") owner$... else frozen(get(name, owner), seen), home), silent = TRUE)
+    attempt(assign(name, if (name == "...") owner$... else frozen(get(name, owner), seen), home))
   }
   copy
 }

@@ -4,90 +4,81 @@ workerCount <- function() {
   if (isNamespaceLoaded("future")) future::nbrOfWorkers() else 1
 }
 
-# The functions and formulas in an object, however deep in lists.
-codeIn <- function(x) {
-  if (is.function(x) || inherits(x, "formula")) list(x) else if (is.list(x)) do.call(c, lapply(unclass(x), codeIn))
-}
-
-# The names that a function or formula may look up, with the `packages` that future finds for it.
-namesUsedBy <- function(code) {
-  if (!is.function(code)) {
-    return(list(names = all.names(code)))
-  }
-  found <- future::getGlobalsAndPackages(quote(.f), list2env(list(.f = code), parent = baseenv()), maxSize = Inf)
-  # future looks into the functions that it meets, but not into lists or formulas.
-  inner <- lapply(codeIn(Filter(Negate(is.function), unclass(found$globals))), function(code) {
-    all.names(if (is.function(code)) body(code) else code)
-  })
-  list(names = c(names(found$globals), attr(code, "globals"), unlist(inner)), packages = found$packages)
-}
-
-# What a worker needs to run these objects' code: `globals` from the search path, and attached `packages`.
-findGlobals <- function(objects) {
-  dotted <- Filter(is.function, mget(ls(globalenv(), pattern = "[.]"), globalenv()))
-  # No code names the user's S3 methods, so they all go along.
-  globals <- dotted[vapply(names(dotted), function(name) isTRUE(try(utils::isS3method(name), silent = TRUE)), NA)]
-  fresh <- codeIn(c(objects, globals))
-  packages <- character()
-  while (length(fresh)) {
-    used <- lapply(fresh, namesUsedBy)
-    # A closure takes its own variables along, so only those on the search path need sending.
-    homes <- vapply(setdiff(as.character(unlist(lapply(used, `[[`, "names"))), names(globals)), function(name) {
-      utils::find(name)[1]
-    }, "")
-    inPackage <- startsWith(homes, "package:")
-    packages <- union(packages, c(unlist(lapply(used, `[[`, "packages")), substring(homes[which(inPackage)], 9)))
-    more <- mget(as.character(names(homes)[which(!inPackage)]), globalenv(), inherits = TRUE)
-    globals <- c(globals, more)
-    fresh <- codeIn(more)
-  }
-  list(globals = globals, packages = setdiff(packages, "base"))
-}
-
-# Starts `work(task)` on a worker. `work` handles its own random streams.
-startFuture <- function(work, task, needs) {
+# `work(task)` for each task, on the workers. `work` handles its own random streams. `meanwhile()` runs here.
+onWorkers <- function(work, tasks, luggage, meanwhile = function() NULL) {
   call <- quote(local({
+    for (.name in .admitrNamespaces) requireNamespace(.name, quietly = TRUE)
     .old <- options(.admitrOptions)
     on.exit(options(.old))
     .admitrWork(.admitrTask)
   }))
-  # These options change what a model frame holds. The workers already fill the cores.
-  settings <- c(options("contrasts", "na.action", "admitr.simd", "admitr.compile"), admitr.threads = 1)
-  globals <- c(needs$globals, list(.admitrWork = work, .admitrTask = task, .admitrOptions = settings))
-  reportLostWorker(future::future(call, substitute = FALSE, globals = globals, packages = needs$packages, seed = NULL))
+  start <- function(task) {
+    globals <- c(luggage$globals, list(
+      .admitrWork = work, .admitrTask = task, .admitrOptions = luggage$options, .admitrNamespaces = luggage$namespaces
+    ))
+    future::future(call, substitute = FALSE, globals = globals, packages = luggage$packages, seed = NULL)
+  }
+  futures <- lapply(tasks, function(task) attempt(start(task)))
+  meanwhile()
+  # Every future is collected before the first failure is raised, so that no worker stays busy.
+  ends <- lapply(futures, function(future) if (hasFailed(future)) future else attempt(future::result(future)))
+  if (any(vapply(ends, hasFailed, NA))) stopPlan(Find(hasFailed, ends))
+  lapply(futures, future::value)
 }
 
-reportLostWorker <- function(code) {
-  withCallingHandlers(code, FutureError = function(e) {
-    abort(
-      "worker", "A worker of the future plan died or lost its connection. Check its memory, and call ",
-      "future::plan() again. future reports: ", conditionMessage(e)
+# A failure of the plan, and not of the work.
+stopPlan <- function(error) {
+  text <- conditionMessage(error)
+  cause <- if (grepl("future.globals.maxSize", text, fixed = TRUE)) {
+    "The data for a worker pass future's limit. Raise options(future.globals.maxSize), or send less."
+  } else if (grepl("connection|terminated|alive|Post-mortem", text)) {
+    "A worker of the future plan died or lost its connection. Check its memory, and call future::plan() again."
+  } else {
+    "The future plan could not run the work. Check the plan, or use future::plan(\"sequential\")."
+  }
+  abort("worker", cause, " future reports: ", text)
+}
+
+# The net under all that the luggage misses. `there` is what a worker found, or its error; `here()` finds it again.
+checkWorker <- function(there, here, luggage, what = "`KERNEL`") {
+  agree <- function(a, b) !hasFailed(b) && isTRUE(all.equal(c(a), c(b), tolerance = 1e-9, check.attributes = FALSE))
+  own <- here()
+  # A kernel that does not repeat itself cannot be compared.
+  if (is.null(there) || hasFailed(own) || (!hasFailed(there) && (agree(own, there) || !agree(own, here())))) {
+    return(invisible())
+  }
+  remedy <- if (luggage$hasPointer) {
+    paste(
+      "It uses an external pointer, as a function from Rcpp::cppFunction() does, and that cannot be sent to another",
+      "process. Put the code in a package, or use future::plan(\"multicore\")."
     )
-  })
+  } else {
+    paste(
+      "It depends on something that the worker lacks, such as a variable from get(), a file or an S4 method. Pass",
+      "that as an argument, or use future::plan(\"multicore\")."
+    )
+  }
+  found <- if (hasFailed(there)) paste0("fails on a worker (", conditionMessage(there), ")") else "differs on a worker"
+  abort("worker", what, " works in this process, but ", found, ". ", remedy)
 }
 
-# The values of all futures. Every one is collected before the first failure is raised, so none stays busy.
-collectFutures <- function(futures) {
-  for (future in futures) reportLostWorker(future::result(future))
-  lapply(futures, function(future) reportLostWorker(future::value(future)))
-}
-
-# Independent L'Ecuyer streams, seeded from R's generator.
+# Streams of the caller's own kind of generator, under which a kernel that seeds itself stays the same target.
 newStreams <- function(count) {
-  first <- c(10407L, as.integer(stats::runif(6, 1, 2^31 - 1)))
-  streams <- rep(list(first), count)
-  for (i in seq_len(count)[-1]) streams[[i]] <- parallel::nextRNGStream(streams[[i - 1]])
-  streams
+  seeds <- sample.int(.Machine$integer.max, count)
+  rbind(seeds, kind = globalenv()$.Random.seed[1], deparse.level = 0)
 }
 
-# The `value` of `action()` under a stream, and whether it `drew` from it. R's generator is left as it was.
+# The `value` of `action()` under a column of newStreams(), and whether it `drew`. R's generator is left as it was.
 withStream <- function(stream, action) {
   home <- globalenv()
   if (is.null(home$.Random.seed)) stats::runif(1)
   old <- home$.Random.seed
   on.exit(home$.Random.seed <- old) # nolint: object_name_linter.
-  home$.Random.seed <- stream # nolint: object_name_linter.
-  list(value = action(), drew = !identical(home$.Random.seed, stream))
+  # The first number of the state is its kind, and set.seed() makes the rest.
+  home$.Random.seed <- stream[[2]] # nolint: object_name_linter.
+  set.seed(stream[[1]])
+  start <- home$.Random.seed
+  list(value = action(), drew = !identical(home$.Random.seed, start))
 }
 
 # The function without its ties to admitr, which a worker may not have.

@@ -7,9 +7,10 @@ glmDesign <- function(model, data) {
   if (!is.null(data) && !is.list(data) && !is.environment(data)) {
     stopArgument("data", "must be a data frame or a list; it is ", describeValue(data), ".")
   }
-  built <- tryCatch(glmFrame(model, data), error = function(e) {
-    stopArgument("formula", "cannot be evaluated on `data`: ", conditionMessage(e), ". Check its variables.")
-  })
+  built <- attempt(glmFrame(model, data))
+  if (hasFailed(built)) {
+    stopArgument("formula", "cannot be evaluated on `data`: ", conditionMessage(built), ". Check its variables.")
+  }
   x <- built$x
   if (nrow(x) == 0) stopArgument("data", "has no complete row. Give the formula's variables some values.")
   offsets <- as.double(stats::model.offset(built$frame))

@@ -116,27 +116,20 @@ glmValue <- function(model, cache, theta, data, log) {
       "If a data set lacks a factor's level, pass a complete one as `data` to glmKernel()."
     )
   }
-  if (!identical(colnames(theta), design$parameters)) theta <- inOrderOf(design$parameters, theta)
+  # Other names than the regression's are only labels, and must not mislead.
+  theta <- orderColumns(theta, design$parameters, onMismatch = function(places) {
+    if (any(places != seq_along(places), na.rm = TRUE)) {
+      stopArgument("mu0", "must have the regression's own names, or none: ", formatNames(design$parameters), ".")
+    }
+  })
   value <- unwrap(.Call(wrap__glm_log_posterior, engineOptions(), design, theta))
   if (anyNA(theta)) value[is.na(rowSums(theta))] <- NA
   if (checkFlag(log, "log")) value else exp(value)
 }
 
-# The full set of names may come in any order. Other names are only labels, and must not mislead.
-inOrderOf <- function(parameters, theta) {
-  places <- match(colnames(theta), parameters)
-  if (setequal(places, seq_along(parameters))) {
-    return(theta[, parameters, drop = FALSE])
-  }
-  if (any(places != seq_along(places), na.rm = TRUE)) {
-    stopArgument("mu0", "must have the regression's own names, or none: ", formatNames(parameters), ".")
-  }
-  theta
-}
-
 checkFamily <- function(family, caller) {
   if (is.character(family)) family <- checkFunction(family, "family", caller)
-  if (is.function(family)) family <- tryCatch(family(), error = function(e) family)
+  if (is.function(family)) family <- orElse(family(), family)
   if (!inherits(family, "family")) {
     stopArgument("family", 'must be a family, such as binomial("probit"); it is ', describeValue(family), ".")
   }

@@ -11,11 +11,6 @@ isPlainError <- function(e) {
   (class(e)[1] %in% plain || inherits(e, "C++Error")) && !isTimeLimit(e)
 }
 
-isTimeLimit <- function(e) {
-  limits <- paste("reached", c("elapsed", "CPU", "session elapsed", "session CPU"), "time limit")
-  conditionMessage(e)[1] %in% gettext(limits, domain = "R")
-}
-
 isNanWarning <- function(w) {
   conditionMessage(w)[1] %in% c(gettext("NaNs produced", domain = "R"), gettext("NaNs produced", domain = "stats"))
 }

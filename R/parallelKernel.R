@@ -2,18 +2,22 @@
 #'
 #' Shares the rows of each batch among the workers of your `future::plan()`. It
 #' times the kernel and the trip, and keeps at home any batch that would not repay
-#' the trip. Extra arguments go along, and so do the global variables and attached
-#' packages that the code names, your S3 methods, and the options `contrasts` and
-#' `na.action`. A variable that is reached only by `get()` does not.
+#' the trip. Extra arguments go along. So do the global variables, packages and options
+#' that any code in them or in the kernel names, the packages with methods for their
+#' classes, your S3 methods, and the options `contrasts` and `na.action`.
 #'
 #' A sampler first tries to [compile][compileKernel] `KERNEL`. If that works, the engine
 #' runs it on this machine's threads, and the workers get only what it leaves to R.
 #' `options(admitr.compile = FALSE)` keeps the work on the plan.
 #'
-#' The values equal those of `KERNEL` itself. A kernel that draws random numbers
-#' gets independent L'Ecuyer streams, which [set.seed()] governs whatever the plan.
-#' Errors and warnings arrive as themselves, and a worker that dies gives an error
-#' of class `admitr_worker`. Assignments with `<<-` stay on the worker.
+#' The values equal those of `KERNEL` itself: unless it draws random numbers, three rows
+#' are compared between this process and each worker whenever the data change. A kernel
+#' that does draw gets separately seeded streams of your [RNGkind()], which [set.seed()]
+#' governs whatever the plan. Errors and warnings arrive as themselves. Assignments with
+#' `<<-` stay on the worker.
+#'
+#' An error of class `admitr_worker` says that a worker died, or that the kernel fails or
+#' differs there. Code from `Rcpp::cppFunction()` reaches only forked workers.
 #'
 #' @section Plans:
 #' ```r
@@ -45,7 +49,8 @@ parallelKernel <- function(KERNEL) {
   checkSupplied(KERNEL = missing(KERNEL))
   KERNEL <- checkKernel(KERNEL, parent.frame())
   checkInstalled("future", "parallelKernel()")
-  # Seconds per row, as measured on so many rows; seconds of a trip; whether the kernel draws.
+  # Seconds per row, as measured on so many rows; seconds of a trip; whether the kernel draws. Later also the
+  # data that were last `checked` on the workers.
   costs <- list2env(list(rate = NA, rows = 0, trip = 0.05, draws = NA))
   kernel <- function(.theta, ..., log = TRUE) {
     value <- spreadRows(KERNEL, kernelPoints(.theta), list(...), costs)
@@ -56,12 +61,38 @@ parallelKernel <- function(KERNEL) {
 
 clock <- function() as.numeric(Sys.time())
 
-# Runs on a worker or at home: evaluates each piece under its own stream, and times the lot.
+# Runs on a worker or at home: evaluates each piece under its own stream, and times the lot. Any `witness` rows
+# go first, and give their values, their error, or NULL if the kernel draws.
 evaluatePieces <- function(task) {
-  began <- clock()
   at <- do.call(kernelCaller, task$extras, quote = TRUE)
-  runs <- Map(function(x, stream) withStream(stream, function() at(task$KERNEL, x)), task$pieces, task$streams)
-  list(runs = runs, seconds = clock() - began)
+  run <- function(x, k) withStream(task$streams[, k], function() at(task$KERNEL, x))
+  witness <- if (length(task$witness)) {
+    tryCatch(with(suppressWarnings(run(task$witness, 1)), if (!drew) value), error = identity)
+  }
+  began <- clock()
+  pieces <- if (!inherits(witness, "error")) task$pieces
+  list(runs = Map(run, pieces, seq_along(pieces)), seconds = clock() - began, witness = witness)
+}
+
+# The results of the tasks from the workers, which are checked against this process for any new data.
+sendTasks <- function(tasks, costs, witness) {
+  data <- tasks[[1]][c("KERNEL", "extras")]
+  luggage <- luggageFor(data)
+  work <- standalone(
+    evaluatePieces,
+    clock = standalone(clock), withStream = standalone(withStream), kernelCaller = standalone(kernelCaller)
+  )
+  if (identical(costs$checked, list(data, luggage))) {
+    return(onWorkers(work, tasks, luggage))
+  }
+  here <- function() evaluatePieces(c(data, list(streams = tasks[[1]]$streams, witness = witness)))$witness
+  own <- NULL
+  results <- onWorkers(work, lapply(tasks, c, list(witness = witness)), luggage, meanwhile = function() own <<- here())
+  if (hasFailed(own) && isTimeLimit(own)) stop(own)
+  for (result in results) if (!identical(result$witness, own)) checkWorker(result$witness, here, luggage)
+  costs$checked <- list(data, luggage)
+  # The witnesses' own error is for the rows themselves to raise.
+  if (any(vapply(results, function(result) hasFailed(result$witness), NA))) onWorkers(work, tasks, luggage) else results
 }
 
 spreadRows <- function(KERNEL, theta, extras, costs) {
@@ -76,20 +107,21 @@ spreadRows <- function(KERNEL, theta, extras, costs) {
   taskOf <- function(numbers) {
     rows <- if (mayDraw) pieces[numbers] else list(unlist(pieces[numbers]))
     points <- lapply(rows, function(i) theta[i, , drop = FALSE])
-    list(KERNEL = KERNEL, extras = extras, pieces = points, streams = streams[numbers[seq_along(rows)]])
+    list(KERNEL = KERNEL, extras = extras, pieces = points, streams = streams[, numbers[seq_along(rows)], drop = FALSE])
   }
   left <- seq_along(pieces)
   values <- NULL
   if (n > 130 * costs$rows) {
-    values <- runTasks(list(taskOf(1)), costs, travel = FALSE)
+    values <- runTasks(list(taskOf(1)), costs)
     left <- left[-1]
   }
   workers <- min(workerCount(), length(left))
   travel <- workers > 1 && n * costs$rate * (1 - 1 / workers) > 1.5 * costs$trip
-  values <- c(values, runTasks(lapply(cutEvenly(left, if (travel) workers else 1), taskOf), costs, travel))
+  tasks <- lapply(cutEvenly(left, if (travel) workers else 1), taskOf)
+  values <- c(values, runTasks(tasks, costs, if (travel) theta[seq_len(min(n, 3)), , drop = FALSE]))
   if (is.na(costs$draws)) costs$draws <- FALSE
   # Only a kernel that draws moves R's generator on, so any other leaves later results unchanged.
-  if (costs$draws) newStreams(1)
+  if (costs$draws) newStreams(length(pieces))
   values
 }
 
@@ -98,19 +130,11 @@ peekStreams <- function(count) {
   newStreams(count)
 }
 
-# The kernel's values for all tasks. What they cost goes into `costs`.
-runTasks <- function(tasks, costs, travel) {
+# The kernel's values for all tasks. They travel if there are `witness` rows. What they cost goes into `costs`.
+runTasks <- function(tasks, costs, witness = NULL) {
   began <- clock()
-  results <- if (travel) {
-    needs <- findGlobals(c(list(tasks[[1]]$KERNEL), tasks[[1]]$extras))
-    work <- standalone(
-      evaluatePieces,
-      clock = standalone(clock), withStream = standalone(withStream), kernelCaller = standalone(kernelCaller)
-    )
-    collectFutures(lapply(tasks, function(task) startFuture(work, task, needs)))
-  } else {
-    lapply(tasks, evaluatePieces)
-  }
+  travel <- !is.null(witness)
+  results <- if (travel) sendTasks(tasks, costs, witness) else lapply(tasks, evaluatePieces)
   runs <- unlist(lapply(results, `[[`, "runs"), recursive = FALSE)
   sizes <- unlist(lapply(tasks, function(task) vapply(task$pieces, nrow, 0)))
   seconds <- vapply(results, `[[`, 0, "seconds")

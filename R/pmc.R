@@ -166,20 +166,11 @@ pmcResult <- function(run, scheme) {
   trace$mit <- structure(lapply(run$proposals, asMit), class = c("admitr_mits", "list"))
   adapted <- asMit(run$adapted)
   fit <- list(
-    mit = if (scheme$kind == "mixture") blendMits(adapted, run$start, scheme$defensive),
+    mit = if (scheme$kind == "mixture") withDefence(adapted, run$start, scheme$defensive),
     sample = newSample(run$sample$draws, run$sample$logWeights), trace = rbind(run$earlier$trace, trace),
     evaluations = sum(run$earlier$evaluations, run$findings$evaluations), labels = as.integer(run$labels) + 1L,
     parents = if (scheme$kind == "walk") run$parents, adapted = adapted, ending = run$ending, scheme = scheme,
     start = run$start, trouble = run$findings$trouble, compilation = run$findings$compilation
   )
   structure(fit, class = c("admitr_pmc", "admitr_fit"))
-}
-
-# `mit` with probability 1 - share and `other` with the rest, less the components that have none.
-blendMits <- function(mit, other, share) {
-  p <- c((1 - share) * mit$p, share * other$p)
-  rows <- function(part) t(rbind(mit[[part]], other[[part]])[p > 0, , drop = FALSE])
-  df <- c(rep_len(mit$df, length(mit$p)), rep_len(other$df, length(other$p)))
-  flat <- list(p = p[p > 0], mu = rows("mu"), Sigma = rows("Sigma"), df = df[p > 0])
-  markDefence(mitFromEngine(flat, colnames(mit$mu), mit), which(which(p > 0) > length(mit$p)))
 }

@@ -70,6 +70,7 @@ print.admitr_repeated <- function(x, ...) {
 #' @export
 plot.admitr_repeated <- function(x, ..., parameters = NULL) {
   checkUnused(...)
+  if (all(is.na(x$ghat))) stopArgument("x", "has no estimate to plot. See `$diagnostics$flag`.")
   columns <- chooseParameters(parameters, colnames(x$ghat))
   role <- ifelse(!is.na(x$diagnostics$flag), 3, 1 + seq_len(nrow(x$ghat)) %in% x$references)
   palette <- c(colours$main, "#009E73", colours$kernel)

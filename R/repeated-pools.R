@@ -1,73 +1,55 @@
 # The pools of reference draws that repeatedIS() reweights.
 
-# What data sets draw on: the `pools`, and for the modulated strategy the `jury` that picks one.
-makeStock <- function(study, references) {
-  if (study$strategy == "pooled") {
-    return(list(pools = list(jointPool(study, references))))
-  }
-  pools <- lapply(references, singlePool, study = study)
-  list(pools = pools, jury = if (study$strategy == "modulated") makeJury(study, pools))
-}
+# A subsample has at least so many draws of each reference by default.
+smallestSubsample <- 500
 
-newPool <- function(study, references, draws, probes, parts) {
-  evaluate <- bindFunction(study$G)
+partOf <- function(records, part) lapply(records, `[[`, part)
+
+# `linkage` has the fields that the engine gives.
+poolOf <- function(design, references, linkage) {
+  evaluate <- bindFunction(design$G)
+  draws <- do.call(rbind, partOf(references, "draws"))
+  probes <- do.call(rbind, partOf(references, "probes"))
   # A probe may lie outside the support, where G need not be defined.
-  values <- rbind(evaluate(draws), if (length(parts$counts) > 1) suppressWarnings(evaluate(probes)))
-  c(parts, list(
-    draws = rbind(draws, probes), values = values, orders = matrix(apply(values, 2, order), nrow(values)),
-    numbers = vapply(references, `[[`, 0, "number"), doubts = lapply(references, `[[`, "doubt")
-  ))
+  values <- rbind(evaluate(draws), if (length(linkage$counts) > 1) suppressWarnings(evaluate(probes)))
+  do.call(newPool, c(linkage, list(
+    numbers = unlist(partOf(references, "number")), doubts = partOf(references, "doubt"), points = rbind(draws, probes),
+    values = values, orders = matrix(apply(values, 2, order), nrow(values))
+  )))
 }
 
-jointPool <- function(study, references) {
-  stack <- function(part) do.call(rbind, lapply(references, `[[`, part))
-  sizes <- function(part) vapply(references, function(reference) nrow(reference[[part]]), 0)
-  points <- rbind(stack("draws"), stack("probes"))
-  probeMits <- lapply(references, `[[`, "probeMit")
-  probeMit <- replace(probeMits[[1]], c("p", "mu", "Sigma", "df"), list(
-    c(outer(probeMits[[1]]$p, sizes("probes"))), do.call(rbind, lapply(probeMits, `[[`, "mu")),
-    do.call(rbind, lapply(probeMits, `[[`, "Sigma")), rep(probeMits[[1]]$df, length(references))
-  ))
+singlePool <- function(reference, design) {
+  poolOf(design, list(reference), unwrap(.Call(wrap__link_alone, engineOptions(), reference)))
+}
+
+# One pool of all references, less any whose kernel fails on the others' draws. NULL if none is left.
+jointPool <- function(study, datasets, references) {
+  runs <- c(partOf(references, "draws"), partOf(references, "probes"))
+  counts <- vapply(runs, nrow, 0)
+  points <- do.call(rbind, runs)
   checkMemory(2 * nrow(points) * length(references), "M")
-  logProbe <- dMit(points, probeMit)
-  valuesOf <- function(study, kernel, ...) list(values = kernel$at(points, logProbe))
-  columns <- lapply(references, function(reference) metered(study, reference$dataset, reference$number, valuesOf))
-  for (column in columns) if (!is.null(column$error)) stop(column$error)
-  logKernels <- cbind(vapply(columns, `[[`, numeric(nrow(points)), "values"), logProbe)
-  counts <- c(sizes("draws"), sizes("probes"))
-  linkage <- unwrap(.Call(wrap__link_references, engineOptions(), logKernels, counts))
-  parts <- list(
-    counts = counts, chainAtProbes = numeric(), probeIntensity = numeric(), constantError = 0,
-    costs = lapply(columns, `[`, "findings")
-  )
-  newPool(study, references, stack("draws"), stack("probes"), c(linkage, parts))
-}
-
-singlePool <- function(reference, study) {
-  counts <- as.double(c(nrow(reference$draws), nrow(reference$probes)))
-  chain <- seq_len(counts[1])
-  logProbe <- dMit(rbind(reference$draws, reference$probes), reference$probeMit)
-  evidence <- reference$evidence
-  if (is.null(evidence)) {
-    linkage <- unwrap(.Call(wrap__link_references, engineOptions(), cbind(reference$own, logProbe), counts))
-    evidence <- list(estimate = linkage$logConstants, se = linkage$errors)
+  logProbe <- dMit(points, blendMits(partOf(references, "probeMit"), counts[-seq_along(references)]))
+  owners <- rep(rep(seq_along(references), 2), counts)
+  column <- function(design, kernel, dataset, number, m) {
+    isForeign <- owners != m
+    values <- replace(logProbe, !isForeign, references[[m]]$logKernel)
+    if (any(isForeign)) values[isForeign] <- kernel$at(points[isForeign, , drop = FALSE], logProbe[isForeign])
+    values
   }
-  logIntensity <- reference$own - evidence$estimate + log(counts[1])
-  newPool(study, list(reference), reference$draws, reference$probes, list(
-    counts = counts[1], logIntensity = logIntensity[chain], chainAtProbes = logIntensity[-chain],
-    probeIntensity = logProbe[-chain] + log(counts[2]), constantError = evidence$se,
-    leverage = matrix(0, 0, 0), shares = matrix(0, 0, 0), stride = 1
-  ))
+  columns <- lapply(seq_along(references), function(m) onDataset(study, datasets, references[[m]]$number, column, m))
+  failed <- vapply(columns, hasFailed, NA)
+  if (any(failed)) {
+    return(if (!all(failed)) jointPool(study, datasets, references[!failed]))
+  }
+  linkage <- .Call(wrap__link_references, engineOptions(), do.call(cbind, c(columns, list(logProbe))), counts)
+  poolOf(study$design, references, unwrap(linkage))
 }
 
-makeJury <- function(study, pools) {
+subsampleOf <- function(design, pools) {
   rows <- lapply(pools, function(pool) {
-    wanted <- if (is.null(study$subsample)) max(500, pool$counts / (length(pools) + 1)) else study$subsample
-    unique(round(seq(1, pool$counts, length.out = min(wanted, pool$counts))))
+    wanted <- c(design$subsample, max(smallestSubsample, pool$counts / (length(pools) + 1)))[1]
+    unwrap(.Call(wrap__spaced_rows, engineOptions(), pool$counts, wanted))
   })
-  stack <- function(part) do.call(rbind, Map(function(pool, i) as.matrix(pool[[part]])[i, , drop = FALSE], pools, rows))
-  list(
-    criterion = study$criterion, counts = as.double(lengths(rows)), draws = stack("draws"), values = stack("values"),
-    logIntensity = c(stack("logIntensity"))
-  )
+  stack <- function(part) do.call(rbind, Map(function(x, i) as.matrix(x)[i, , drop = FALSE], partOf(pools, part), rows))
+  newSubsample(design$criterion, as.double(lengths(rows)), stack("points"), stack("values"), c(stack("logIntensity")))
 }

@@ -1,42 +1,49 @@
-# Gathers the results of the data sets into that of repeatedIS().
+# Gathers the estimates of the data sets into the result of repeatedIS().
 
-repeatedResult <- function(state, labels, first, firstPass) {
-  study <- state$study
-  results <- state$results
-  example <- Find(function(result) !is.null(result$ghat), results)
-  if (is.null(example)) abort("no_support", "No data set has an estimate. The first: ", flagOf(results[[1]]))
+# `first` has the numbers of the first references, and `criteria` what each data set made of those.
+repeatedResult <- function(study, labels, first, criteria) {
+  estimates <- study$estimates
+  example <- Find(function(estimate) !is.null(estimate$ghat), estimates)
+  if (is.null(example)) example <- blankEstimate(study$design)
   if (!is.null(labels)) labels <- make.unique(ifelse(is.na(labels) | labels == "", seq_along(labels), labels))
   columns <- completeNames(names(example$ghat), length(example$ghat))
-  gather <- function(part, size, from = results) {
-    values <- vapply(from, function(one) if (is.null(one[[part]])) rep(NA_real_, size) else one[[part]], numeric(size))
-    matrix(values, length(from), byrow = TRUE)
-  }
-  byColumn <- function(part) structure(gather(part, length(columns)), dimnames = list(labels, columns))
-  quantiles <- array(gather("quantiles", length(example$quantiles)), c(length(results), dim(example$quantiles)))
+  gather <- function(part) byDataset(partOf(estimates, part), max(1, length(example[[part]])))
+  byColumn <- function(part) structure(gather(part), dimnames = list(labels, columns))
+  quantiles <- aperm(array(gather("quantiles"), c(length(estimates), dim(example$quantiles))), c(1, 3, 2))
+  shape <- dim(Find(Negate(is.null), criteria))
+  findings <- study$findings$total()
   fit <- list(
     ghat = byColumn("ghat"), NSE = byColumn("NSE"), sd = byColumn("sd"),
-    quantiles = structure(aperm(quantiles, c(1, 3, 2)), dimnames = list(labels, columns, percentNames(study$probs))),
-    references = as.integer(state$references),
+    quantiles = structure(quantiles, dimnames = list(labels, columns, percentNames(study$design$probs))),
+    references = as.integer(study$references),
     diagnostics = data.frame(
-      ESS = c(gather("ESS", 1)), paretoK = c(gather("paretoK", 1)), reference = as.integer(gather("reference", 1)),
-      logEvidence = c(gather("logEvidence", 1)), se = c(gather("se", 1)),
-      promoted = seq_along(results) %in% setdiff(state$references, first), flag = vapply(results, flagOf, ""),
-      row.names = labels
+      ESS = c(gather("ESS")), paretoK = c(gather("paretoK")), reference = as.integer(gather("reference")),
+      logEvidence = c(gather("logEvidence")), se = c(gather("se")),
+      promoted = seq_along(estimates) %in% setdiff(study$references, first),
+      flag = vapply(estimates, function(estimate) c(estimate$flag, NA_character_)[1], ""), row.names = labels
     ),
-    chosen = byColumn("chosen"), criteria = criteriaArray(firstPass, labels, gather),
-    strategy = study$strategy, criterion = study$criterion, evaluations = state$findings$evaluations,
-    trouble = state$findings$trouble, compilation = state$findings$compilation
+    chosen = byColumn("chosen"),
+    criteria = if (length(shape)) {
+      array(byDataset(criteria, prod(shape)), c(length(criteria), shape), list(labels, NULL, NULL))
+    },
+    strategy = study$design$strategy, criterion = study$design$criterion, evaluations = findings$evaluations,
+    trouble = findings$trouble, compilation = findings$compilation
   )
-  warnTrouble(state$findings)
+  warnTrouble(findings)
   if (!is.null(describeFlags(fit))) warn("flagged", describeFlags(fit))
   structure(fit, class = "admitr_repeated")
 }
 
-flagOf <- function(result) {
-  c(result$flag, if (!is.null(result$error)) paste("It failed:", conditionMessage(result$error)), NA_character_)[1]
+# The shape of an estimate, where no data set has one.
+blankEstimate <- function(design) {
+  start <- if (is.null(design$spareStarts)) rbind(design$start, design$start) else design$spareStarts
+  blank <- orElse(bindFunction(design$G)(start)[1, ], NA) * NA_real_
+  quantiles <- matrix(NA_real_, length(design$probs), length(blank))
+  newEstimate(NULL, NA, ghat = blank, NSE = blank, sd = blank, quantiles = quantiles, chosen = blank)
 }
 
-criteriaArray <- function(tried, labels, gather) {
-  shape <- dim(Find(function(result) !is.null(result$criteria), tried)$criteria)
-  if (!is.null(shape)) array(gather("criteria", prod(shape), tried), c(length(tried), shape), list(labels, NULL, NULL))
+# A matrix with a row for each of `values`, which is NA where that is NULL.
+byDataset <- function(values, size) {
+  filled <- vapply(values, function(own) if (is.null(own)) rep(NA_real_, size) else as.double(own), numeric(size))
+  matrix(filled, length(values), byrow = TRUE)
 }

@@ -1,83 +1,110 @@
 # The course of repeatedIS(): a first pass over all data sets, then waves of promotions.
 
-runStudy <- function(study, datasets, statistics, given, progress) {
-  state <- list(study = study, results = vector("list", length(datasets)), findings = newFindings())
-  state <- runWave(state, datasets, given$references, seq_along(datasets), given$draws, progress)
-  firstPass <- state$results
+# New references are worth another pass only while they rescue this share of the others.
+smallestRescue <- 0.1
+# So many probes of each first reference serve later ones as starts.
+startsPerReference <- 300
+
+# `first` has the `numbers` of the first references, and any `draws` of the user's for them.
+runStudy <- function(design, datasets, statistics, first, progress) {
+  everyone <- seq_along(datasets)
+  study <- newStudy(design, vector("list", length(datasets)), integer(), findingsCollector())
+  made <- firstReferences(study, datasets, first)
+  probes <- lapply(partOf(Filter(Negate(hasFailed), made), "probes"), utils::head, startsPerReference)
+  if (length(probes) == 0) {
+    # Data can rule the start out. Any other failure of them all is the model's, and is raised.
+    if (!inherits(made[[1]], "admitr_no_support")) stop(made[[1]])
+    return(repeatedResult(keepBetter(study, as.integer(names(made)), made), names(datasets), integer(), NULL))
+  }
+  study$design[c("parameters", "spareStarts")] <- list(colnames(probes[[1]]), do.call(rbind, probes))
+  study <- runWave(study, datasets, made, everyone, progress)
+  criteria <- partOf(study$estimates, "criteria")
   # A reference whose sampler failed gets another try, from a start that the others suggest.
-  open <- if (study$minESS > 0) stillShort(state, seq_along(datasets), state$references)
+  open <- if (design$minESS > 0) stillShort(study, everyone, study$references)
   while (length(open)) {
-    wave <- chooseReferences(statistics, open, study$M)
-    state <- runWave(state, datasets, wave, open)
+    wave <- chooseReferences(statistics, open, design$M)
+    study <- runWave(study, datasets, makeReferences(study, datasets, wave), open)
     others <- setdiff(open, wave)
-    open <- stillShort(state, others, wave)
-    # New references are worth another pass only while they rescue others.
-    if (length(open) > 0.9 * length(others)) break
+    open <- stillShort(study, others, wave)
+    if (length(open) > (1 - smallestRescue) * length(others)) break
   }
-  alone <- mapDatasets(state$study, datasets, open, estimateAlone, progress = progress)
-  state <- keepBetter(addCosts(state, alone), open, alone)
-  state <- noteReferences(state, open, alone)
-  repeatedResult(state, names(datasets), given$references, firstPass)
+  alone <- mapDatasets(study, datasets, open, estimateAlone, progress = progress)
+  study <- noteReferences(keepBetter(study, open, alone), open, alone)
+  repeatedResult(study, names(datasets), as.integer(names(made)), criteria)
 }
 
-stillShort <- function(state, numbers, except) {
-  setdiff(numbers[vapply(state$results[numbers], function(result) isTRUE(result$isShort), NA)], except)
+# A reference or an error for each data set of a wave, named by their numbers.
+makeReferences <- function(study, datasets, wave) {
+  stats::setNames(mapDatasets(study, datasets, wave, makeReference), wave)
 }
 
-# Makes the data sets `wave` references, and tries the `open` ones on them.
-runWave <- function(state, datasets, wave, open, draws = NULL, progress = NULL) {
-  study <- state$study
-  made <- if (is.null(draws)) {
-    mapDatasets(study, datasets, wave, makeReference)
-  } else {
-    Map(function(k, own) metered(study, datasets[[k]], k, makeReference, own), wave, draws)
+# A sampler may fail on some data sets, and others then take their place. Draws that the user gave must all be right.
+firstReferences <- function(study, datasets, first) {
+  if (!is.null(first$draws)) {
+    made <- Map(function(k, draws) onDataset(study, datasets, k, makeReference, draws), first$numbers, first$draws)
+    made <- withSharedColumns(stats::setNames(made, first$numbers))
+    return(if (any(vapply(made, hasFailed, NA))) stop(Find(hasFailed, made)) else made)
   }
-  references <- Filter(Negate(hasFailed), made)
-  if (is.null(study$parameters)) {
-    # A sampler may fail on some data sets, but draws that the user gave must all be right.
-    if (length(references) < (if (is.null(draws)) 1 else length(made))) stop(Find(hasFailed, made)$error)
-    probes <- do.call(rbind, lapply(references, function(reference) reference$probes[1:300, , drop = FALSE]))
-    state$study[c("parameters", "spareStarts")] <- list(colnames(probes), probes)
+  made <- makeReferences(study, datasets, first$numbers)
+  while (all(vapply(made, hasFailed, NA))) {
+    others <- setdiff(seq_along(datasets), as.integer(names(made)))
+    if (length(others) == 0) break
+    made <- c(made, makeReferences(study, datasets, utils::head(others, length(first$numbers))))
   }
-  if (length(references)) {
-    stock <- makeStock(state$study, references)
-    tried <- mapDatasets(state$study, datasets, open, estimateDataset, stock, progress = progress)
-    state <- keepBetter(addCosts(state, c(stock$pools[[1]]$costs, tried)), open, tried)
+  withSharedColumns(made)
+}
+
+# References whose draws have other columns than most become failures.
+withSharedColumns <- function(made) {
+  columns <- vapply(made, function(one) if (hasFailed(one)) NA_character_ else formatNames(colnames(one$draws)), "")
+  usual <- names(which.max(table(columns)))
+  odd <- which(columns != c(usual, "")[1])
+  replace(made, odd, lapply(odd, function(k) {
+    attempt(stopArgument("draws", "of data set ", names(made)[k], " must have the others' columns: ", usual, "."))
+  }))
+}
+
+stillShort <- function(study, numbers, except) {
+  setdiff(numbers[vapply(study$estimates[numbers], function(estimate) isTRUE(estimate$isShort), NA)], except)
+}
+
+# Tries the `open` data sets on the references that were `made`.
+runWave <- function(study, datasets, made, open, progress = NULL) {
+  design <- study$design
+  references <- unname(Filter(Negate(hasFailed), made))
+  joint <- if (design$strategy == "pooled" && length(references)) jointPool(study, datasets, references)
+  pools <- if (is.null(joint)) lapply(references, singlePool, design) else list(joint)
+  if (length(pools)) {
+    subsample <- if (design$strategy == "modulated") subsampleOf(design, pools)
+    tried <- mapDatasets(study, datasets, open, estimateDataset, pools, subsample, progress = progress)
+    study <- keepBetter(study, open, tried)
   }
   # A reference that its pool serves badly still has its own chain.
   for (reference in references) {
-    if (study$minESS > 0 && isTRUE(state$results[[reference$number]]$isShort)) {
-      stock <- list(pools = list(singlePool(reference, study)))
-      tried <- list(metered(study, reference$dataset, reference$number, estimateDataset, stock))
-      state <- keepBetter(addCosts(state, tried), reference$number, tried)
+    if (design$minESS > 0 && !isFALSE(study$estimates[[reference$number]]$isShort)) {
+      tried <- onDataset(study, datasets, reference$number, estimateDataset, list(singlePool(reference, design)))
+      study <- keepBetter(study, reference$number, list(tried))
     }
   }
-  noteReferences(addCosts(state, made), wave, made)
-}
-
-hasFailed <- function(result) !is.null(result[["error"]])
-
-addCosts <- function(state, parts) {
-  state$findings <- Reduce(addFindings, lapply(parts, `[[`, "findings"), state$findings)
-  state
+  noteReferences(study, as.integer(names(made)), made)
 }
 
 # A later try replaces an earlier one, unless it is short too and no better.
-keepBetter <- function(state, numbers, tried) {
-  state$results[numbers] <- Map(state$results[numbers], tried, f = function(old, new) {
+keepBetter <- function(study, numbers, tried) {
+  study$estimates[numbers] <- Map(study$estimates[numbers], lapply(tried, asEstimate), f = function(old, new) {
     isBetter <- is.null(old) || (!is.null(new$ghat) && (is.null(old$ghat) || !new$isShort || new$ESS > old$ESS))
     if (isBetter) new else old
   })
-  state
+  study
 }
 
 # Where a data set's own sampler failed, that is its flag, unless it has borrowed a sound estimate.
-noteReferences <- function(state, numbers, made) {
+noteReferences <- function(study, numbers, made) {
   failed <- vapply(made, hasFailed, NA)
-  state$references <- union(state$references, numbers[!failed])
-  state$results[numbers[failed]] <- Map(state$results[numbers[failed]], made[failed], f = function(result, own) {
-    isSound <- isFALSE(result$isShort) && !inherits(own$error, "admitr_improper")
-    if (isSound) result else replace(result, "flag", paste("Its own sampler failed:", conditionMessage(own$error)))
+  study$references <- union(study$references, numbers[!failed])
+  study$estimates[numbers[failed]] <- Map(study$estimates[numbers[failed]], made[failed], f = function(estimate, e) {
+    isSound <- isFALSE(estimate$isShort) && !inherits(e, "admitr_improper")
+    if (isSound) estimate else replace(estimate, "flag", paste("Its own sampler failed:", conditionMessage(e)))
   })
-  state
+  study
 }

@@ -3,7 +3,8 @@
 #' Samples the posteriors of a few reference data sets, and reweights those draws for
 #' all the others. It suits simulation studies, power analyses and multiple
 #' imputation, where the posteriors resemble each other. It runs on your
-#' `future::plan()`, with the same results as without one.
+#' `future::plan()`, with the same results as without one. A data set whose kernel
+#' fails or differs only on a worker ends the call; see [parallelKernel()].
 #'
 #' @section Strategies:
 #' * `"pooled"` reweights the draws of all references together. Their normalising
@@ -40,7 +41,7 @@
 #'   modulated strategy.
 #' @param M One whole number: how many references to choose.
 #' @param references `NULL`, or the references as numbers or names of `datasets`.
-#'   By default `cluster::pam()` chooses them, or `clara()` beyond 2,000 data sets.
+#'   By default they are the medoids of `statistic`, among up to 1,500 evenly spaced data sets.
 #' @param statistic `NULL`, or a function that turns a data set into a numeric vector
 #'   for that choice. The default takes the means of the numeric columns, and spreads
 #'   the references evenly if there are none.
@@ -92,7 +93,7 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
   checkSupplied(KERNEL = missing(KERNEL), datasets = missing(datasets), mu0 = missing(mu0) && needsStart)
   caller <- parent.frame()
   optionalFunction <- function(f, name) if (!is.null(f)) checkFunction(f, name, caller)
-  study <- list(
+  design <- newDesign(
     KERNEL = checkKernel(KERNEL, caller), extras = list(...), G = checkFunction(G, "G", caller),
     strategy = checkChoice(strategy, "strategy", c("pooled", "modulated", "fixed")),
     criterion = checkChoice(criterion, "criterion", c("L1", "KL", "variance")),
@@ -102,38 +103,41 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
     subsample = if (!is.null(subsample)) checkNumbers(subsample, "subsample", "at least 2", function(x) x >= 2, 1),
     start = if (!missing(mu0)) checkStart(mu0), lower = lower, upper = upper
   )
-  checkCapture(study$KERNEL, caller)
-  checkDatasets(datasets, study)
+  checkCapture(design$KERNEL, caller)
+  checkDatasets(datasets, design)
   if (missing(strategy) && !missing(criterion)) stopArgument("criterion", 'needs `strategy = "modulated"`. Add that.')
-  if (study$strategy == "fixed") study$M <- 1
-  given <- checkReferences(references, draws, datasets)
+  if (design$strategy == "fixed") design$M <- 1
+  first <- checkReferences(references, draws, datasets)
   statistics <- dataStatistics(datasets, optionalFunction(statistic, "statistic"))
-  if (is.null(given$references)) given$references <- chooseReferences(statistics, seq_along(datasets), study$M)
-  if (study$strategy == "fixed") given <- lapply(given, utils::head, 1)
-  study$carried <- carriedNames(study, datasets[given$references])
-  count <- length(given$references)
-  checkMemory(1.1 * count * study$N * ((study$strategy == "pooled") * 2 * count + 6 * length(study$start) + 8), "M")
+  if (is.null(first$numbers)) first$numbers <- chooseReferences(statistics, seq_along(datasets), design$M)
+  if (design$strategy == "fixed") first <- lapply(first, utils::head, 1)
+  design["carried"] <- list(carriedNames(design, datasets[union(first$numbers, seq_along(datasets))]))
+  if (workerCount() > 1) design$luggage <- luggageFor(list(design[c("KERNEL", "extras", "G", "sampler")], datasets))
+  count <- length(first$numbers)
+  checkMemory(1.1 * count * design$N * ((design$strategy == "pooled") * 2 * count + 6 * length(design$start) + 8), "M")
   progress <- progressBar("repeatedIS")
-  withCallingHandlers(runStudy(study, datasets, statistics, given, progress), warning = oncePerText())
+  withCallingHandlers(runStudy(design, datasets, statistics, first, progress), warning = oncePerText())
 }
 
-checkDatasets <- function(datasets, study) {
+checkDatasets <- function(datasets, design) {
   if (!is.list(datasets) || is.data.frame(datasets) || length(datasets) == 0) {
     stopArgument(
       "datasets", "must be a list with one element per data set; it is ", describeValue(datasets),
       ". Build it with list(), lapply() or split()."
     )
   }
-  if (length(setdiff(dataArguments(study$KERNEL), c("log", names(study$extras)))) == 0) {
+  if (length(setdiff(dataArguments(design$KERNEL), c("log", names(design$extras)))) == 0) {
     abort("bad_kernel", "`KERNEL` needs an argument for the data set, as in function(theta, dataset, log = TRUE).")
   }
-  routeArguments(c(list(NULL), study$extras), list(KERNEL = study$KERNEL))
+  routeArguments(c(list(NULL), design$extras), list(KERNEL = design$KERNEL))
 }
 
 # The parameter names that the kernel gives to the first of these data sets that it can read.
-carriedNames <- function(study, datasets) {
-  nameOf <- function(dataset) {
-    tryCatch(attr(bindKernel(study$KERNEL, c(list(dataset), study$extras)), "parameters"), error = function(e) NULL)
+carriedNames <- function(design, datasets) {
+  for (dataset in datasets) {
+    evaluate <- attempt(bindKernel(design$KERNEL, c(list(dataset), design$extras)))
+    if (!hasFailed(evaluate)) {
+      return(attr(evaluate, "parameters"))
+    }
   }
-  nameOf(Find(function(dataset) !is.null(nameOf(dataset)), datasets))
 }

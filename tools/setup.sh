@@ -2,7 +2,7 @@
 # Installs the Debian packages that are missing for a task: run, test, bench, valgrind or arm.
 set -eu
 
-packages="r-base-core r-base-dev r-cran-cluster xz-utils"
+packages="r-base-core r-base-dev xz-utils"
 case "$1" in
   run) ;;
   arm) packages="qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross rustc-web" ;;

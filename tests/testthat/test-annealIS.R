@@ -32,6 +32,12 @@ test_that("separate modes keep their masses", {
   expect_length(fit$mit$p, 2)
 })
 
+test_that("modes that differ in single coordinates are all found", {
+  f <- function(x) sum(log(0.7 * dnorm(x[1:3]) + 0.3 * dnorm(x[1:3], 8, 0.5)), dnorm(x[-(1:3)], log = TRUE))
+  model <- largeModel(f, 50, 0, rep(2.4, 3), rep(sqrt(0.7 + 0.3 * 64.25 - 2.4^2), 3))
+  for (seed in 1:2) expectExact(seeded(seed, anneal(model)), model)
+})
+
 test_that("bounds, and an earlier fit, give the same answer", {
   model <- largeModel(
     function(x) sum(dgamma(x[1:5], 2, log = TRUE), dbeta(x[6:10], 2, 3, log = TRUE)), 10, 0, rep(c(2, 0.4), each = 5),

@@ -1,18 +1,5 @@
 skip_if_not_installed("future")
 
-localPlan <- function(name, caller = parent.frame()) {
-  old <- future::plan(name, workers = 2)
-  withr::defer(future::plan(old), caller)
-}
-
-# Slow enough to travel. It lives in the global environment, as a user's kernel does.
-slowKernel <- function(body) {
-  parallelKernel(eval(bquote(function(theta, ..., log = TRUE) {
-    Sys.sleep(0.005 * nrow(theta))
-    .(substitute(body))
-  }), globalenv()))
-}
-
 points <- matrix(as.double(1:256))
 
 for (plan in c(if (future::supportsMulticore()) "multicore", "multisession", "cluster")) {
@@ -21,7 +8,7 @@ for (plan in c(if (future::supportsMulticore()) "multicore", "multisession", "cl
     random <- function() seeded(1, replicate(2, slowKernel(rnorm(nrow(theta)))(points[1:150, , drop = FALSE])))
     serial <- random()
     localPlan(plan)
-    expect_length(setdiff(slowKernel(rep(Sys.getpid(), nrow(theta)))(points), Sys.getpid()), 2)
+    expect_length(setdiff(slowKernel(Sys.getpid() + 0 * runif(nrow(theta)))(points), Sys.getpid()), 2)
     expect_identical(random(), serial)
     expect_false(anyDuplicated(c(serial)) > 0)
     expect_gt(ks.test(serial, "pnorm")$p.value, 0.001)

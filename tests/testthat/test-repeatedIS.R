@@ -1,24 +1,3 @@
-# Model 1 of Gajda et al.: Poisson counts under a Gamma(0.01, 0.01) prior, less the data's own constant.
-poissonRate <- function(theta, y, log = TRUE) (sum(y) - 0.99) * base::log(theta[, 1]) - (length(y) + 0.01) * theta[, 1]
-
-exactRate <- function(datasets) {
-  shape <- vapply(datasets, sum, 0) + 0.01
-  rate <- lengths(datasets) + 0.01
-  list(shape = shape, rate = rate, mean = shape / rate, logZ = lgamma(shape) - shape * log(rate))
-}
-
-rateDraws <- function(y, N = 4000) cbind(rate = rgamma(N, sum(y) + 0.01, length(y) + 0.01))
-
-countData <- function(K, rate = 1, n = 20) lapply(rep_len(n, K), rpois, rate)
-
-fitRates <- function(datasets, ...) repeatedIS(poissonRate, datasets, c(rate = 1), lower = 0, ...)
-
-expectExact <- function(fit, datasets, times = 4.5) {
-  exact <- exactRate(datasets)
-  testthat::expect_lt(max(abs(fit$ghat - exact$mean) / fit$NSE), times)
-  testthat::expect_lt(max(abs(fit$diagnostics$logEvidence - exact$logZ) / fit$diagnostics$se), times)
-}
-
 test_that("the defaults keep 99% of 1,000 data sets within four NSE", {
   skip_on_cran()
   datasets <- seeded(1, countData(1000))
@@ -30,7 +9,10 @@ test_that("the defaults keep 99% of 1,000 data sets within four NSE", {
   # The share of the posterior below an estimated quantile has a binomial error.
   below <- pgamma(fit$quantiles[, 1, "97.5%"], exact$shape, exact$rate)
   expectWithin(below, 0.975, sqrt(0.975 * 0.025 / fit$diagnostics$ESS), 6)
-  expect_setequal(sapply(datasets[fit$references[1:10]], mean), cluster::pam(sapply(datasets, mean), 10)$medoids)
+  means <- sapply(datasets, mean)
+  cost <- function(medoids) sum(apply(abs(outer(means, medoids, `-`)), 1, min))
+  # Both are local optima of one cost.
+  expect_lt(cost(means[fit$references[1:10]]), 1.1 * cost(c(cluster::pam(means, 10)$medoids)))
   expect_lt(object.size(fit), 3e5)
 })
 
@@ -102,7 +84,7 @@ test_that("a pool copes with references that do not overlap", {
   set.seed(1)
   datasets <- c(countData(4, 1), countData(4, 50), countData(4, 3000))
   fit <- suppressWarnings(fitRates(datasets, references = c(1, 5, 9), sampler = rateDraws, minESS = 0))
-  expectExact(fit, datasets)
+  expectRates(fit, datasets)
   expect_identical(fit$diagnostics$reference, rep(c(1L, 5L, 9L), each = 4))
 })
 
@@ -114,7 +96,7 @@ test_that("a far outlier is promoted and comes out right, or is flagged without 
     expect_true(fit$diagnostics$promoted[31])
     expect_identical(fit$diagnostics$reference[31], 31L)
     expect_gte(min(fit$diagnostics$ESS), 400)
-    expectExact(fit, datasets)
+    expectRates(fit, datasets)
   }
   run <- withWarnings(fitRates(datasets, references = 1:3, minESS = 0))
   expect_identical(run$warnings, "admitr_flagged")
@@ -127,7 +109,7 @@ test_that("data sets that resemble no other each get a chain", {
   datasets <- lapply(3^(1:9), rep, 20)
   fit <- seeded(1, fitRates(datasets, M = 2, N = 2000, strategy = "modulated"))
   expect_setequal(fit$references, 1:9)
-  expectExact(fit, datasets)
+  expectRates(fit, datasets)
 })
 
 test_that("a support that moves with the data is right or flagged", {
@@ -154,7 +136,7 @@ test_that("different sizes, K = 1 and K < M work, and names label the results", 
   set.seed(1)
   for (datasets in list(countData(40, 2, c(5, 20, 400)), countData(1), list(a = 1:3, b = 2:9, c = 4))) {
     fit <- fitRates(datasets, N = 4000)
-    expectExact(fit, datasets)
+    expectRates(fit, datasets)
     expectPlot(plot(fit))
   }
   expect_identical(dimnames(fit$ghat), list(c("a", "b", "c"), "rate"))
@@ -221,7 +203,7 @@ test_that("a future plan and the thread count change nothing", {
   expect_identical(seeded(1, run()), serial)
 })
 
-test_that("many data sets go to clara(), and bad input names the argument", {
+test_that("many data sets are thinned for the choice, and bad input names the argument", {
   skip_on_cran()
   datasets <- seeded(1, countData(2100, 5))
   fit <- suppressWarnings(fitRates(datasets, M = 4, sampler = function(y) rateDraws(y, 200), minESS = 0))
@@ -235,4 +217,47 @@ test_that("many data sets go to clara(), and bad input names the argument", {
   expectRefusal(fitRates(few, references = 1, draws = matrix(1:200, 100)), "2 columns for 1 parameter")
   expectRefusal(fitRates(few, statistic = function(y) "a"), "`statistic`")
   expectRefusal(fitRates(few, minEss = 3), "`minEss`")
+})
+
+shifted <- function(theta, y, log = TRUE) -0.5 * (theta[, 1] - y)^2
+
+test_that("extreme statistics neither crash nor hang the choice, and an extreme G keeps its errors", {
+  set.seed(26)
+  for (statistics in list(rnorm(50) * 1e200, rcauchy(100)^9, c(-1.7e308, 1.7e308, rnorm(48)), numeric(50))) {
+    expect_length(unique(chooseReferences(matrix(statistics), seq_along(statistics), 5)), 5)
+  }
+  expect_warning(none <- repeatedIS(shifted, as.list(rnorm(50) * 1e200), 0, M = 5), "50 of 50", class = "admitr_flagged")
+  expect_match(printed(none), "no mass at `mu0`")
+  fit <- suppressWarnings(repeatedIS(shifted, as.list(c(rnorm(5) * 1e200, 1:2)), 0, M = 2, N = 1000))
+  expectWithin(fit$ghat[6:7], 1:2, fit$NSE[6:7])
+  run <- function(unit) seeded(1, repeatedIS(shifted, list(0, 0.5), 0, G = function(x) unit * x, M = 1, N = 2000))
+  for (unit in c(1e-200, 1e200)) expectRelative(unlist(run(unit)[c("NSE", "sd")]), unit * unlist(run(1)[c("NSE", "sd")]))
+})
+
+test_that("no kind of failure of one data set costs the others", {
+  run <- function(KERNEL = shifted, datasets = list(0, 0.2, 0.4, 30), ...) {
+    fit <- suppressWarnings(repeatedIS(KERNEL, datasets, c(m = 0), N = 2000, ...))
+    expectWithin(fit$ghat[1:3], c(0, 0.2, 0.4), fit$NSE[1:3])
+    fit$diagnostics$flag[4]
+  }
+  set.seed(1)
+  expect_identical(run(M = 2, statistic = function(y) if (y > 1) stop("no") else y), NA_character_)
+  expect_match(run(G = function(x) if (median(x) > 20) stop("too far") else x), "too far")
+  expect_match(run(datasets = list(0, 0.2, 0.4, "a"), strategy = "fixed", references = 4), "non-numeric")
+  expect_match(run(sampler = function(y) if (y > 1) stop("stuck") else cbind(rnorm(2000, y))), "stuck")
+  fussy <- function(theta, y, log) if (y > 1 && median(theta) < 10) stop(errorCondition("no", class = "own")) else
+    shifted(theta, y)
+  run(fussy, sampler = function(y) cbind(rnorm(2000, y)))
+})
+
+test_that("a time limit stops the call, wherever it strikes", {
+  withr::defer(setTimeLimit())
+  late <- function(x) {
+    setTimeLimit(elapsed = 0.01, transient = TRUE)
+    repeat sum(1:10)
+  }
+  kernels <- list(function(theta, y, log) if (y$x > 1) late() else shifted(theta, y$x), glmKernel(x ~ late(x), poisson))
+  datasets <- list(list(x = 1), list(x = 2))
+  for (KERNEL in kernels) expect_false(inherits(expect_error(repeatedIS(KERNEL, datasets, 0), "limit"), "admitr_error"))
+  expect_error(repeatedIS(shifted, list(1, 2), 0, statistic = late), "time limit")
 })

@@ -1,22 +1,57 @@
 //! The entry points of `repeatedIS()`.
 
+use crate::convert::mixture_to_list;
 use crate::input::Input;
 use crate::session::Session;
 use crate::value::{Value, column, record};
 use crate::weights::diagnosis_to_list;
 use admitr_engine::error::Result;
-use admitr_engine::importance::log_weight;
+use admitr_engine::importance::log_weights;
+use admitr_engine::points::Points;
 use admitr_engine::repeated::{self, Batches, Criterion, Pool};
 use admitr_engine::threads::Runtime;
 use admitr_engine::weights::Weights;
-use admitr_engine::{MatrixView, metropolis};
+use admitr_engine::{Matrix, MatrixView, metropolis};
 
 fn view<'a>(matrix: &Input<'a>) -> MatrixView<'a> {
     MatrixView::from_slice(matrix.reals(), matrix.points().len(), matrix.points().dim())
 }
 
-fn log_weights(log_kernel: &[f64], log_intensity: &[f64]) -> Vec<f64> {
-    log_kernel.iter().zip(log_intensity).map(|(&kernel, &intensity)| log_weight(kernel, intensity)).collect()
+/// Positions as R counts them.
+fn from_one(positions: Vec<usize>) -> Vec<usize> {
+    positions.into_iter().map(|position| position + 1).collect()
+}
+
+fn unconstrained(bounds: &Input, points: &Input) -> Matrix {
+    let mut free = points.to_matrix();
+    bounds.to_bounds().free(free.as_mut_slice(), points.points().dim());
+    free
+}
+
+pub fn choose_medoids(_: &Session, runtime: &Runtime, statistics: &Input, count: &Input) -> Result<Value> {
+    Ok(from_one(repeated::medoids(runtime, statistics.points(), count.count())?).into())
+}
+
+pub fn spaced_rows(_: &Session, _: &Runtime, len: &Input, count: &Input) -> Result<Value> {
+    Ok(from_one(repeated::spaced(len.count(), count.count())).into())
+}
+
+pub fn probe_mixture(_: &Session, runtime: &Runtime, bounds: &Input, draws: &Input) -> Result<Value> {
+    Ok(mixture_to_list(&repeated::probe_mixture(runtime, (&unconstrained(bounds, draws)).into())?))
+}
+
+pub fn chain_follows_kernel(_: &Session, runtime: &Runtime, reference: &Input) -> Result<Value> {
+    let [draws, probes] =
+        ["draws", "probes"].map(|name| unconstrained(reference.field("probeMit"), reference.field(name)));
+    let [kernel, proposal] =
+        ["logKernel", "logProbe"].map(|name| &reference.field(name).reals()[draws.nrows()..]);
+    Ok(repeated::chain_follows_target(
+        runtime,
+        (&draws).into(),
+        (&probes).into(),
+        &log_weights(kernel, proposal),
+    )?
+    .into())
 }
 
 /// The states of an independence chain whose proposals are a weighted sample.
@@ -42,26 +77,51 @@ pub fn link_references(
 ) -> Result<Value> {
     let linkage = repeated::link(runtime, log_kernels.points(), &counts.counts())?;
     Ok(record!(
-        logConstants = linkage.log_constants,
-        errors = linkage.errors,
+        counts = counts.reals(),
         logIntensity = session.copy_vector(&linkage.log_intensity)?,
         leverage = session.copy_matrix((&linkage.leverage).into(), Input::NULL)?,
         shares = session.copy_matrix((&linkage.shares).into(), Input::NULL)?,
-        stride = linkage.stride as f64
+        stride = linkage.stride
+    ))
+}
+
+/// The same for one reference, whose probes then only check it. They give its constant, unless that is known.
+pub fn link_alone(_: &Session, runtime: &Runtime, reference: &Input) -> Result<Value> {
+    let counts = ["draws", "probes"].map(|name| reference.field(name).points().len());
+    let [own, probing] = ["logKernel", "logProbe"].map(|name| reference.field(name).reals());
+    let (log_constant, error) = match reference.field("evidence").given() {
+        Some(known) => (known.field("estimate").number(), known.field("se").number()),
+        None => {
+            let linkage = repeated::link(runtime, Points::new(&[own, probing].concat(), 2), &counts)?;
+            (linkage.log_constants[0], linkage.errors[0])
+        }
+    };
+    let (at_draws, at_probes) = own.split_at(counts[0]);
+    Ok(record!(
+        counts = counts[0],
+        logIntensity = repeated::log_intensity(at_draws, log_constant, counts[0]),
+        chainAtProbes = repeated::log_intensity(at_probes, log_constant, counts[0]),
+        probeIntensity = repeated::log_intensity(&probing[counts[0]..], 0.0, counts[1]),
+        constantError = error
     ))
 }
 
 /// The criterion of each reference in turn.
-pub fn judge_references(_: &Session, runtime: &Runtime, jury: &Input, log_kernel: &Input) -> Result<Value> {
-    let criterion = match jury.field("criterion").text() {
+pub fn judge_references(
+    _: &Session,
+    runtime: &Runtime,
+    subsample: &Input,
+    log_kernel: &Input,
+) -> Result<Value> {
+    let criterion = match subsample.field("criterion").text() {
         "L1" => Criterion::L1,
         "KL" => Criterion::KullbackLeibler,
         _ => Criterion::Variance,
     };
     let (log, values) =
-        (log_weights(log_kernel.reals(), jury.field("logIntensity").reals()), jury.field("values"));
+        (log_weights(log_kernel.reals(), subsample.field("logIntensity").reals()), subsample.field("values"));
     let (mut start, mut scores) = (0, Vec::new());
-    for len in jury.field("counts").counts() {
+    for len in subsample.field("counts").counts() {
         let rows = start..start + len;
         scores.extend(repeated::judge(runtime, criterion, &log[rows.clone()], values.points().rows(rows))?);
         start += len;
@@ -69,7 +129,7 @@ pub fn judge_references(_: &Session, runtime: &Runtime, jury: &Input, log_kernel
     Ok(scores.into())
 }
 
-/// Rows of `log_kernel` beyond the pool's own are those of its sentinels.
+/// Rows of `log_kernel` beyond the pool's own are those of the probes that only check it.
 pub fn summarise_pool(
     _: &Session,
     runtime: &Runtime,
@@ -89,6 +149,7 @@ pub fn summarise_pool(
         leverage: view(leverage),
         shares: view(shares),
         stride: pool.field("stride").count(),
+        constant_error: pool.field("constantError").number(),
     };
     let summary = pool.summarise(runtime, &weights, probabilities.reals())?;
     Ok(record!(
@@ -101,8 +162,9 @@ pub fn summarise_pool(
         logEvidence = weights.log_sum(),
         se = summary.log_evidence_error,
         lender = summary.lender as f64 + 1.0,
-        uncovered = repeated::uncovered_share(
+        uncovered = repeated::harmful_gap(
             &weights,
+            summary.ess,
             &log_kernel.reals()[log.len()..],
             chain.reals(),
             probes.reals()

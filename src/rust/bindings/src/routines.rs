@@ -62,8 +62,13 @@ routines! {
     pmc::walk_pmc(seed, spec, settings, scheme, state);
     pmc::grid_basins(heights, side, neighbours);
     repeated::chain_of_sample(seed, sample, dimnames);
+    repeated::choose_medoids(statistics, count);
+    repeated::spaced_rows(len, count);
+    repeated::probe_mixture(bounds, draws);
+    repeated::chain_follows_kernel(reference);
     repeated::link_references(log_kernels, counts);
-    repeated::judge_references(jury, log_kernel);
+    repeated::link_alone(reference);
+    repeated::judge_references(subsample, log_kernel);
     repeated::summarise_pool(pool, log_kernel, probabilities);
     weights::diagnose(sample);
     weights::estimate(sample, values);

@@ -124,3 +124,8 @@ pub fn sample_into(
     kernel.bounds.constrain(kernel.runtime, draws, mixture.dim())?;
     Ok(missed)
 }
+
+/// [`log_weight`] at each point.
+pub fn log_weights(log_kernel: &[f64], log_proposal: &[f64]) -> Vec<f64> {
+    log_kernel.iter().zip(log_proposal).map(|(&kernel, &proposal)| log_weight(kernel, proposal)).collect()
+}

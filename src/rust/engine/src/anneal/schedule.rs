@@ -7,14 +7,20 @@ use super::pilot::{Route, Stage};
 use super::sweep::Mover;
 use super::tuning::CYCLE;
 
-/// N times the variance that is aimed at: a standard error of 0.016 with 4,096 particles.
-pub const AIMED_VARIANCE: f64 = 1.0;
+/// The standard error that is aimed at. Outside this range of particles it goes with their square root.
+const AIMED_ERROR: f64 = 0.016;
+const USUAL_PARTICLES: [f64; 2] = [4096.0, 10_000.0];
 /// The moves at the target, and the fewest on the way there, in mixing times.
 const FINAL_MIXING: f64 = 2.0;
 const ROUTE_MIXING: f64 = 1.0;
 
 /// The correlation time of the tail's part of a log weight, in the same unit.
 const TAIL_MIXING: f64 = 1.0;
+
+/// N times the variance that is aimed at.
+pub fn aimed_variance(particles: usize) -> f64 {
+    AIMED_ERROR.powi(2) * (particles as f64).clamp(USUAL_PARTICLES[0], USUAL_PARTICLES[1])
+}
 
 pub struct Schedule<'a> {
     /// Each stage with its moves. The power rises evenly before each of them.
@@ -24,13 +30,14 @@ pub struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     /// `effort` multiplies the moves that the route is expected to need. At zero there are none.
-    pub fn new(route: &'a Route, effort: f64) -> Self {
+    pub fn new(route: &'a Route, particles: usize, effort: f64) -> Self {
         let tail_time = TAIL_MIXING * route.mixing_time as f64;
         let need = |stage: &Stage| {
             (stage.length * stage.correlation_time.sqrt()).max(stage.tail_length * tail_time.sqrt())
         };
         let total: f64 = route.stages.iter().map(need).sum::<f64>() + f64::EPSILON;
-        let moves = effort * (total * total / AIMED_VARIANCE).max(ROUTE_MIXING * route.mixing_time as f64);
+        let moves =
+            effort * (total * total / aimed_variance(particles)).max(ROUTE_MIXING * route.mixing_time as f64);
         let (mut due, mut given) = (0.0, 0);
         let stages = route.stages.iter().map(|stage| {
             due += moves * need(stage) / total;

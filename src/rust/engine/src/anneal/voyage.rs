@@ -5,7 +5,7 @@ use super::bridge::Bridge;
 use super::groups::{Crossing, cross};
 use super::pilot::{Route, survey_route};
 use super::reference::Reference;
-use super::schedule::{AIMED_VARIANCE, Schedule};
+use super::schedule::{Schedule, aimed_variance};
 use super::sweep::{Mover, Steering};
 use super::warmup::{Camp, NEGLIGIBLE, Warmup, is_endless};
 use super::{Fit, Mode};
@@ -50,6 +50,7 @@ pub struct Doubts {
 
 pub struct Voyage {
     legs: Vec<Leg>,
+    size: usize,
     groups: usize,
     doubts: Doubts,
 }
@@ -108,6 +109,7 @@ impl Voyage {
         });
         Ok(Self {
             legs: legs.collect(),
+            size,
             groups,
             doubts: Doubts { is_improper, has_more_modes, ..Doubts::default() },
         })
@@ -116,7 +118,7 @@ impl Voyage {
     fn cost(&self, mover: &Mover, effort: f64) -> f64 {
         self.legs
             .iter()
-            .map(|leg| leg.labels.len() as f64 * Schedule::new(&leg.route, effort).cost(mover))
+            .map(|leg| leg.labels.len() as f64 * Schedule::new(&leg.route, self.size, effort).cost(mover))
             .sum()
     }
 
@@ -161,8 +163,14 @@ impl Voyage {
             let rivals = rivals(&leg.camp, self.legs.iter().map(|leg| &leg.camp));
             let bridge = Bridge { rivals: &rivals, ..Bridge::whole(&leg.camp.reference) };
             let progress = |evaluations: usize| runtime.host.progress(evaluations as f64 / end);
-            let crossing =
-                cross(mover, stream, bridge, &Schedule::new(&leg.route, effort), &leg.labels, &progress)?;
+            let crossing = cross(
+                mover,
+                stream,
+                bridge,
+                &Schedule::new(&leg.route, self.size, effort),
+                &leg.labels,
+                &progress,
+            )?;
             let own = Groups::new(&leg.labels).sizes();
             let scaled = leg
                 .labels
@@ -204,7 +212,8 @@ impl Voyage {
         // Modes that one chain alone has found are the sign of others that none has.
         doubts.has_more_modes |= lone_finds >= 3;
         let spread = Groups::new(&groups);
-        let variance = spread.log_evidence_error(&weights)?.powi(2) * weights.count() / AIMED_VARIANCE;
+        let variance =
+            spread.log_evidence_error(&weights)?.powi(2) * weights.count() / aimed_variance(self.size);
         let share = spread.ess(runtime, &weights, (&draws).into())? / weights.count();
         // Few groups show their spread only roughly.
         let slack = GROUPS as f64 / self.groups as f64;

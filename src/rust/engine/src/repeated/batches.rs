@@ -28,8 +28,14 @@ impl Batches {
         &self.rows
     }
 
+    /// The standard error of the total, in whose unit no square leaves the range of doubles.
+    pub fn error(&self, sums: &[f64]) -> f64 {
+        let unit = sums.iter().fold(f64::MIN_POSITIVE, |top, sum| sum.abs().max(top));
+        unit * self.variance(&sums.iter().map(|sum| sum / unit).collect::<Vec<_>>()).sqrt()
+    }
+
     /// Geyer's initial positive sequence, on autocovariances that are summed over the chains.
-    pub fn variance(&self, sums: &[f64]) -> f64 {
+    fn variance(&self, sums: &[f64]) -> f64 {
         let centred: Vec<Vec<f64>> =
             self.chains.iter().map(|chain| self.centre(chain.clone(), sums)).collect();
         let covariance = |lag: usize| -> f64 {

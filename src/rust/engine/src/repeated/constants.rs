@@ -80,6 +80,11 @@ impl Classes<'_> {
     }
 }
 
+/// The log of the expected number of draws per unit volume, for so many draws from one density.
+pub fn log_intensity(log_kernel: &[f64], log_constant: f64, count: usize) -> Vec<f64> {
+    log_kernel.iter().map(|value| value + ((count as f64).ln() - log_constant)).collect()
+}
+
 /// `log_kernels` has a column per class and a row per draw. The draws come in runs of these
 /// `lengths`: a chain for each reference, and then any number of runs of probes.
 pub fn link(runtime: &Runtime, log_kernels: Points, lengths: &[usize]) -> Result<Linkage> {
@@ -114,7 +119,7 @@ pub fn link(runtime: &Runtime, log_kernels: Points, lengths: &[usize]) -> Result
         Ok(())
     })?;
     let leverage = Matrix::from_rows(&sums) * inverse;
-    let errors = Points::from(&leverage).columns().map(|column| batches.variance(column).sqrt()).collect();
+    let errors = Points::from(&leverage).columns().map(|column| batches.error(column)).collect();
     let log_constants = log_constants.as_slice()[..free].to_vec();
     Ok(Linkage { log_constants, errors, log_intensity, leverage, shares: thinned, stride })
 }

@@ -3,9 +3,13 @@
 mod batches;
 mod constants;
 mod criteria;
+mod medoids;
+mod probes;
 mod summary;
 
 pub use batches::Batches;
-pub use constants::{Linkage, link};
+pub use constants::{Linkage, link, log_intensity};
 pub use criteria::{Criterion, judge};
-pub use summary::{Pool, Summary, uncovered_share};
+pub use medoids::{medoids, spaced};
+pub use probes::{chain_follows_target, probe_mixture};
+pub use summary::{Pool, Summary, harmful_gap};

@@ -20,6 +20,8 @@ pub struct Pool<'a> {
     pub leverage: MatrixView<'a>,
     pub shares: MatrixView<'a>,
     pub stride: usize,
+    /// The error of a single chain's log constant, which was found apart from it.
+    pub constant_error: f64,
 }
 
 pub struct Summary {
@@ -93,14 +95,13 @@ impl Pool<'_> {
             }
         });
         let sums = if slopes.is_empty() { direct } else { direct + self.leverage * &slopes };
-        let errors: Vec<f64> =
-            Points::from(&sums).columns().map(|sums| self.batches.variance(sums).sqrt()).collect();
+        let errors: Vec<f64> = Points::from(&sums).columns().map(|sums| self.batches.error(sums)).collect();
         let ratios = estimates.iter().zip(&errors).map(|(e, error)| (error / e.nse).powi(2));
         let (count, total) =
             ratios.filter(|ratio| ratio.is_finite()).fold((0.0, 0.0), |(n, sum), r| (n + 1.0, sum + r));
         estimates.iter_mut().zip(&errors).for_each(|(estimate, &error)| estimate.nse = error);
         let lender = crate::points::argmax(Points::from(&slopes).column(width));
-        Ok((estimates, f64::max(total / count, 1.0), errors[width], lender))
+        Ok((estimates, f64::max(total / count, 1.0), errors[width].hypot(self.constant_error), lender))
     }
 
     /// `probabilities` must rise.
@@ -123,11 +124,19 @@ impl Pool<'_> {
 }
 
 /// The target's share of mass where its weight is above any that one chain met, or where that chain
-/// cannot go at all. The other arguments hold logs at the probes: the target's kernel, and the
-/// intensities of the chain and of the probes.
-pub fn uncovered_share(weights: &Weights, log_kernel: &[f64], chain: &[f64], probes: &[f64]) -> f64 {
+/// cannot go at all, if that could bias an estimate with this ESS. The other arguments hold logs at
+/// the probes: the target's kernel, and the intensities of the chain and of the probes.
+pub fn harmful_gap(
+    weights: &Weights,
+    ess: f64,
+    log_kernel: &[f64],
+    chain: &[f64],
+    probes: &[f64],
+) -> Option<f64> {
+    /// Missed mass moves a mean by up to a few sd times its share. This keeps that within one standard error.
+    const HARMLESS: f64 = 0.3;
     let heaviest = weights.log()[weights.heaviest()];
     let beyond = (0..log_kernel.len()).filter(|&i| log_kernel[i] - chain[i] > heaviest + 1e-6);
     let ratio: f64 = beyond.map(|i| (log_weight(log_kernel[i], probes[i]) - weights.log_sum()).exp()).sum();
-    1.0 - (1.0 + ratio).recip()
+    Some(1.0 - (1.0 + ratio).recip()).filter(|&share| share > HARMLESS / ess.sqrt())
 }

@@ -15,7 +15,7 @@ pub use gradient::{Gradient, Landscape, Scratch};
 pub use tally::{Tally, Trouble};
 
 use crate::error::{Error, Result};
-use crate::importance::log_weight;
+use crate::importance::log_weights;
 use crate::mixture::Bounds;
 use crate::points::{Points, blocks, even_size, from_rows};
 use crate::threads::Runtime;
@@ -181,8 +181,7 @@ impl<'a> Kernel<'a> {
             return Ok(());
         };
         self.screen_draws(points, out, log_proposal)?;
-        let log_weights: Vec<f64> = out.iter().zip(log_proposal).map(|(&k, &q)| log_weight(k, q)).collect();
-        self.note_mass(points, out, &log_weights)
+        self.note_mass(points, out, &log_weights(out, log_proposal))
     }
 
     /// The values at some points, with NaN for any trouble, which leaves no record. `None` if the

@@ -3,6 +3,7 @@
 mod camp;
 mod climb;
 mod fit;
+mod neighbours;
 mod ridge;
 mod separate;
 mod starts;
@@ -134,6 +135,31 @@ impl Search<'_, '_, '_> {
             let scouts = starts::scouts(self.mover.kernel, self.stream, camp, start, SCOUTS[kind])?;
             scouted = camp.log_mass;
             self.explore(scouts, camp.reference.shape.scales.clone(), start)?;
+        }
+        self.visit_neighbours(start)
+    }
+
+    /// Looks around each mode in turn, those that this finds included.
+    fn visit_neighbours(&mut self, start: &Vector) -> Result<()> {
+        let mut next = 0;
+        while next < self.found.camps.len() && !self.found.is_improper && !self.found.has_more_modes {
+            let (kernel, camp) = (&mut *self.mover.kernel, &self.found.camps[next]);
+            let scales = camp.reference.shape.scales.clone();
+            let mut places = neighbours::along_coordinates(kernel, camp)?;
+            places.extend(neighbours::by_differences(kernel, &self.found.camps, next)?);
+            for camp in &mut self.found.camps {
+                let mut is_known = joins(kernel, &camp.reference.shape.centre, &places)?.into_iter();
+                camp.finders += places.extract_if(.., |_| is_known.next() == Some(true)).count();
+            }
+            if !places.is_empty() {
+                let count = SCOUTS[usize::from(self.mover.steering == Steering::Blind)];
+                self.explore(
+                    from_rows(&places.into_iter().cycle().take(count).collect::<Vec<_>>()),
+                    scales,
+                    start,
+                )?;
+            }
+            next += 1;
         }
         Ok(())
     }

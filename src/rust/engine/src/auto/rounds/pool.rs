@@ -1,7 +1,7 @@
 //! All draws so far, weighted against the mixture of every proposal that made them.
 
 use crate::error::Result;
-use crate::importance::{Sample, draw_batches, log_weight};
+use crate::importance::{Sample, draw_batches, log_weight, log_weights};
 use crate::mixture::Mixture;
 use crate::points::{Points, stack};
 use crate::random::Stream;
@@ -86,19 +86,11 @@ impl Pool {
 
     /// The log weights for the target. Their sum estimates the normalising constant.
     pub fn target_weights(&self) -> Vec<f64> {
-        self.weights_of(&self.log_kernel)
+        log_weights(&self.log_kernel, &self.log_intensity)
     }
 
     pub fn mixture_weights(&self, runtime: &Runtime, mixture: &Mixture) -> Result<Vec<f64>> {
-        Ok(self.weights_of(&mixture.log_density(runtime, self.points())?))
-    }
-
-    fn weights_of(&self, log_density: &[f64]) -> Vec<f64> {
-        log_density
-            .iter()
-            .zip(&self.log_intensity)
-            .map(|(&value, &intensity)| log_weight(value, intensity))
-            .collect()
+        Ok(log_weights(&mixture.log_density(runtime, self.points())?, &self.log_intensity))
     }
 
     /// Minus the log of the share of a mixture's own draws that would be effective.

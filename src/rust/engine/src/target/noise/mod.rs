@@ -6,7 +6,7 @@ mod valley;
 use super::Kernel;
 use crate::Vector;
 use crate::error::Result;
-use crate::importance::log_weight;
+use crate::importance::log_weights;
 use crate::points::Points;
 use crate::weights::find_largest;
 use stencil::Stencil;
@@ -154,7 +154,7 @@ impl Kernel<'_> {
         log_proposal: &[f64],
     ) -> Result<()> {
         for _ in 0..if self.is_screened() { FENCES_PER_COORDINATE * points.dim() } else { 0 } {
-            let log: Vec<f64> = values.iter().zip(log_proposal).map(|(&k, &q)| log_weight(k, q)).collect();
+            let log = log_weights(values, log_proposal);
             let spaced = (0..log.len()).step_by(log.len().div_ceil(QUARTILE_ROWS));
             let mut rows: Vec<usize> = spaced.filter(|&i| log[i].is_finite()).collect();
             let Some((heaviest, top)) = find_largest(&log).filter(|_| !rows.is_empty()) else { break };

@@ -1,0 +1,29 @@
+# The names of parameters, and columns that are matched by them.
+
+defaultNames <- function(d) {
+  paste0("k", seq_len(d))
+}
+
+# The column names of a matrix, unless they are absent or the defaults.
+ownNames <- function(x) {
+  if (!identical(colnames(x), defaultNames(ncol(x)))) colnames(x)
+}
+
+# Given names, with the default for each that is absent.
+completeNames <- function(names, d) {
+  if (is.null(names)) defaultNames(d) else make.unique(ifelse(is.na(names) | names == "", defaultNames(d), names))
+}
+
+# Points with their columns in the order of `parameters`, if they have all those names and, unless `mayDrop`, no
+# others. Any others stay as they are, once `onMismatch` has seen where each parameter stands among them.
+orderColumns <- function(points, parameters, mayDrop = FALSE, onMismatch = identity) {
+  if (length(parameters) == 0 || is.null(colnames(points)) || identical(colnames(points), parameters)) {
+    return(points)
+  }
+  places <- match(parameters, completeNames(colnames(points), ncol(points)))
+  if (!anyNA(places) && (mayDrop || length(places) == ncol(points))) {
+    return(points[, places, drop = FALSE])
+  }
+  onMismatch(places)
+  points
+}
