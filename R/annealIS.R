@@ -15,7 +15,7 @@
 #' @section Method:
 #' 1. Chains climb from points around `mu0` to the mass, and are sorted by the valleys
 #'    between them. More chains then start from mirror images, from far points, from behind
-#'    valleys along each parameter, and from each mode moved by the difference of two others.
+#'    valleys along each parameter, and from combinations of the modes that are known.
 #' 2. The chains of each mode sample in growing windows, until a test finds no drift and
 #'    the fit no longer improves. Each window fits a reference to their draws and gradients:
 #'    a scale for each parameter, a link to its neighbour, and some axes. That is also the

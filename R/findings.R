@@ -23,7 +23,10 @@ kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), report = wa
 runKernel <- function(spec, call) {
   guard <- spec$guard
   on.exit(releaseGenerator(guard))
-  list2env(list(findings = NULL, programsSent = 0, rowsInR = 0), guard)
+  # Those of compileKernel() wait for the first batch, whose columns it checks.
+  spec["programs"] <- list(if (is.null(guard$compiler$dim)) guard$compiler$programs)
+  list2env(list(findings = NULL, programsSent = length(spec$programs), rowsInR = 0), guard)
+  if (guard$programsSent > 0) list2env(list(hasWorked = TRUE, isFirstCall = FALSE), guard)
   result <- call(spec)
   hasFailed <- inherits(result, "admitr_failure")
   failure <- if (hasFailed) result$kind else "none"

@@ -28,12 +28,12 @@ joinColumns <- function(estimates, sources) {
 }
 
 estimateOnPool <- function(pool, kernel, design) {
-  logProposal <- if (is.null(pool$probeIntensity)) pool$logIntensity else c(pool$logIntensity, pool$probeIntensity)
-  found <- .Call(wrap__summarise_pool, engineOptions(), pool, kernel$at(pool$points, logProposal), design$probs)
-  if (identical(found$kind, "noWeight")) {
+  found <- runKernel(kernel$specFor(pool$points), function(spec) {
+    .Call(wrap__summarise_pool, engineOptions(), spec, pool, design$probs)
+  })
+  if (is.null(found)) {
     return(newEstimate("No draw of its reference lies in its support.", isShort = TRUE))
   }
-  found <- unwrap(found)
   shortfall <- c(
     if (length(found$uncovered)) {
       paste0("About ", formatNumber(100 * found$uncovered, 2), "% of its mass lies beyond its reference's draws.")

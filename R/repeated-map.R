@@ -1,7 +1,7 @@
 # Runs a step of repeatedIS() on each data set's kernel, wherever the future plan says.
 
-# One data set's kernel: `evaluate` in plain R, values `at` points under the whole contract, a collector of its
-# `findings`, and two `witnesses` from the last points.
+# One data set's kernel: `evaluate` in plain R, a `specFor` a run on some points, the values `at` some, a
+# collector of its `findings`, and two `witnesses` from the last points.
 datasetKernel <- function(design, dataset, findings) {
   evaluate <- bindKernel(design$KERNEL, c(list(dataset), design$extras))
   if (!identical(attr(evaluate, "parameters"), design$carried)) {
@@ -10,13 +10,15 @@ datasetKernel <- function(design, dataset, findings) {
       ". Pass a complete data set as `data` to glmKernel()."
     )
   }
+  if (!is.null(design$template)) applyTemplate(design$template, attr(evaluate, "compiler"))
   last <- NULL
-  at <- function(points, logProposal = NULL) {
+  specFor <- function(points) {
     last <<- points
-    kernelValues(kernelSpec(evaluate, colnames(points), report = findings$add), points, logProposal)
+    kernelSpec(evaluate, colnames(points), report = findings$add)
   }
+  at <- function(points, logProposal = NULL) kernelValues(specFor(points), points, logProposal)
   witnesses <- function() last[c(1, nrow(last) %/% 2), , drop = FALSE]
-  list(evaluate = evaluate, at = at, findings = findings, witnesses = witnesses)
+  list(evaluate = evaluate, specFor = specFor, at = at, findings = findings, witnesses = witnesses)
 }
 
 # The kernel at some points in plain R, or its error, or NULL if it draws random numbers.

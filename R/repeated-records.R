@@ -3,9 +3,10 @@
 # The design of a simulation study: the checked arguments of repeatedIS(), with
 # * `carried`: the parameter names that the kernel gives, which every data set must share;
 # * `parameters`, `spareStarts`: NULL until there are references, and then their names and some points near them;
+# * `template`: NULL, or one trace that serves many data sets;
 # * `luggage`: NULL without workers, and else what they need.
 newDesign <- function(KERNEL, extras, G, strategy, criterion, M, sampler, N, probs, minESS, subsample, start, lower,
-                      upper, carried = NULL, parameters = NULL, spareStarts = NULL, luggage = NULL) {
+                      upper, carried = NULL, parameters = NULL, spareStarts = NULL, template = NULL, luggage = NULL) {
   fieldsOfCaller()
 }
 

@@ -17,6 +17,7 @@ runStudy <- function(design, datasets, statistics, first, progress) {
     return(repeatedResult(keepBetter(study, as.integer(names(made)), made), names(datasets), integer(), NULL))
   }
   study$design[c("parameters", "spareStarts")] <- list(colnames(probes[[1]]), do.call(rbind, probes))
+  study$design["template"] <- list(makeTemplate(design, datasets, Find(Negate(hasFailed), made)))
   study <- runWave(study, datasets, made, everyone, progress)
   criteria <- partOf(study$estimates, "criteria")
   # A reference whose sampler failed gets another try, from a start that the others suggest.

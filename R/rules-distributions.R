@@ -41,7 +41,7 @@ gammaDensity <- function(x, shape, rate = 1, scale = 1 / rate, log = FALSE) {
   rate <- trusted(if (missing(scale)) rate else 1 / scale, 1e-100, 1e100)
   shape <- moderate(shape)
   # R's product of the value and the rate must not underflow.
-  logValue <- if (isTraced(x)) trusted(log(x), -450, 450) else log(x)
+  logValue <- if (isTraced(x)) trusted(operate("looseLog", x), -450, 450) else log(x)
   value <- weigh(shape - 1, logValue, -x, rate, shape, log(rate), -1, lgamma(shape))
   asDensity(supported(x < 0, value, shape + rate), log)
 }
@@ -109,7 +109,7 @@ binomialDensity <- function(x, size, prob, log = FALSE) {
 poissonDensity <- function(x, lambda, log = FALSE) {
   x <- counts(x, "dpois")
   lambda <- trusted(lambda, 0, Inf)
-  asDensity(supported(x < 0, weigh(x, log(lambda), -1, lambda, -1, lgamma(x + 1)), lambda), log)
+  asDensity(supported(x < 0, weigh(x, operate("looseLog", lambda), -1, lambda, -1, lgamma(x + 1)), lambda), log)
 }
 
 negativeBinomialDensity <- function(x, size, prob, mu, log = FALSE) {

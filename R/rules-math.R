@@ -84,6 +84,10 @@ logChoose <- function(n, k) {
 
 # Data that must be whole numbers, and small enough that no digits cancel.
 counts <- function(x, name) {
+  if (tracer$hasTracedData && isTraced(x)) {
+    demand(operate("==", operate("floor", trusted(x, -1e8, 1e8)), x))
+    return(x)
+  }
   if (isTraced(x) || !all(x == round(x) & abs(x) <= 1e8, na.rm = TRUE)) refuseCall(name)
   x
 }

@@ -14,6 +14,7 @@ traceSource <- function(KERNEL, extras) {
 }
 
 # The `program`, or else the `reason` and whether that `isRefusal` or an error. `point` may have names.
+# A source with further `inputs` has a function to `insert` those into its first extra argument.
 tracePath <- function(source, point, withGradient = FALSE) {
   # R would spend longer on byte-compiling the rewritten code than on running it once.
   jit <- compiler::enableJIT(0)
@@ -22,6 +23,7 @@ tracePath <- function(source, point, withGradient = FALSE) {
     list2env(list(standIns = utils::hashtab("address"), packageCode = utils::hashtab("address")), tracer)
   }
   list2env(list(options = engineOptions(), userCode = utils::hashtab("address"), steps = 0), tracer)
+  tracer$hasTracedData <- !is.null(source$insert)
   on.exit(tracer$userCode <- NULL, add = TRUE)
   traced <- traceOnce(source, point, withGradient, isStrict = FALSE, rows = 1)
   isMendable <- function() is.null(traced$program) && !isTRUE(traced$isFinal)
@@ -45,7 +47,9 @@ traceOnce <- function(source, point, withGradient, isStrict, rows) {
   }
   tryCatch(
     withCallingHandlers(warning = refuseWarning, {
-      theta <- taped(.Call(wrap__trace_begin, tracer$options, as.double(point)))
+      theta <- taped(.Call(wrap__trace_begin, tracer$options, as.double(c(point, source$inputs))))
+      if (!is.null(source$insert)) source$extras[1] <- list(source$insert(theta[-seq_along(point)]))
+      theta <- theta[seq_along(point)]
       names(theta) <- names(point)
       if (!source$isPointwise) theta <- do.call(rbind, rep(list(theta), rows))
       value <- callTraced(source, theta)

@@ -261,3 +261,24 @@ test_that("a time limit stops the call, wherever it strikes", {
   for (KERNEL in kernels) expect_false(inherits(expect_error(repeatedIS(KERNEL, datasets, 0), "limit"), "admitr_error"))
   expect_error(repeatedIS(shifted, list(1, 2), 0, statistic = late), "time limit")
 })
+
+test_that("one trace serves all data sets, and those that branch or differ in shape get their own", {
+  set.seed(1)
+  datasets <- lapply(c(rep(20, 29), 7), function(n) data.frame(y = rpois(n, 2), g = gl(2, 1, n), w = 1))
+  KERNEL <- asKernel(function(rate, data) {
+    prior <- if (data$y[1] > 3) dexp(rate, 2, log = TRUE) else dexp(rate, log = TRUE)
+    sum(data$w * dpois(data$y, rate, log = TRUE)[data$g == 1]) + prior + 0 * c(1:30)[data$y[2] + 1]^(data$w - 1)
+  })
+  run <- function() seeded(1, repeatedIS(KERNEL, datasets, 1, lower = 0, M = 2, N = 1000, minESS = 0)[c("ghat", "NSE")])
+  totals <- vapply(datasets, function(data) sum(data$y[data$g == 1]), 0)
+  rates <- vapply(datasets, function(data) sum(data$g == 1) + 1 + (data$y[1] > 3), 0)
+  fit <- suppressWarnings(run())
+  expectWithin(fit$ghat, (totals + 1) / rates, fit$NSE, 4.5)
+
+  traces <- 0
+  suppressMessages(trace("tracePath", function() traces <<- traces + 1, print = FALSE, where = asNamespace("admitr")))
+  withr::defer(suppressMessages(untrace("tracePath", where = asNamespace("admitr"))))
+  counts <- countData(200, 5)
+  expectRates(fitRates(counts, M = 3, N = 2000, minESS = 0), counts)
+  expect_lt(traces, 10)
+})

@@ -92,7 +92,8 @@ pub fn with_kernel<T>(
     spec: &Input,
     body: impl FnOnce(&mut Kernel) -> Result<T>,
 ) -> Result<T> {
-    let mut target = RTarget { session, spec, programs: Vec::new(), runtime, gradient: None };
+    let programs = spec.field("programs").elements().map(Input::to_program).collect();
+    let mut target = RTarget { session, spec, programs, runtime, gradient: None };
     let mut kernel = Kernel::new(runtime, &mut target, spec.to_bounds());
     let outcome = body(&mut kernel);
     // Trouble in the kernel may be the cause of any other failure.

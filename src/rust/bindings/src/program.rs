@@ -28,6 +28,10 @@ pub fn program_to_list(program: Program) -> Value {
     )
 }
 
+pub fn bind_program(_: &Session, _: &Runtime, program: &Input, point: &Input, data: &Input) -> Result<Value> {
+    Ok(program.to_program().bind(point.reals(), data.reals()).map_or(Value::Null, program_to_list))
+}
+
 /// The values, and slopes if the programs have them. Rows are counted from one.
 pub fn run_programs(
     session: &Session,

@@ -2,16 +2,18 @@
 
 use crate::convert::mixture_to_list;
 use crate::input::Input;
+use crate::kernel::with_kernel;
 use crate::session::Session;
 use crate::value::{Value, column, record};
 use crate::weights::diagnosis_to_list;
-use admitr_engine::error::Result;
+use admitr_engine::error::{Error, Result};
 use admitr_engine::importance::log_weights;
 use admitr_engine::points::Points;
 use admitr_engine::repeated::{self, Batches, Criterion, Pool};
 use admitr_engine::threads::Runtime;
 use admitr_engine::weights::Weights;
 use admitr_engine::{Matrix, MatrixView, metropolis};
+use std::borrow::Cow;
 
 fn view<'a>(matrix: &Input<'a>) -> MatrixView<'a> {
     MatrixView::from_slice(matrix.reals(), matrix.points().len(), matrix.points().dim())
@@ -129,19 +131,27 @@ pub fn judge_references(
     Ok(scores.into())
 }
 
-/// Rows of `log_kernel` beyond the pool's own are those of the probes that only check it.
+/// A kernel's estimates from a pool, or `NULL` if no draw has weight.
 pub fn summarise_pool(
-    _: &Session,
+    session: &Session,
     runtime: &Runtime,
+    spec: &Input,
     pool: &Input,
-    log_kernel: &Input,
     probabilities: &Input,
 ) -> Result<Value> {
     let [values, orders, leverage, shares, chain, probes] =
         ["values", "orders", "leverage", "shares", "chainAtProbes", "probeIntensity"]
             .map(|name| pool.field(name));
-    let log = log_weights(log_kernel.reals(), pool.field("logIntensity").reals());
-    let weights = Weights::new(runtime, &log)?;
+    let (points, at_draws) = (pool.field("points").points(), pool.field("logIntensity").reals());
+    let log_intensity: Cow<[f64]> =
+        if probes.given().is_some() { [at_draws, probes.reals()].concat().into() } else { at_draws.into() };
+    let log_kernel =
+        with_kernel(session, runtime, spec, |kernel| kernel.evaluate_draws(points, &log_intensity))?;
+    let log = log_weights(&log_kernel, at_draws);
+    let weights = match Weights::new(runtime, &log) {
+        Err(Error::NoFiniteWeight) => return Ok(Value::Null),
+        weights => weights?,
+    };
     let pool = Pool {
         batches: Batches::new(&pool.field("counts").counts()),
         values: values.points(),
@@ -165,7 +175,7 @@ pub fn summarise_pool(
         uncovered = repeated::harmful_gap(
             &weights,
             summary.ess,
-            &log_kernel.reals()[log.len()..],
+            &log_kernel[log.len()..],
             chain.reals(),
             probes.reals()
         )

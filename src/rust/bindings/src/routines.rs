@@ -69,13 +69,14 @@ routines! {
     repeated::link_references(log_kernels, counts);
     repeated::link_alone(reference);
     repeated::judge_references(subsample, log_kernel);
-    repeated::summarise_pool(pool, log_kernel, probabilities);
+    repeated::summarise_pool(spec, pool, probabilities);
     weights::diagnose(sample);
     weights::estimate(sample, values);
     weights::evidence(sample);
     weights::normalise(log_weights);
     weights::quantiles(log_weights, values, probabilities);
     weights::resample(seed, log_weights, len, method);
+    program::bind_program(program, point, data);
     program::run_programs(programs, points, dimnames);
     tracer::trace_begin(point);
     tracer::trace_kind(values);

@@ -57,6 +57,7 @@ pub fn trace_apply(_: &Session, _: &Runtime, name: &Input, operands: &Input) -> 
         (Some(Op::Within), _) => graph.within(x[0], graph.value(x[1]), graph.value(x[2])),
         (Some(op), _) => graph.apply(op, x),
         (_, "^") => graph.power(x[0], x[1]),
+        (_, "looseLog") => graph.loose_log(x[0]),
         (_, "!") => graph.not(x[0]),
         (_, "choice") if x[1] == x[2] => x[1],
         (_, "choice") => graph.apply(Op::Select, x),

@@ -1,14 +1,15 @@
 //! Runs a program across draws: each register holds one value for a run of points.
 
 use super::Op;
+use super::operation::EXP_EDGE;
 use crate::error::Result;
 use crate::memory;
 use crate::points::Points;
-use crate::simd::{LANES, Lanes, Run, Simd, vectorized};
+use crate::simd::{EXP_RANGE, LANES, Lanes, Run, Simd, vectorized};
 use std::borrow::Cow;
 
 /// An instruction is its operation, its register, and those of three operands.
-const WORDS: usize = 5;
+pub(super) const WORDS: usize = 5;
 
 /// Plain numbers, so that the host can keep it. The parameters start in the first registers.
 #[derive(Clone, Default)]
@@ -46,7 +47,8 @@ impl Program<'_> {
 
     /// Roughly the work for one run of points, in simple instructions.
     pub fn cost(&self) -> usize {
-        self.code.len() / WORDS + self.summands.len() / 2 + self.dim
+        let of_code: usize = self.code.iter().step_by(WORDS).map(|&code| Op::ALL[code as usize].cost()).sum();
+        of_code + self.summands.len() / 2 + self.dim
     }
 
     /// Fills a column for each output.
@@ -96,11 +98,11 @@ impl Program<'_> {
                     $value.keep($a.equal($a).and($b.equal($b)), nan)
                 }};
             }
-            // Each arm stores its own result. One that left the match would go through the stack.
+            // Each arm stores its own result. One that left a branch would go through the stack.
             macro_rules! arms {
-                ($($op:ident => $value:expr,)*) => {
+                ($($op:ident $(if $is_ordinary:expr)? => $value:expr,)*) => {
                     match Op::ALL[code as usize] {
-                        $(Op::$op => {
+                        $(Op::$op $(if $is_ordinary)? => {
                             let value = $value;
                             registers[out as usize] = value.into();
                         })*
@@ -147,16 +149,20 @@ impl Program<'_> {
                 },
                 Abs => at!(first).abs(),
                 Sqrt => at!(first).sqrt(),
-                Exp => at!(first).exp_exactly(),
-                Ln => at!(first).ln_anywhere(),
-                Ln1p => at!(first).ln_1p_anywhere(),
-                Logistic => one / ((-at!(first)).exp_exactly() + 1.0),
+                Exp if at!(first).abs().less(EXP_RANGE).all() => at!(first).exp_in_range(),
+                Ln if at!(first).is_positive_normal() => at!(first).ln_of_normal(),
+                Ln1p if (at!(first) + 1.0).is_positive_normal() => at!(first).ln_1p_of_normal(),
+                Logistic if at!(first).abs().less(EXP_RANGE).all() => one / ((-at!(first)).exp_in_range() + 1.0),
+                LnOfExp => {
+                    let (a, size) = (at!(first), at!(first).abs());
+                    a.keep(size.less(EXP_EDGE[0]), (a * f64::INFINITY).keep(size.greater(EXP_EDGE[1]), nan))
+                },
             }
         }
     }
 }
 
-/// The long operations, kept out of the loop above so that its own stay in the processor's registers.
+/// The long and the rare operations, kept out of the loop above so that its own stay in the processor's registers.
 #[inline(never)]
 fn special<S: Simd>(simd: S, op: Op, registers: &mut [Run], [out, first, second, third]: [usize; 4]) {
     simd.vectorize(
@@ -164,6 +170,10 @@ fn special<S: Simd>(simd: S, op: Op, registers: &mut [Run], [out, first, second,
         || {
             let a = registers[first].get(simd);
             let value = match op {
+                Op::Exp => a.exp_anywhere(),
+                Op::Ln => a.ln_apart(),
+                Op::Ln1p => a.ln_1p_anywhere(),
+                Op::Logistic => a.constant(1.0) / ((-a).exp_anywhere() + 1.0),
                 Op::Floor => a.floor(),
                 Op::ExpM1 => a.exp_m1(),
                 Op::LnGamma | Op::Stirling => a.ln_gamma(op == Op::Stirling),

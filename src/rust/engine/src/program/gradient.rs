@@ -77,7 +77,9 @@ fn partial(graph: &mut Graph, id: Id, node: &Node, k: usize) -> Option<(f64, Ter
     let inverse = |graph: &mut Graph, x: Term| graph.binary(Op::Div, 1.0, x);
     Some(match (node.op, k) {
         (Op::Affine | Op::AddScaled, 0) => (node.constants[0], one),
-        (Op::Add | Op::AddScaled | Op::Within, _) | (Op::Sub, 0) | (Op::MulAdd, 2) => (1.0, one),
+        (Op::Add | Op::AddScaled | Op::Within | Op::LnOfExp, _) | (Op::Sub, 0) | (Op::MulAdd, 2) => {
+            (1.0, one)
+        }
         (Op::Sub, _) => (-1.0, one),
         (Op::Mul, _) if a == b => (if k == 0 { 2.0 } else { 0.0 }, a),
         (Op::Mul | Op::MulAdd | Op::Chain, _) => (1.0, [b, a][k]),

@@ -228,6 +228,25 @@ impl Graph {
         self.apply(Op::Select, &[test, yes.into(), no.into()])
     }
 
+    /// The log in a density, which may round otherwise than R's. That of an exponential then costs nothing.
+    pub fn loose_log(&mut self, a: Term) -> Term {
+        const MODERATE: std::ops::Range<f64> = 1e-15..1e15;
+        let Term::Node(id) = a else { return self.unary(Op::Ln, a) };
+        let node = self.nodes[id as usize];
+        let is_multiple =
+            node.op == Op::Affine && MODERATE.contains(&node.constants[0]) && node.constants[1] == 0.0;
+        let (inner, factor) = if is_multiple {
+            (self.nodes[node.operands[0] as usize], node.constants[0])
+        } else {
+            (node, 1.0)
+        };
+        if inner.op != Op::Exp {
+            return self.unary(Op::Ln, a);
+        }
+        let log = self.unary(Op::LnOfExp, Term::Node(inner.operands[0]));
+        if factor == 1.0 { log } else { self.affine(log, 1.0, factor.ln()) }
+    }
+
     /// Small whole exponents multiply. Others go by the log, so a negative base gives NaN.
     pub fn power(&mut self, base: Term, exponent: Term) -> Term {
         const LARGEST_MULTIPLIED: f64 = 64.0;

@@ -42,6 +42,17 @@ impl Graph {
         })
     }
 
+    /// A weighted term, with any factor of the term moved into the weight.
+    pub(super) fn unscaled(&self, weight: f64, term: Term) -> (f64, Term) {
+        let Term::Node(id) = term else { return (weight, term) };
+        let Node { op, operands, constants: [factor, offset], .. } = self.nodes[id as usize];
+        if op == Op::Affine && offset == 0.0 {
+            (weight * factor, Term::Node(operands[0]))
+        } else {
+            (weight, term)
+        }
+    }
+
     /// A sum of any length. Loose terms are taken apart and equal ones gathered, so that a term that
     /// every observation shares is added once.
     pub fn sum(&mut self, parts: &[(f64, Term)]) -> Term {

@@ -5,6 +5,7 @@
 //! operation may return it wherever it is unsure, but never a wrong number.
 
 mod algebra;
+mod bind;
 mod evaluate;
 mod field;
 mod fuse;

@@ -3,6 +3,9 @@
 use crate::simd::scalar;
 use statrs::function::{beta::checked_beta_reg, gamma::checked_gamma_lr, gamma::checked_gamma_ur};
 
+/// Between these sizes of a, a moderate multiple of exp a overflows or loses digits.
+pub(super) const EXP_EDGE: [f64; 2] = [650.0, 800.0];
+
 macro_rules! operations {
     ($($(#[$note:meta])* $op:ident = $name:literal / $arity:literal),* $(,)?) => {
         /// The operands are `a`, `b` and `c`, and the constants `k` and `m`. Truth is 1, 0 or NaN.
@@ -79,9 +82,21 @@ operations! {
     GammaAbove = "gammaAbove" / 2,
     /// The regularised incomplete beta function at a, with shapes b and c.
     BetaBelow = "betaBelow" / 3,
+    /// ln exp a: a itself, an infinity where exp has long left the range of doubles, and NaN near that edge.
+    LnOfExp = "logOfExp" / 1,
 }
 
 impl Op {
+    /// Its time on a run of points, as a multiple of an addition's.
+    pub fn cost(self) -> usize {
+        match self {
+            Self::Div | Self::Sqrt | Self::LnOfExp => 3,
+            Self::Exp | Self::ExpM1 | Self::Ln | Self::Ln1p | Self::Logistic => 12,
+            _ if (self as usize) < Self::Exp as usize => 1,
+            _ => 40,
+        }
+    }
+
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|op| op.name() == name)
     }
@@ -134,6 +149,9 @@ impl Op {
             Self::Exp => a.exp(),
             Self::ExpM1 => a.exp_m1(),
             Self::Ln => a.ln(),
+            Self::LnOfExp if a.abs() < EXP_EDGE[0] => a,
+            Self::LnOfExp if a.abs() > EXP_EDGE[1] => a * f64::INFINITY,
+            Self::LnOfExp => f64::NAN,
             Self::Ln1p => a.ln_1p(),
             Self::Logistic => (1.0 + (-a).exp()).recip(),
             Self::LnGamma => scalar::ln_gamma(a),

@@ -8,7 +8,7 @@ use crate::simd::{LANES, all_between};
 use crate::threads::Runtime;
 
 /// The simple instructions in one task: some tens of microseconds, which repays handing it to a thread.
-const TASK_COST: usize = 30_000;
+const TASK_COST: usize = 15_000;
 /// A lighter batch is done before another thread would have woken.
 const LEAST_SHARED_COST: usize = 2 * TASK_COST;
 const MOST_TASK_ROWS: usize = 2048;
@@ -70,13 +70,14 @@ impl Unanswered {
 
 /// `out` has room for the program's outputs: whether a point is on the path, its value, and its slopes.
 fn run(runtime: &Runtime, program: &Program, points: Points, out: [&mut [f64]; 3]) -> Result<()> {
-    let size = (TASK_COST / program.cost() * LANES).clamp(LANES, MOST_TASK_ROWS);
+    let cost = program.cost();
+    let size = (TASK_COST / cost * LANES).clamp(LANES, MOST_TASK_ROWS);
     let mut tasks: Vec<(_, Vec<&mut [f64]>)> =
         blocks(points.len(), size).map(|rows| (rows, Vec::new())).collect();
     for column in out.into_iter().flat_map(|part| part.chunks_mut(points.len())) {
         tasks.iter_mut().zip(column.chunks_mut(size)).for_each(|(task, piece)| task.1.push(piece));
     }
-    let is_light = program.cost() * points.len().div_ceil(LANES) < LEAST_SHARED_COST;
+    let is_light = cost * points.len().div_ceil(LANES) < LEAST_SHARED_COST;
     let work = |(rows, mut columns): (_, Vec<&mut [f64]>)| program.run(points.rows(rows), &mut columns);
     if is_light { tasks.into_iter().try_for_each(work) } else { runtime.pipeline(tasks, work, |done| done) }
 }

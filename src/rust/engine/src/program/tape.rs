@@ -50,8 +50,13 @@ impl Tape {
             _ if is_truth && value == 0.0 => self.graph.not(term),
             _ => self.graph.binary(Op::Equal, term, value),
         };
-        self.on_path = self.graph.binary(Op::And, self.on_path, holds);
+        self.restrict(holds);
         value
+    }
+
+    /// Points at which `condition` is false are off the path.
+    pub fn restrict(&mut self, condition: Term) {
+        self.on_path = self.graph.binary(Op::And, self.on_path, condition);
     }
 
     /// Leaves to the host the points at which `condition` is not true.

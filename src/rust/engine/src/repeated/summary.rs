@@ -10,6 +10,10 @@ use crate::threads::Runtime;
 use crate::weights::{Diagnosis, Estimate, Weights};
 use crate::{Matrix, MatrixView, Vector};
 
+/// The search for a quantile passes so many rows at a time, until it is this near to its mass.
+const QUANTILE_RUN: usize = 64;
+const ROUNDING: f64 = 1e-9;
+
 pub struct Pool<'a> {
     pub batches: Batches,
     /// The integrand at each draw.
@@ -108,13 +112,27 @@ impl Pool<'_> {
     fn quantiles(&self, weights: &[f64], probabilities: &[f64]) -> Vec<f64> {
         let mut quantiles = Vec::new();
         for (values, order) in self.values.columns().zip(self.orders.chunks(weights.len())) {
-            let (mut rows, mut mass, mut last) = (order.iter().map(|&row| row as usize - 1), 0.0, 0);
+            let (mut passed, mut mass, mut last) = (0, 0.0, 0);
+            let weight = |row: i32| weights[row as usize - 1];
             for probability in probabilities {
                 let wanted = (probability * (1.0 - 1e-12)).max(f64::MIN_POSITIVE);
-                while mass < wanted {
-                    let Some(row) = rows.next() else { break };
-                    mass += weights[row];
-                    last = if weights[row] > 0.0 { row } else { last };
+                // Whole runs go first, since their sums wait neither for a branch nor for each other.
+                for run in order[passed..].chunks_exact(QUANTILE_RUN) {
+                    let sum: f64 = run
+                        .as_chunks()
+                        .0
+                        .iter()
+                        .map(|&[a, b, c, d]| (weight(a) + weight(b)) + (weight(c) + weight(d)))
+                        .sum();
+                    if mass + sum >= wanted - ROUNDING {
+                        break;
+                    }
+                    (passed, mass) = (passed + QUANTILE_RUN, mass + sum);
+                }
+                while mass < wanted && passed < order.len() {
+                    let row = order[passed];
+                    (passed, mass) = (passed + 1, mass + weight(row));
+                    last = if weight(row) > 0.0 { row as usize - 1 } else { last };
                 }
                 quantiles.push(values[last]);
             }

@@ -115,7 +115,7 @@ impl<S: Simd> Lanes<S> {
     }
 
     #[inline(always)]
-    pub(super) fn is_positive_normal(self) -> bool {
+    pub fn is_positive_normal(self) -> bool {
         self.greater(f64::MIN_POSITIVE).all() && self.less(f64::INFINITY).all()
     }
 
@@ -135,7 +135,7 @@ impl<S: Simd> Lanes<S> {
     }
 
     #[inline(always)]
-    pub(super) fn ln_of_normal(self) -> Self {
+    pub fn ln_of_normal(self) -> Self {
         let (mantissa, exponent) = self.split_exponent();
         Self::ln_reduced(mantissa - 1.0, exponent)
     }
@@ -146,7 +146,7 @@ impl<S: Simd> Lanes<S> {
     }
 
     #[inline(always)]
-    pub(super) fn ln_1p_of_normal(self) -> Self {
+    pub fn ln_1p_of_normal(self) -> Self {
         let (mantissa, exponent) = (self + 1.0).split_exponent();
         // Near zero the argument itself is the reduced one, with none of its digits lost.
         Self::ln_reduced(self.keep(exponent.abs().less(0.5), mantissa - 1.0), exponent)

@@ -12,7 +12,7 @@ mod special;
 pub use fearless_simd::{Level, Simd, dispatch};
 pub use lanes::{LANES, Lanes};
 pub use run::{Field, Run};
-pub use special::normal_tail_series;
+pub use special::{EXP_RANGE, normal_tail_series};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 /// The normal tail is a polynomial in `BEND / (BEND + x)`.
 const BEND: f64 = 5.0;
 /// exp is a normal number for arguments within this.
-const EXP_RANGE: f64 = 707.0;
+pub const EXP_RANGE: f64 = 707.0;
 
 /// The scaled tail over t = BEND / (BEND + x), in powers of 2 t - 1, by Chebyshev interpolation.
 pub fn normal_tail_series<const TERMS: usize>() -> [f64; TERMS] {
@@ -49,28 +49,18 @@ impl<S: Simd> Lanes<S> {
         t * t.mul_add(2.0, -1.0).polynomial(series)
     }
 
-    /// exp, with gradual underflow.
-    #[inline(always)]
-    pub fn exp_exactly(self) -> Self {
-        if self.abs().less(EXP_RANGE).all() { self.exp_in_range() } else { self.exp_anywhere() }
-    }
-
     out_of_line! {
-        fn exp_anywhere(self) {
+        /// exp, with gradual underflow.
+        pub fn exp_anywhere(self) {
             let is_ordinary = self.abs().less(EXP_RANGE);
             let part = self.keep(is_ordinary, (self * 0.5).max(-EXP_RANGE).min(EXP_RANGE)).exp_in_range();
             part.keep(is_ordinary, part * part).keep(self.equal(self), self)
         }
     }
 
-    /// ln, with no slow path for zero, infinity or a negative number.
-    #[inline(always)]
-    pub fn ln_anywhere(self) -> Self {
-        if self.is_positive_normal() { self.ln_of_normal() } else { self.ln_apart() }
-    }
-
     out_of_line! {
-        fn ln_apart(self) {
+        /// ln, with no slow path for zero, infinity or a negative number.
+        pub fn ln_apart(self) {
             const LIFT: f64 = (1_u64 << 60) as f64;
             let is_tiny = self.less(1e-300);
             let log = (self * LIFT).keep(is_tiny, self).ln_of_normal() - self.constant(LIFT.ln()).keep(is_tiny, 0.0);

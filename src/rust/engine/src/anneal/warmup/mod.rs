@@ -147,6 +147,7 @@ impl Search<'_, '_, '_> {
             let scales = camp.reference.shape.scales.clone();
             let mut places = neighbours::along_coordinates(kernel, camp)?;
             places.extend(neighbours::by_differences(kernel, &self.found.camps, next)?);
+            places.extend(neighbours::by_splicing(kernel, &self.found.camps, next)?);
             for camp in &mut self.found.camps {
                 let mut is_known = joins(kernel, &camp.reference.shape.centre, &places)?.into_iter();
                 camp.finders += places.extract_if(.., |_| is_known.next() == Some(true)).count();

@@ -68,3 +68,21 @@ pub fn by_differences(kernel: &mut Kernel, camps: &[Camp], own: usize) -> Result
     places.retain(|_| values.next().is_some_and(|value| value > height - DEPTH - anchor.len() as f64));
     Ok(places)
 }
+
+/// The first coordinates from another mode and the rest from this one, where that is higher than one more or less.
+pub fn by_splicing(kernel: &mut Kernel, camps: &[Camp], own: usize) -> Result<Vec<Vector>> {
+    let ((anchor, height), mut places) = (summit(kernel, &camps[own])?, Vec::new());
+    for other in camps.iter().map(|camp| &camp.reference.shape) {
+        let (mut point, mut splices) = (anchor.clone(), vec![anchor.clone()]);
+        for j in (0..anchor.len()).filter(|&j| (other.centre[j] - anchor[j]).abs() > APART * other.scales[j])
+        {
+            point[j] = other.centre[j];
+            splices.push(point.clone());
+        }
+        let values = kernel.probe(&splices)?.unwrap_or_default();
+        let is_peak =
+            |(_, around): &(usize, &[f64])| around[1] > around[0].max(around[2]).max(height - DEPTH);
+        places.extend(values.windows(3).enumerate().filter(is_peak).map(|(k, _)| splices[k + 1].clone()));
+    }
+    Ok(places)
+}

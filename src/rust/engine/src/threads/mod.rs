@@ -1,8 +1,10 @@
 //! Runs blocks of work on a pool that survives `fork()`, while the host can still interrupt.
 
+mod pool;
+
 use crate::error::{Error, Result};
 use crate::points::blocks;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use pool::Pool;
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -75,7 +77,8 @@ impl<'a> Runtime<'a> {
     ) -> Result<()> {
         let mut tasks = tasks.into_iter().peekable();
         let first = tasks.next();
-        let pool = (self.threads > 1 && tasks.peek().is_some()).then(|| pool(self.threads - 1)).flatten();
+        let pool =
+            (self.threads > 1 && tasks.peek().is_some()).then(|| Pool::of_size(self.threads - 1)).flatten();
         let mut tasks = first.into_iter().chain(tasks).fuse();
         let Some(pool) = pool else {
             return tasks.try_for_each(|task| self.poll().and_then(|()| consume(work(task))));
@@ -99,7 +102,7 @@ impl<'a> Runtime<'a> {
     /// Keeps `size` slots busy: `fill` puts the next task in one, and `empty` takes its result.
     fn schedule(
         &self,
-        pool: &ThreadPool,
+        pool: &Arc<Pool>,
         size: usize,
         fill: &mut dyn FnMut(usize) -> bool,
         work: &(dyn Fn(usize) + Sync),
@@ -113,7 +116,7 @@ impl<'a> Runtime<'a> {
             work(slot);
             true
         };
-        pool.in_place_scope(|scope| {
+        pool.awake().in_place_scope(|scope| {
             let (mut filled, mut emptied) = (0, 0);
             let mut lead = || loop {
                 while filled - emptied < size && fill(filled % size) {
@@ -156,11 +159,11 @@ impl<'a> Runtime<'a> {
 
     /// Runs `aside` on the pool while the calling thread runs `main`.
     pub fn join<A, B: Send>(&self, main: impl FnOnce() -> A, aside: impl FnOnce() -> B + Send) -> (A, B) {
-        let Some(pool) = (self.threads > 1).then(|| pool(self.threads - 1)).flatten() else {
+        let Some(pool) = (self.threads > 1).then(|| Pool::of_size(self.threads - 1)).flatten() else {
             return (main(), aside());
         };
         let mut second = None;
-        let first = pool.in_place_scope(|scope| {
+        let first = pool.awake().in_place_scope(|scope| {
             scope.spawn(|_| second = Some(aside()));
             main()
         });
@@ -194,17 +197,4 @@ impl Drop for Finish<'_> {
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// This process's pool, or `None` where the system refuses more threads.
-fn pool(size: usize) -> Option<Arc<ThreadPool>> {
-    static CURRENT: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
-    let mut current = lock(&CURRENT);
-    let process = std::process::id();
-    // A forked child inherits the pool without its threads; dropping it could block for ever.
-    std::mem::forget(current.take_if(|(owner, _)| *owner != process));
-    if current.as_ref().is_none_or(|(_, pool)| pool.current_num_threads() != size) {
-        *current = Some((process, Arc::new(ThreadPoolBuilder::new().num_threads(size).build().ok()?)));
-    }
-    current.as_ref().map(|(_, pool)| Arc::clone(pool))
 }

@@ -1,0 +1,50 @@
+//! Fixes a program's last inputs, so that one trace serves many data sets.
+
+use super::evaluate::WORDS;
+use super::{Op, Program, Tape, Term};
+
+impl Program<'_> {
+    /// The program of the first inputs alone, with all that follows from `data` folded. `point` is any value of
+    /// those inputs. `None` if it is too large.
+    pub fn bind(&self, point: &[f64], data: &[f64]) -> Option<Program<'static>> {
+        let mut tape = Tape::new(point);
+        let mut terms: Vec<Term> =
+            tape.inputs.iter().copied().chain(data.iter().map(|&x| x.into())).collect();
+        terms.resize(self.registers, Term::Constant(0.0));
+        let (graph, mut summands, mut constants) =
+            (&mut tape.graph, self.summands.iter(), self.constants.iter());
+        let mut next = || *constants.next().expect("a constant");
+        for &[code, out, first, second, third] in self.code.as_chunks::<WORDS>().0 {
+            let op = Op::ALL[code as usize];
+            let operands: Vec<Term> =
+                [first, second, third][..op.arity()].iter().map(|&k| terms[k as usize]).collect();
+            terms[out as usize] = match (op, &operands[..]) {
+                (Op::Constant, _) => next().into(),
+                (Op::Linear, _) => {
+                    let mut parts = vec![(1.0, next().into())];
+                    parts.extend(
+                        summands
+                            .by_ref()
+                            .take(first as usize)
+                            .map(|&k| graph.unscaled(next(), terms[k as usize])),
+                    );
+                    graph.weighted_sum(&parts, false)
+                }
+                (Op::Affine, &[a]) => graph.affine(a, next(), next()),
+                (Op::Within, &[a]) => graph.within(a, next(), next()),
+                (Op::AddScaled, &[a, b]) => {
+                    let product = graph.scale(a, next());
+                    graph.binary(Op::Add, product, b)
+                }
+                (Op::MulAdd, &[a, b, c]) => {
+                    let product = graph.binary(Op::Mul, a, b);
+                    graph.binary(Op::Add, product, c)
+                }
+                _ => graph.apply(op, &operands),
+            };
+        }
+        let [on_path, value] = [0, 1].map(|k| terms[self.outputs[k] as usize]);
+        tape.restrict(on_path);
+        tape.finish(value, false)
+    }
+}
