@@ -8,7 +8,7 @@ use pool::Pool;
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -116,12 +116,16 @@ impl<'a> Runtime<'a> {
             work(slot);
             true
         };
+        let answered = AtomicUsize::new(0);
         pool.awake().in_place_scope(|scope| {
             let (mut filled, mut emptied) = (0, 0);
             let mut lead = || loop {
                 while filled - emptied < size && fill(filled % size) {
                     lock(&queue).push_back(filled % size);
-                    scope.spawn(|_| _ = run_next());
+                    scope.spawn(|_| {
+                        let _answer = Count(&answered);
+                        run_next();
+                    });
                     filled += 1;
                 }
                 if emptied == filled {
@@ -139,7 +143,9 @@ impl<'a> Runtime<'a> {
                 empty(emptied % size)?;
                 emptied += 1;
             };
-            lead().inspect_err(|_| lock(&queue).clear())
+            let outcome = lead().inspect_err(|_| lock(&queue).clear());
+            wait_for(&answered, filled);
+            outcome
         })
     }
 
@@ -162,10 +168,15 @@ impl<'a> Runtime<'a> {
         let Some(pool) = (self.threads > 1).then(|| Pool::of_size(self.threads - 1)).flatten() else {
             return (main(), aside());
         };
-        let mut second = None;
+        let (mut second, answered) = (None, AtomicUsize::new(0));
         let first = pool.awake().in_place_scope(|scope| {
-            scope.spawn(|_| second = Some(aside()));
-            main()
+            scope.spawn(|_| {
+                let _answer = Count(&answered);
+                second = Some(aside());
+            });
+            let first = main();
+            wait_for(&answered, 1);
+            first
         });
         (first, second.expect("the scope waits for its task"))
     }
@@ -192,6 +203,22 @@ struct Finish<'a>(&'a AtomicBool);
 impl Drop for Finish<'_> {
     fn drop(&mut self) {
         self.0.store(true, Ordering::Release);
+    }
+}
+
+/// Counts a job as done, also when it panics.
+struct Count<'a>(&'a AtomicUsize);
+
+impl Drop for Count<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_add(1, Ordering::Release);
+    }
+}
+
+/// The end of a scope would sleep for its last jobs, and wake long after them.
+fn wait_for(done: &AtomicUsize, jobs: usize) {
+    while done.load(Ordering::Acquire) < jobs {
+        std::thread::yield_now();
     }
 }
 

@@ -6,8 +6,9 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-/// A thread looks for work so many microseconds after its last, since waking it costs as much as a small job.
-const LINGERING: u64 = 400;
+/// A thread looks for work so many microseconds after its last. On a virtual machine, waking one that
+/// sleeps can take a millisecond.
+const LINGERING: u64 = 5000;
 
 pub struct Pool {
     threads: ThreadPool,
