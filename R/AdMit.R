@@ -52,15 +52,16 @@
 #' AdMit(gelmanMeng, mu0 = c(0, 0.1))
 #' @export
 AdMit <- function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) {
-  checkSupplied(KERNEL = missing(KERNEL), mu0 = missing(mu0))
+  checkSupplied(KERNEL = missing(KERNEL))
   KERNEL <- checkKernel(KERNEL, parent.frame())
-  mu0 <- checkStart(mu0)
+  evaluate <- bindKernel(KERNEL, list(...))
+  mu0 <- startOf(mu0, evaluate, limits$dFitted)
   d <- length(mu0)
   if (!is.null(Sigma0)) Sigma0 <- checkScaleMatrix(plainNumbers(Sigma0), d, "Sigma0")
   control <- checkControl(control)
   checkMemory(6 * control$Ns * (d + 2), "control$Ns")
   checkMemory(control$Np * control$Hmax * (d + control$Hmax), "control$Np")
-  spec <- kernelSpec(bindKernel(KERNEL, list(...)), names(mu0))
+  spec <- kernelSpec(evaluate, names(mu0))
   fit <- runKernel(spec, function(spec) {
     .Call(wrap__fit_admit, engineOptions(), newSeed(), spec, mu0, Sigma0, control)
   })

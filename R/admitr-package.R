@@ -55,13 +55,14 @@
 #' | `admitr_no_support` | Error: the kernel is not finite at the start, or at any draw. |
 #' | `admitr_improper` | Error or warning: the target seems to have no finite integral. |
 #' | `admitr_collapse` | Error: the proposal of [pmc()] lost its draws; `state` holds the last valid result. |
-#' | `admitr_worker` | Error: a worker of the future plan was lost. |
+#' | `admitr_worker` | Error: a worker of the future plan was lost, or the kernel differs there. |
 #' | `admitr_missing_package` | Error: a suggested package is needed. |
 #' | `admitr_internal` | Error: a fault of admitr's own. |
 #' | `admitr_unreliable_weights` | Warning: see [diagnoseIS()]. |
 #' | `admitr_budget`, `admitr_many_modes`, `admitr_rounding` | Warnings of [autoMit()] and [annealIS()]. |
 #' | `admitr_warmup`, `admitr_divergent`, `admitr_groups_disagree` | Warnings of [annealIS()]. |
 #' | `admitr_no_gradient` | A message: [annealIS()] must do without a gradient. |
+#' | `admitr_not_comparable` | Warning: flat priors or different data void [compareEvidence()]. |
 #' | `admitr_flagged` | Warning: [repeatedIS()] has data sets that failed or cannot be trusted. |
 #' | `admitr_captured_argument` | Warning: the kernel has an argument such as `N`, which admitr took for its own. |
 #' | `admitr_kernel_nan`, `admitr_numerical`, `admitr_not_log` | Warnings of the [kernel contract][admitr-kernel]. |

@@ -94,6 +94,7 @@ annealIS <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N 
   result <- annealedResult(run, spec$guard$findings, parameters, origin$bounds)
   warnTrouble(result$findings)
   warnDoubts(result$doubts, isAnnealed = TRUE)
+  result$fit$sample <- withRegression(result$fit$sample, evaluate)
   result$fit
 }
 

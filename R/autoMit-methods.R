@@ -5,7 +5,7 @@
 #' mixture.
 #'
 #' @param x A result of [autoMit()].
-#' @param type One of `"sample"`, `"trace"` and `"mixture"`.
+#' @param type One of `"sample"`, `"trace"` and `"mixture"`, or a type of [plot.admitr_sample()].
 #' @inheritParams plot.admitr_pmc
 #' @return `x`, invisibly.
 #' @examples
@@ -18,9 +18,9 @@
 #' plot(fit, type = "mixture", KERNEL = banana)
 #' @export
 plot.admitr_auto <- function(x, ..., type = c("sample", "trace", "mixture")) {
-  plotFit(x, checkChoice(type, "type", c("sample", "trace", "mixture")), ..., drawTrace = function(trace) {
+  plotFit(x, checkFitType(type, c("sample", "trace", "mixture")), ..., drawTrace = function(trace) {
     if (nrow(trace) == 0) stopArgument("x", "has no rounds to plot. Raise `maxEvaluations`.")
-    graphics::par(mfrow = c(1, 3))
+    splitCanvas(t(1:3))
     drawSeries(trace$evaluations, trace$efficiency, "Evaluations", "Expected ESS / N", c(0, 1))
     drawEvidence(trace$evaluations, "Evaluations", trace)
     drawSeries(trace$evaluations, trace$H, "Evaluations", "Components", c(0, max(trace$H)))
@@ -29,13 +29,13 @@ plot.admitr_auto <- function(x, ..., type = c("sample", "trace", "mixture")) {
 
 #' @rdname plot.admitr_auto
 #' @export
-print.admitr_auto <- function(x, ...) {
+print.admitr_auto <- function(x, ..., parameters = NULL, digits = NULL) {
   say(
     "A mixture of ", countOf(length(x$mit$p), "component"),
     if (nrow(x$modes) > 1) paste(" over", countOf(nrow(x$modes), "separate mode")), ", from ",
     countOf(x$evaluations, "kernel evaluation"), "."
   )
   sayCompilation(x$compilation, x$evaluations)
-  printSample(checkSample(x), caution = x$caution)
+  printSample(checkSample(x), x$caution, parameters, digits)
   invisible(x)
 }

@@ -115,6 +115,7 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   run <- fitAutomatically(evaluate, origin, budget, mayAnneal = TRUE, progressBar("autoMit", environment()))
   warnTrouble(run$findings)
   warnDoubts(run$doubts, isAnnealed = run$fit$method == "annealing")
+  run$fit$sample <- withRegression(run$fit$sample, evaluate)
   run$fit
 }
 

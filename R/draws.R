@@ -6,6 +6,9 @@
 #'
 #' With `weighted = TRUE`, posterior gets every draw, with its weight in
 #' `.log_weight`. Resampled draws carry no weight, so none is ever applied twice.
+#' Log weights that are all below -300 would underflow there, so they are raised. The
+#' attribute `"logShift"` then lets [weightedSample()] restore the evidence, and `"groups"`
+#' any groups; posterior drops both when it subsets or converts.
 #' `as_draws_df()` and posterior's other converters take the same arguments.
 #'
 #' @param x A [weighted sample][weightedSample], or a fit that holds one in `$sample`.
@@ -28,32 +31,35 @@
 #' @evalNamespace lazyMethods()
 NULL
 
-asDraws <- function(x, ..., N = NULL, weighted = FALSE) {
-  checkUnused(...)
-  if (!checkFlag(weighted, "weighted")) {
-    return(posterior::as_draws_matrix(equallyWeighted(x, N)))
+# posterior takes exp() of negative log weights as they are, so the largest must not lie below this.
+lowestLogWeight <- -300
+
+# A method that gives the format of posterior's `converter`. Its default ones would drop the arguments.
+drawsMethod <- function(converter) {
+  function(x, ..., N = NULL, weighted = FALSE) {
+    checkUnused(...)
+    draws <- as.matrix.admitr_sample(x, N = N, weighted = weighted)
+    top <- if (weighted) max(draws[, ncol(draws)])
+    shift <- if (isTRUE(top < lowestLogWeight)) top
+    if (length(shift)) draws[, ncol(draws)] <- draws[, ncol(draws)] - shift
+    converted <- getExportedValue("posterior", converter)(posterior::as_draws_matrix(draws[, , drop = FALSE]))
+    structure(converted, logShift = shift, groups = attr(draws, "groups"))
   }
-  if (!is.null(N)) stopArgument("N", "applies only to resampling. Leave it out, or set `weighted = FALSE`.")
-  sample <- checkSample(x)
-  posterior::as_draws_matrix(cbind(sample$draws, .log_weight = sample$logWeights))
 }
 
-# posterior's default converters would drop the arguments, so each format has a method.
-asDrawsDf <- function(x, ...) posterior::as_draws_df(asDraws(x, ...))
+asDraws <- drawsMethod("as_draws_matrix")
 
-asDrawsArray <- function(x, ...) posterior::as_draws_array(asDraws(x, ...))
+asDrawsDf <- drawsMethod("as_draws_df")
 
-asDrawsList <- function(x, ...) posterior::as_draws_list(asDraws(x, ...))
+asDrawsArray <- drawsMethod("as_draws_array")
 
-asDrawsRvars <- function(x, ...) posterior::as_draws_rvars(asDraws(x, ...))
+asDrawsList <- drawsMethod("as_draws_list")
+
+asDrawsRvars <- drawsMethod("as_draws_rvars")
 
 asMcmc <- function(x, ..., N = NULL) {
   checkUnused(...)
-  coda::mcmc(equallyWeighted(x, N))
-}
-
-equallyWeighted <- function(x, N) {
-  resampleIS(x, if (is.null(N)) round(diagnoseIS(x)$ESS) else N)
+  coda::mcmc(as.matrix.admitr_sample(x, N = N))
 }
 
 # The lines of NAMESPACE that register the methods once their packages are loaded.
@@ -62,18 +68,19 @@ lazyMethods <- function() {
     "posterior::as_draws" = "asDraws", "posterior::as_draws_matrix" = "asDraws",
     "posterior::as_draws_df" = "asDrawsDf", "posterior::as_draws_array" = "asDrawsArray",
     "posterior::as_draws_list" = "asDrawsList", "posterior::as_draws_rvars" = "asDrawsRvars",
-    "coda::as.mcmc" = "asMcmc"
+    "coda::as.mcmc" = "asMcmc", "loo::loo" = "looOfFit"
   )
   classes <- rep(c("admitr_sample", "admitr_fit"), each = length(methods))
   sprintf("S3method(%s, %s, %s)", names(methods), classes, methods)
 }
 
-# Draws in any form that users have: a matrix, with the log weights that came along, if any.
+# Draws in any form that users have: a matrix, with any log weights and groups that came along.
 readDraws <- function(x, name) {
   if (!is.null(sampleOf(x))) {
     return(unclass(checkSample(x, name)))
   }
   if (identical(names(x), c("draws", "accept")) && !is.data.frame(x)) x <- x[["draws"]]
+  kept <- attributes(x)
   if (inherits(x, "draws")) {
     checkInstalled("posterior", paste0("Reading `", name, "`"))
     x <- posterior::as_draws_matrix(x)
@@ -84,5 +91,8 @@ readDraws <- function(x, name) {
   if (is.na(carried)) {
     return(list(draws = draws))
   }
-  list(draws = checkPoints(draws[, -carried, drop = FALSE], name), logWeights = draws[, carried])
+  list(
+    draws = checkPoints(draws[, -carried, drop = FALSE], name), logWeights = draws[, carried] + sum(kept$logShift),
+    groups = if (is.integer(kept$groups) && length(kept$groups) == nrow(draws)) kept$groups
+  )
 }

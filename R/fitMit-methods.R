@@ -8,11 +8,17 @@
 #'   `"fit"`, `"BIC"` and `"trace"`.
 #' @param nsim One whole number: how many rows to draw.
 #' @param seed `NULL`, or a seed for these draws alone, as in [stats::simulate()].
+#' @param probs Numeric vector: the probabilities of the quantiles.
+#' @param parameters `NULL` for the first few, or a vector of names or numbers: the columns to show.
+#' @param row.names,optional Not used; they belong to the generic.
+#' @param ... For `plot()`, [graphical arguments][plot.admitr_sample].
 #' @inheritParams summary.admitr_sample
 #' @return `predict()` returns a vector, or for probabilities an N x H matrix; a row
 #'   that is missing or outside the bounds has no class. `simulate()` returns a data
 #'   frame. `summary()` returns a data frame with each component's probability,
-#'   degrees of freedom, locations and scales. `logLik()` serves [AIC()] and [BIC()].
+#'   degrees of freedom, locations and scales, and so does `as.data.frame()`. `coef()` returns the
+#'   locations, with a row per component. `quantile()` returns those of the fitted mixture's
+#'   marginals, with a row per column. `logLik()` serves [AIC()] and [BIC()].
 #' @examples
 #' set.seed(1)
 #' fit <- fitMit(faithful, H = 2)
@@ -82,20 +88,58 @@ summary.admitr_em <- function(object, ...) {
 
 #' @rdname predict.admitr_em
 #' @export
-print.admitr_em <- function(x, ...) {
+as.data.frame.admitr_em <- function(x, row.names = NULL, optional = FALSE, ...) { # nolint: object_name_linter.
+  as.data.frame(summary(x))
+}
+
+#' @rdname predict.admitr_em
+#' @export
+coef.admitr_em <- function(object, ...) {
+  structure(constrainPoints(object$mit$mu, object$mit), dimnames = dimnames(object$mit$mu))
+}
+
+#' @rdname predict.admitr_em
+#' @export
+quantile.admitr_em <- function(x, probs = c(0.025, 0.25, 0.5, 0.75, 0.975), ...) {
+  checkUnused(...)
+  probs <- checkProbabilities(probs)
+  mit <- checkMit(x$mit)
+  free <- vapply(seq_len(ncol(mit$mu)), function(j) marginalQuantiles(marginalMit(mit, j), probs), probs)
+  structure(t(constrainPoints(matrix(free, length(probs)), mit)), dimnames = list(colnames(mit$mu), percentNames(probs)))
+}
+
+# Those of a mixture in one dimension, on its unconstrained scale, in the order in which the bounds map them.
+marginalQuantiles <- function(mit, probs) {
+  if (diff(c(constrainPoints(matrix(c(0, 1)), mit))) < 0) probs <- 1 - probs
+  centres <- c(mit$mu)
+  scales <- sqrt(c(mit$Sigma))
+  df <- replace(mit$df, mit$df == 0, Inf)
+  vapply(probs, function(p) {
+    ends <- range(centres + scales * stats::qt(p, df))
+    excess <- function(x) sum(mit$p * stats::pt((x - centres) / scales, df)) - p
+    if (ends[1] == ends[2]) ends[1] else stats::uniroot(excess, ends, extendInt = "upX", tol = 1e-10 * min(scales))$root
+  }, 0)
+}
+
+#' @rdname predict.admitr_em
+#' @export
+print.admitr_em <- function(x, ..., parameters = NULL, digits = NULL) {
+  digits <- checkDigits(digits)
+  shown <- chooseParameters(parameters, colnames(x$data), 4)
   say(
     "A mixture of ", countOf(length(x$mit$p), if (all(x$mit$df == Inf)) "Gaussian" else "Student-t component"),
     ", fitted to ", countOf(nrow(x$data), "row"), " of ", countOf(ncol(x$data), "column"),
     if (x$n < nrow(x$data) - 0.5) paste0(" whose weights are worth ", formatCount(x$n)), "."
   )
-  say(sprintf("Log-likelihood %.2f, BIC %.2f.", x$logLik, x$BIC))
+  say("Log-likelihood ", formatFixed(x$logLik, 2), ", BIC ", formatFixed(x$BIC, 2), ".")
   if (!x$converged) say("EM stopped after ", length(x$trace) - 1, " steps, before it converged. Raise `iterations`.")
   cat("\n")
-  print(if (ncol(x$data) <= 4) summary(x) else summary(x)[1:6], digits = 4)
-  if (ncol(x$data) > 4) say("... and more columns; see summary().", " ", describeCollapse(x))
+  table <- summary(x)
+  print(withCaution(table[c(1:2, 2 + shown, 2 + ncol(x$data) + shown)], attr(table, "caution")), digits = digits)
+  if (length(shown) < ncol(x$data)) say("... and more columns; see summary(), or print(x, parameters = ).")
   if (nrow(x$models) > 1) {
     cat("\n")
-    print(x$models, digits = 6, row.names = FALSE)
+    print(x$models, digits = min(digits + 2, 22), row.names = FALSE)
   }
   invisible(x)
 }
@@ -103,17 +147,16 @@ print.admitr_em <- function(x, ...) {
 #' @rdname predict.admitr_em
 #' @export
 plot.admitr_em <- function(x, ..., parameters = NULL, type = c("fit", "BIC", "trace")) {
-  checkUnused(...)
   type <- checkChoice(type, "type", c("fit", "BIC", "trace"))
-  columns <- chooseParameters(parameters, colnames(x$data))
-  localPanels()
+  columns <- choosePanels(parameters, colnames(x$data))
+  localCanvas(list(...))
   if (type == "BIC") {
-    plot(x$models$H, x$models$BIC, type = "b", pch = ifelse(x$models$chosen, 16, 1), col = colours$main,
-         xlab = "Components", ylab = "BIC", xaxt = "n")
+    emptyPanel(range(x$models$H), paddedRange(x$models$BIC), "Components", "BIC", xaxt = "n")
     graphics::axis(1, x$models$H)
+    drawLines(x$models$H, x$models$BIC, "o", mainColour())
+    drawMarks(x$models$H[x$models$chosen], x$models$BIC[x$models$chosen], mainColour(), 1.5)
   } else if (type == "trace") {
-    plot(seq_along(x$trace) - 1, x$trace, type = "o", pch = 16, cex = 0.5, col = colours$main, xlab = "EM step",
-         ylab = "Log-likelihood")
+    drawSeries(seq_along(x$trace) - 1, x$trace, "EM step", "Log-likelihood")
   } else {
     view <- viewSample(newSample(x$data, log(x$weights)), columns, count = min(nrow(x$data), 2000))
     drawMit(marginalMit(checkMit(x$mit), columns), view$range, sampleOverlay(view), "Data")

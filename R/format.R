@@ -1,15 +1,16 @@
 # The wording of numbers and values, for messages and printed results.
 
 formatCount <- function(x) {
-  format(round(x), big.mark = ",", scientific = FALSE, trim = TRUE)
+  format(round(x), big.mark = if (getOption("OutDec") == ",") " " else ",", scientific = FALSE, trim = TRUE)
 }
 
 formatBytes <- function(bytes) {
-  paste(format(signif(bytes / 1e9, 3), big.mark = ","), "GB")
+  paste(format(signif(bytes / 1e9, 3)), "GB")
 }
 
+# As code, whatever the decimal mark.
 formatPoint <- function(point) {
-  paste0("c(", toString(signif(point, 7)), ")")
+  paste0("c(", toString(sprintf("%.7g", point), width = 600), ")")
 }
 
 formatNames <- function(names) {
@@ -31,6 +32,15 @@ describeValue <- function(x) {
 # Each number to its own significant digits, so that one large value does not pad the rest.
 formatNumber <- function(x, digits) {
   vapply(x, format, "", digits = digits, scientific = 2)
+}
+
+formatFixed <- function(x, decimals) {
+  trimws(formatC(x, decimals, format = "f"))
+}
+
+# The significant digits to print. By default they follow the option, as those of print.lm() do.
+checkDigits <- function(digits) {
+  if (is.null(digits)) max(3, getOption("digits") - 3) else checkCount(digits, "digits", max = 22)
 }
 
 countOf <- function(n, noun) {

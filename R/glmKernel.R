@@ -22,27 +22,33 @@
 #' levels. Variables from outside the data are read once for each data set.
 #'
 #' @param formula A two-sided formula. A binomial response is 0 or 1, logical, a
-#'   factor whose first level is failure, or a matrix of successes and failures.
+#'   factor whose first level is failure, a matrix of successes and failures, or a
+#'   proportion of `weights` trials.
 #' @param family A family, its function or its name: `binomial` with the logit,
 #'   probit or cloglog link, `poisson` with the log link, or `gaussian` with the
 #'   identity.
 #' @param data `NULL`, or a data frame or list with the formula's variables.
 #' @param priorSd One positive number, or one per coefficient: the standard
-#'   deviations of independent normal priors with mean 0. `Inf` is flat.
+#'   deviations of independent normal priors. `Inf` is flat.
 #' @param overdispersion `TRUE` or `FALSE`: whether each Poisson log rate has a
 #'   normal error of variance sigma^2, which is integrated out.
 #' @param logSigmaSd One positive number or `Inf`; see below.
 #' @param nodes One whole number up to 100: the nodes of the adaptive Gauss-Hermite
 #'   rule for `overdispersion`. Zero counts under a sigma^2 of 5 or more need the most.
+#' @param weights `NULL`, or a numeric vector with one for each row, which is looked up in the data
+#'   first. As in [glm()], they are precisions in a Gaussian model, the trials of a binomial
+#'   proportion, and otherwise multiples of a case's log-likelihood. Zero leaves a case out.
+#' @param priorMean One number, or one per coefficient: the means of those priors.
 #' @return A kernel `function(theta, data, log = TRUE)` that carries its parameter
-#'   names, and can be saved or sent to a worker.
+#'   names and a start, and can be saved or sent to a worker.
+#' @seealso [predict()][predict.admitr_fit] and `loo::loo()` on its fits; [compareEvidence()].
 #' @examples
 #' KERNEL <- glmKernel(breaks ~ wool + tension, poisson, warpbreaks, priorSd = 10)
 #' set.seed(1)
-#' autoMit(KERNEL, numeric(4))
+#' autoMit(KERNEL)
 #' @export
 glmKernel <- function(formula, family, data = NULL, priorSd = Inf, overdispersion = FALSE, logSigmaSd = Inf,
-                      nodes = 25) {
+                      nodes = 25, weights = NULL, priorMean = 0) {
   checkSupplied(formula = missing(formula), family = missing(family))
   if (!inherits(formula, "formula") || length(formula) != 3) {
     stopArgument("formula", "must be a formula with a response, such as y ~ x; it is ", describeValue(formula), ".")
@@ -54,7 +60,9 @@ glmKernel <- function(formula, family, data = NULL, priorSd = Inf, overdispersio
   model <- list(
     formula = formula, kind = glmKind(checkFamily(family, parent.frame()), checkFlag(overdispersion, "overdispersion")),
     priorSd = stats::setNames(deviation(priorSd, "priorSd", NULL), names(priorSd)),
-    logSigmaSd = deviation(logSigmaSd, "logSigmaSd", 1), nodes = checkCount(nodes, "nodes", max = 100)
+    logSigmaSd = deviation(logSigmaSd, "logSigmaSd", 1), nodes = checkCount(nodes, "nodes", max = 100),
+    priorMean = stats::setNames(checkNumbers(priorMean, "priorMean", "finite numbers"), names(priorMean)),
+    weights = keptExpression(substitute(weights), parent.frame())
   )
   if (model$kind != "gaussian" && model$logSigmaSd < Inf) {
     stopArgument("logSigmaSd", "applies only to the Gaussian family. Leave it out.")
@@ -65,6 +73,14 @@ glmKernel <- function(formula, family, data = NULL, priorSd = Inf, overdispersio
     model <- c(model, design$layout, list(own = design))
   }
   newGlmKernel(model)
+}
+
+# NULL, or `code` with the `values` that its variables have in `caller`, whose other contents a kernel must not keep.
+keptExpression <- function(code, caller) {
+  if (!is.null(code)) {
+    values <- mget(all.vars(code), caller, ifnotfound = list(NULL), inherits = TRUE)
+    list(code = code, values = values[vapply(names(values), exists, NA, caller)], home = topenv(caller))
+  }
 }
 
 # A bar between terms asks for random effects. Inside a function's call it is R's "or".

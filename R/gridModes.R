@@ -11,6 +11,8 @@
 #' @param n One whole number from 3 to 2,000: the grid points along each side.
 #' @param neighbours 8, or 4 to ignore diagonal neighbours, which finds more
 #'   false modes on ridges.
+#' @param ... Data for `KERNEL`, by name. For `plot()`, [graphical arguments][plot.admitr_sample].
+#' @inheritParams summary.admitr_sample
 #' @param object,x A result of `gridModes()`.
 #' @param newdata Numeric matrix or data frame with two columns, one point as a
 #'   vector, or a weighted sample.
@@ -78,9 +80,9 @@ summary.admitr_modes <- function(object, ...) {
 
 #' @rdname gridModes
 #' @export
-print.admitr_modes <- function(x, ...) {
+print.admitr_modes <- function(x, ..., digits = NULL) {
   say(countOf(nrow(x$modes), "mode"), " on a ", length(x$x), " x ", length(x$y), " grid.")
-  if (nrow(x$modes) > 0) print(utils::head(summary(x), 20), digits = 4)
+  if (nrow(x$modes) > 0) print(utils::head(summary(x), 20), digits = checkDigits(digits))
   if (nrow(x$modes) > 20) say("... and ", nrow(x$modes) - 20, " more; see summary().")
   lost <- 1 - sum(x$mass)
   if (lost > 0.001) {
@@ -92,7 +94,7 @@ print.admitr_modes <- function(x, ...) {
 #' @rdname gridModes
 #' @export
 plot.admitr_modes <- function(x, ...) {
-  checkUnused(...)
+  localCanvas(list(...))
   count <- nrow(x$modes)
   names <- colnames(x$modes)
   emptyPanel(range(x$x), range(x$y), names[1], names[2], xaxs = "i", yaxs = "i")
@@ -100,7 +102,7 @@ plot.admitr_modes <- function(x, ...) {
     tints <- grDevices::hcl(240 + 360 * seq_len(count) / count, 18, 93)
     graphics::image(x$x, x$y, x$basins, breaks = 0:count + 0.5, col = tints, add = TRUE)
   }
-  drawContours(x$x, x$y, x$logKernel, col = colours$main)
+  drawContours(x$x, x$y, x$logKernel, col = mainColour(), lty = styled("lty", 1), lwd = styled("lwd", 1))
   if (count > 0) graphics::text(x$modes, labels = seq_len(count), font = 2)
   graphics::box()
   invisible(x)

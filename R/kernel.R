@@ -110,7 +110,8 @@ bindKernel <- function(KERNEL, extras) {
   structure(
     evaluate,
     parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE), shapes = shapes,
-    start = if (length(shapes)) function() flatten(shapes), regression = regression,
+    regression = regression,
+    start = if (length(shapes)) function() flatten(shapes) else if (length(regression)) function() glmStart(regression()),
     slopes = if (length(gradient)) bindGradient(gradient, extras),
     compiler = compilerFor(KERNEL, source, evaluate, isRegression = !is.null(regression))
   )

@@ -27,3 +27,21 @@ orderColumns <- function(points, parameters, mayDrop = FALSE, onMismatch = ident
   onMismatch(places)
   points
 }
+
+# The places of some parameters among `names`. A block's name stands for all of it.
+findParameters <- function(parameters, names, name = "parameters") {
+  parameters <- plainNumbers(parameters)
+  placesOf <- function(one) if (one %in% names) match(one, names) else which(blockOf(names) == one)
+  found <- if (is.character(parameters)) lapply(parameters, placesOf) else if (is.numeric(parameters)) {
+    lapply(parameters, intersect, seq_along(names))
+  }
+  if (length(found) == 0 || any(lengths(found) == 0) || anyDuplicated(unlist(found))) {
+    stopArgument(name, "must be different names or numbers of ", formatNames(unique(blockOf(names))), ".")
+  }
+  unlist(found)
+}
+
+# The same, or for NULL up to `most` first ones.
+chooseParameters <- function(parameters, names, most) {
+  if (is.null(parameters)) seq_len(min(length(names), most)) else findParameters(parameters, names)
+}

@@ -1,30 +1,21 @@
 # Base-graphics pieces that all plots share.
 
-colours <- list(main = "#1F4E79", fill = "#1F4E7930", kernel = "#D55E00", component = "grey45")
+colours <- list(main = "#1F4E79", kernel = "#D55E00", component = "grey45")
 
-seriesColours <- function(n) {
-  grDevices::hcl.colors(n, "Dark 3")
-}
+# More parameters than this cannot each have a panel that reads.
+mostPanels <- 10
 
-# Sets tight margins, and gives the user's settings back when `caller` returns.
-localPanels <- function(..., caller = parent.frame()) {
-  old <- graphics::par(c("mfrow", "cex", "mex", "mar", "mgp", "tcl"))
-  # One panel must not reset a layout that the user made.
-  restore <- function() graphics::par(if (identical(graphics::par("mfrow"), old$mfrow)) old[-1] else old)
-  atExit(restore, caller)
-  graphics::par(mar = c(2.9, 2.9, 0.9, 0.9), mgp = c(1.7, 0.45, 0), tcl = -0.25, ...)
-}
+mainColour <- function() styled("col", colours$main)[1]
 
-chooseParameters <- function(parameters, names) {
-  if (is.null(parameters)) {
-    return(seq_len(min(length(names), 5)))
-  }
-  parameters <- plainNumbers(parameters)
-  found <- if (is.atomic(parameters)) match(parameters, if (is.numeric(parameters)) seq_along(names) else names)
-  if (!length(found) %in% 1:10 || anyNA(found) || anyDuplicated(found)) {
-    stopArgument("parameters", "must be up to ten different names or numbers from ", formatNames(names), ".")
-  }
-  found
+seriesColours <- function(n) rep_len(styled("col", if (n == 1) colours$main else grDevices::hcl.colors(n, "Dark 3")), n)
+
+faded <- function(colour, opacity) grDevices::adjustcolor(colour, opacity)
+
+# The parameters for a plot that has a panel for each.
+choosePanels <- function(parameters, names) {
+  columns <- chooseParameters(parameters, names, 5)
+  if (length(columns) > mostPanels) stopArgument("parameters", "must be ten at most for this plot. Pick fewer.")
+  columns
 }
 
 paddedRange <- function(x) {
@@ -32,23 +23,31 @@ paddedRange <- function(x) {
   ends + c(-1, 1) * if (ends[2] > ends[1]) 0.04 * diff(ends) else max(0.01 * abs(ends[1]), 0.01)
 }
 
-emptyPanel <- function(xlim, ylim, xlab, ylab, ...) {
-  plot(xlim, ylim, type = "n", xlab = xlab, ylab = ylab, ...)
+drawMarks <- function(x, y, colour, size = 0.6) {
+  graphics::points(x, y, pch = styled("pch", 16), cex = size * styled("cex", 1), col = colour)
 }
 
-drawPoints <- function(points, colour = colours$main) {
-  opacity <- min(0.8, 12 / sqrt(nrow(points)))
-  graphics::points(points, pch = 16, cex = 0.6, col = grDevices::adjustcolor(colour, opacity))
+drawPoints <- function(points, colour = mainColour()) {
+  drawMarks(points[, 1], points[, 2], faded(colour, min(0.8, 12 / sqrt(nrow(points)))))
+}
+
+# A line for each column of `y`.
+drawLines <- function(x, y, type, colour) {
+  graphics::matlines(
+    x, y, type,
+    col = colour, lty = styled("lty", 1), lwd = styled("lwd", 1), pch = styled("pch", 16), cex = 0.6 * styled("cex", 1)
+  )
 }
 
 # Each curve is a two-column matrix. `filled` shades the area under the first.
-drawCurves <- function(curves, xlim, name, filled = FALSE, col = colours$main, lty = 1, lwd = 1.5) {
+drawCurves <- function(curves, xlim, name, filled = FALSE, col = mainColour(), lty = styled("lty", 1),
+                       lwd = styled("lwd", 1.5)) {
   emptyPanel(xlim, range(0, unlist(lapply(curves, function(xy) xy[, 2])), finite = TRUE), name, "Density")
   if (filled) {
     ends <- cbind(rev(range(curves[[1]][, 1])), 0)
-    graphics::polygon(rbind(curves[[1]], ends), col = colours$fill, border = NA)
+    graphics::polygon(rbind(curves[[1]], ends), col = faded(col[1], 0.2), border = NA)
   }
-  Map(graphics::lines, curves, col = col, lty = lty, lwd = lwd)
+  for (k in seq_along(curves)) graphics::lines(curves[[k]], col = col[k], lty = lty[k], lwd = lwd[k])
 }
 
 # Marginals on the diagonal, pairs below it, and `corner` in the space above it.
@@ -58,7 +57,7 @@ drawPairs <- function(d, marginal, pair, corner = NULL) {
   cells[used] <- seq_len(sum(used))
   size <- max(1, d %/% 2)
   if (!is.null(corner)) cells[seq_len(size), ncol(cells) + 1 - seq_len(size)] <- sum(used) + 1
-  if (length(cells) > 1) graphics::layout(cells)
+  splitCanvas(cells)
   if (d > 5) graphics::par(cex = 3.3 / d)
   for (j in seq_len(d)) {
     marginal(j)

@@ -1,12 +1,17 @@
 # The plots that every adaptive fit offers.
 
+# A fit's own types, or one of its sample's. An abbreviation means the former where it can.
+checkFitType <- function(type, own) {
+  isOwn <- identical(type, own) || (is.character(type) && length(type) == 1 && !is.na(pmatch(type, own)))
+  checkChoice(type, "type", if (isOwn) own else c(own, sampleTypes))
+}
+
 plotFit <- function(x, type, ..., drawTrace) {
   if (type == "trace") {
-    checkUnused(...)
-    localPanels()
+    localCanvas(list(...))
     drawTrace(x$trace)
-  } else if (type == "sample") {
-    plot(checkSample(x), ...)
+  } else if (type != "mixture") {
+    plot(checkSample(x), ..., type = if (type == "sample") "all" else type)
   } else if (is.null(x[["mit"]])) {
     stopArgument("type", 'cannot be "mixture" for random walks, which fit none. Use "trace" or "sample".')
   } else {
@@ -17,8 +22,7 @@ plotFit <- function(x, type, ..., drawTrace) {
 
 drawSeries <- function(x, y, xlab, ylab, ylim = paddedRange(y)) {
   emptyPanel(range(x), ylim, xlab, ylab)
-  col <- if (NCOL(y) == 1) colours$main else seriesColours(NCOL(y))
-  graphics::matlines(x, y, type = if (length(x) > 50) "l" else "o", lty = 1, pch = 16, cex = 0.6, col = col)
+  drawLines(x, y, if (length(x) > 50) "l" else "o", seriesColours(NCOL(y)))
 }
 
 # The log evidence with two standard errors.
@@ -26,5 +30,5 @@ drawEvidence <- function(x, xlab, trace) {
   band <- trace$logEvidence + outer(trace$se, c(-2, 2))
   # Early estimates can be wild, and would flatten the rest.
   drawSeries(x, trace$logEvidence, xlab, "Log evidence", paddedRange(band[trace$se <= 10 * min(trace$se), ]))
-  graphics::segments(x, band[, 1], x, band[, 2], col = grDevices::adjustcolor(colours$main, 0.5))
+  graphics::segments(x, band[, 1], x, band[, 2], col = faded(mainColour(), 0.5))
 }

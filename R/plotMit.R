@@ -10,10 +10,12 @@
 #'
 #' @inheritParams sampleIS
 #' @param KERNEL `NULL`, or a [kernel][admitr-kernel] to compare with.
+#' @param ... Data for `KERNEL`, by name. Any [graphical arguments][plot.admitr_sample] that it does
+#'   not take go to the plot.
 #' @param parameters `NULL` for the first five, or a vector of up to ten names or
 #'   numbers: the parameters to plot.
 #' @param xlim,ylim `NULL`, or two numbers: the range of the first and of the
-#'   second plotted parameter.
+#'   second plotted parameter, or for only one that of its density.
 #' @return `mit`, invisibly.
 #' @examples
 #' banana <- function(x, log = TRUE) -0.5 * (x[, 1]^2 / 4 + (x[, 2] - 0.4 * x[, 1]^2)^2)
@@ -25,13 +27,14 @@ plotMit <- function(mit, KERNEL = NULL, ..., parameters = NULL, xlim = NULL, yli
   checkSupplied(mit = missing(mit))
   shaped <- checkMit(mit)
   unwrap(.Call(wrap__check_mixture, engineOptions(), shaped))
-  evaluate <- if (is.null(KERNEL)) checkUnused(...) else bindKernel(checkKernel(KERNEL, parent.frame()), list(...))
+  extras <- list(...)
+  if (!is.null(KERNEL)) KERNEL <- checkKernel(KERNEL, parent.frame())
+  isForPlot <- isMeantForPlot(extras, KERNEL)
+  evaluate <- if (!is.null(KERNEL)) bindKernel(KERNEL, extras[!isForPlot])
+  graphical <- checkGraphical(c(extras[isForPlot], list(xlim = xlim, ylim = ylim)))
   colnames(shaped$mu) <- parameterNames(ownNames(shaped$mu), evaluate, ncol(shaped$mu))
-  columns <- chooseParameters(parameters, colnames(shaped$mu))
+  columns <- choosePanels(parameters, colnames(shaped$mu))
   ranges <- vapply(columns, function(j) marginalRange(marginalMit(shaped, j)), numeric(2))
-  given <- function(x, name) checkNumbers(x, name, "two rising numbers", function(x) is.finite(x) & x[1] < x[2], 2)
-  if (!is.null(xlim)) ranges[, 1] <- given(xlim, "xlim")
-  if (!is.null(ylim) && length(columns) > 1) ranges[, 2] <- given(ylim, "ylim")
   overlay <- if (is.null(evaluate)) {
     list()
   } else if (ncol(shaped$mu) == length(columns) && length(columns) <= 2) {
@@ -41,9 +44,20 @@ plotMit <- function(mit, KERNEL = NULL, ..., parameters = NULL, xlim = NULL, yli
     warnSample(run$findings, diagnose(run$sample))
     sampleOverlay(viewSample(run$sample, columns))
   }
-  localPanels()
+  localCanvas(graphical)
   drawMit(marginalMit(shaped, columns), ranges, overlay, "Kernel")
   invisible(mit)
+}
+
+# Data of the kernel's come first. If it takes any name, only texts such as a title are for the plot.
+isMeantForPlot <- function(extras, KERNEL) {
+  if (is.null(KERNEL)) {
+    return(rep(TRUE, length(extras)))
+  }
+  offered <- dataArguments(KERNEL)
+  names <- c(names(extras), character(length(extras)))[seq_along(extras)]
+  isData <- !is.na(pmatch(names, setdiff(offered, "log"), duplicates.ok = TRUE))
+  isGraphical(names) & !isData & (!"..." %in% offered | vapply(extras, is.character, NA))
 }
 
 marginalMit <- function(mit, columns) {
@@ -86,9 +100,11 @@ sampleOverlay <- function(view) {
 }
 
 drawMit <- function(mit, ranges, overlay, overlayName) {
-  names <- colnames(mit$mu)
+  axes <- claimAxes(ranges, colnames(mit$mu))
+  names <- axes$labels
+  ranges <- axes$ranges
   # Midpoints, since a bound itself is outside the support.
-  axis <- function(j, n) ranges[1, j] + diff(ranges[, j]) * (seq_len(n) - 0.5) / n
+  axis <- function(j, n) min(ranges[, j]) + abs(diff(ranges[, j])) * (seq_len(n) - 0.5) / n
   component <- function(mit, h) {
     df <- rep_len(mit$df, length(mit$p))[h]
     replace(mit, c("p", "mu", "Sigma", "df"), list(1, mit$mu[h, , drop = FALSE], mit$Sigma[h, ], df))
@@ -99,20 +115,22 @@ drawMit <- function(mit, ranges, overlay, overlayName) {
     curves <- lapply(seq_along(mit$p), function(h) cbind(x, mit$p[h] * dMit(x, component(part, h), log = FALSE)))
     curves <- c(list(cbind(x, dMit(x, part, log = FALSE))), curves, if (length(overlay)) list(overlay$curve(j, x)))
     role <- c(1, rep(2, length(mit$p)), if (length(overlay)) 3)
-    drawCurves(curves, ranges[, j], names[j], TRUE, style$col[role], style$lty[role], style$lwd[role])
+    drawCurves(curves, ranges[, j], names[[j]], TRUE, style$col[role], style$lty[role], style$lwd[role])
   }
   pair <- function(j, k) {
     x <- axis(j, 150)
     y <- axis(k, 150)
     part <- marginalMit(mit, c(j, k))
-    emptyPanel(ranges[, j], ranges[, k], names[j], names[k])
+    emptyPanel(ranges[, j], ranges[, k], names[[j]], names[[k]])
     if (length(overlay)) overlay$pair(j, k, x, y)
     for (h in which(mit$p > 0)) drawEllipse(component(part, h))
-    drawContours(x, y, dMit(as.matrix(expand.grid(x, y)), part), col = colours$main, lwd = 1.5)
+    heights <- dMit(as.matrix(expand.grid(x, y)), part)
+    drawContours(x, y, heights, col = style$col[1], lty = style$lty[1], lwd = style$lwd[1])
   }
   style <- list(
-    legend = c("Mixture", "Components", overlayName), col = c(colours$main, colours$component, colours$kernel),
-    lty = c(1, 2, 1), lwd = c(1.5, 1, 1.5)
+    legend = c("Mixture", "Components", overlayName), col = c(mainColour(), colours$component, colours$kernel),
+    lty = c(styled("lty", "solid")[1], if (is.numeric(styled("lty", ""))) 2:1 else c("dashed", "solid")),
+    lwd = c(styled("lwd", 1.5)[1], 1, 1.5)
   )
   key <- function(where) {
     do.call(graphics::legend, c(where, lapply(style, `[`, seq_len(2 + (length(overlay) > 0))), bty = "n"))

@@ -5,9 +5,10 @@
 #' its mixture.
 #'
 #' @param x A result of [pmc()].
-#' @param ... For the sample and the mixture, arguments of their plots:
-#'   see [summary.admitr_sample()] and [plotMit()].
-#' @param type One of `"trace"`, `"sample"` and `"mixture"`.
+#' @param ... [Graphical arguments][plot.admitr_sample]. For the sample and the mixture also the others of
+#'   [plot.admitr_sample()] and [plotMit()], such as `parameters`.
+#' @inheritParams summary.admitr_sample
+#' @param type One of `"trace"`, `"sample"` and `"mixture"`, or a type of [plot.admitr_sample()].
 #' @return `x`, invisibly.
 #' @examples
 #' twoModes <- function(x, log = TRUE) log(dnorm(x[, 1], -2) + 2 * dnorm(x[, 1], 3, 0.5))
@@ -18,8 +19,8 @@
 #' summary(fit)
 #' @export
 plot.admitr_pmc <- function(x, ..., type = c("trace", "sample", "mixture")) {
-  plotFit(x, checkChoice(type, "type", c("trace", "sample", "mixture")), ..., drawTrace = function(trace) {
-    graphics::par(mfrow = c(2, 2))
+  plotFit(x, checkFitType(type, c("trace", "sample", "mixture")), ..., drawTrace = function(trace) {
+    splitCanvas(gridOf(4))
     drawSeries(trace$iteration, cbind(trace$perplexity, trace$ESS / trace$N), "Iteration", "Share of the draws", 0:1)
     where <- if (trace$perplexity[nrow(trace)] > 0.5) "bottomright" else "topright"
     graphics::legend(where, c("Perplexity", "ESS"), col = seriesColours(2), lty = 1, bty = "n")
@@ -32,7 +33,7 @@ plot.admitr_pmc <- function(x, ..., type = c("trace", "sample", "mixture")) {
 
 #' @rdname plot.admitr_pmc
 #' @export
-print.admitr_pmc <- function(x, ...) {
+print.admitr_pmc <- function(x, ..., parameters = NULL, digits = NULL) {
   trace <- x$trace
   say("Population Monte Carlo with ", describeScheme(x$scheme), ".")
   say(
@@ -48,7 +49,7 @@ print.admitr_pmc <- function(x, ...) {
   )
   if (length(repairs)) say("The run ", toString(repairs), ".")
   sayCompilation(x$compilation, x$evaluations)
-  printSample(checkSample(x), caution = x$caution)
+  printSample(checkSample(x), x$caution, parameters, digits)
   invisible(x)
 }
 

@@ -79,6 +79,7 @@ pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureSche
   runScheme <- if (scheme$kind == "mixture") runMixtures else runWalks
   run <- withCallingHandlers(runScheme(evaluate, mit, scheme, settings, options), warning = oncePerText())
   fit <- pmcResult(run, scheme)
+  fit$sample <- withRegression(fit$sample, evaluate)
   if (fit$ending == "collapsed") {
     warnTrouble(run$findings)
     abort(

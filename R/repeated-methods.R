@@ -5,13 +5,18 @@
 #' set's ESS and Pareto k.
 #'
 #' @param x,object A result of [repeatedIS()].
-#' @param ... Not used; an argument here is an error in `summary()` and `plot()`.
+#' @param ... For `plot()`, [graphical arguments][plot.admitr_sample].
 #' @param row.names,optional Not used; they belong to the generic.
-#' @param parameters `NULL` for the first five, or a vector of up to ten names or
-#'   numbers: the columns of `G` to plot.
+#' @param parameters `NULL` for the first few, or a vector of names or numbers: the columns of `G` to
+#'   show, and ten at most to plot.
+#' @param parm The same for intervals, with `NULL` for all.
+#' @param level,probs The probability inside the intervals, or those of the quantiles. They must be
+#'   among the `probs` that [repeatedIS()] kept; `NULL` gives all of those.
+#' @inheritParams summary.admitr_sample
 #' @return `summary()` returns a data frame with `dataset`, `parameter`, `mean`, `sd`,
 #'   the quantiles of `probs`, `NSE` and `flag`. `as.data.frame()` adds all the
-#'   diagnostics. The others return `x` invisibly.
+#'   diagnostics. `coef()` and `as.matrix()` return `ghat`. `confint()` and `quantile()` return an
+#'   array by data set, column and probability. The others return `x` invisibly.
 #' @examples
 #' set.seed(1)
 #' counts <- replicate(50, rpois(20, 3), simplify = FALSE)
@@ -43,7 +48,40 @@ as.data.frame.admitr_repeated <- function(x, row.names = NULL, optional = FALSE,
 
 #' @rdname summary.admitr_repeated
 #' @export
-print.admitr_repeated <- function(x, ...) {
+coef.admitr_repeated <- function(object, ...) object$ghat
+
+#' @rdname summary.admitr_repeated
+#' @export
+as.matrix.admitr_repeated <- function(x, ...) x$ghat
+
+#' @rdname summary.admitr_repeated
+#' @export
+confint.admitr_repeated <- function(object, parm = NULL, level = 0.95, ...) {
+  checkUnused(...)
+  columns <- if (is.null(parm)) TRUE else findParameters(parm, colnames(object$ghat), "parm")
+  asInterval(keptQuantiles(object, tailsOf(level), "level")[, columns, , drop = FALSE])
+}
+
+#' @rdname summary.admitr_repeated
+#' @export
+quantile.admitr_repeated <- function(x, probs = NULL, ...) {
+  checkUnused(...)
+  if (is.null(probs)) x$quantiles else keptQuantiles(x, checkProbabilities(probs), "probs")
+}
+
+keptQuantiles <- function(fit, probs, name) {
+  kept <- dimnames(fit$quantiles)[[3]]
+  places <- match(chartr(",", ".", percentNames(probs)), chartr(",", ".", kept))
+  if (anyNA(places)) {
+    stopArgument(name, "needs quantiles beyond the kept ", toString(kept), ". Give repeatedIS() `probs = ", formatPoint(probs), "`.")
+  }
+  fit$quantiles[, , places, drop = FALSE]
+}
+
+#' @rdname summary.admitr_repeated
+#' @export
+print.admitr_repeated <- function(x, ..., parameters = NULL, digits = NULL) {
+  digits <- max(1, checkDigits(digits) - is.null(digits))
   promoted <- sum(x$diagnostics$promoted)
   say(
     "Posteriors for ", countOf(nrow(x$ghat), "data set"), " from ", countOf(length(x$references), "reference"),
@@ -51,14 +89,14 @@ print.admitr_repeated <- function(x, ...) {
     if (x$strategy == "modulated") paste(" with the", x$criterion, "criterion"), "."
   )
   sayCompilation(x$compilation, x$evaluations)
-  shown <- seq_len(min(ncol(x$ghat), 10))
-  across <- function(part, f) formatNumber(apply(x[[part]][, shown, drop = FALSE], 2, f, na.rm = TRUE), 3)
+  shown <- chooseParameters(parameters, colnames(x$ghat), printedRows)
+  across <- function(part, f) formatNumber(apply(x[[part]][, shown, drop = FALSE], 2, f, na.rm = TRUE), digits)
   cat("\n")
   print(data.frame(
     `mean estimate` = across("ghat", mean), `sd of estimates` = across("ghat", stats::sd),
     `mean posterior sd` = across("sd", mean), `median NSE` = across("NSE", stats::median), check.names = FALSE
   ))
-  if (ncol(x$ghat) > 10) say("... and ", ncol(x$ghat) - 10, " more; see summary().")
+  sayOmitted(ncol(x$ghat), parameters)
   cat("\n")
   sizes <- formatCount(stats::quantile(x$diagnostics$ESS, c(0, 0.5), na.rm = TRUE))
   say("The ESS is ", sizes[1], " at least, with a median of ", sizes[2], ".")
@@ -69,25 +107,26 @@ print.admitr_repeated <- function(x, ...) {
 #' @rdname summary.admitr_repeated
 #' @export
 plot.admitr_repeated <- function(x, ..., parameters = NULL) {
-  checkUnused(...)
   if (all(is.na(x$ghat))) stopArgument("x", "has no estimate to plot. See `$diagnostics$flag`.")
-  columns <- chooseParameters(parameters, colnames(x$ghat))
+  columns <- choosePanels(parameters, colnames(x$ghat))
   role <- ifelse(!is.na(x$diagnostics$flag), 3, 1 + seq_len(nrow(x$ghat)) %in% x$references)
-  palette <- c(colours$main, "#009E73", colours$kernel)
-  faint <- grDevices::adjustcolor(palette, 0.3)
-  localPanels(mfrow = rev(grDevices::n2mfrow(length(columns) + 1)))
+  localCanvas(list(...))
+  palette <- c(mainColour(), "#009E73", colours$kernel)
+  faint <- faded(palette, 0.3)
+  splitCanvas(gridOf(length(columns) + 1))
   for (j in columns) {
     rows <- order(x$ghat[, j], na.last = NA)
     band <- matrix(x$quantiles[rows, j, c(1, dim(x$quantiles)[3])], ncol = 2)
     ylim <- paddedRange(c(band, x$ghat[, j]))
     emptyPanel(c(0.5, length(rows) + 0.5), ylim, "Data sets, in order", colnames(x$ghat)[j])
     graphics::segments(seq_along(rows), band[, 1], y1 = band[, 2], col = faint[role[rows]])
-    graphics::points(x$ghat[rows, j], pch = 16, cex = 0.5, col = palette[role[rows]])
+    drawMarks(seq_along(rows), x$ghat[rows, j], palette[role[rows]], 0.5)
   }
   k <- pmin(pmax(x$diagnostics$paretoK, -1), 2)
-  emptyPanel(range(x$diagnostics$ESS, na.rm = TRUE), c(-1, max(1.3, k, na.rm = TRUE)), "ESS", "Pareto k", log = "x")
+  sizes <- range(x$diagnostics$ESS, na.rm = TRUE)
+  emptyPanel(sizes, c(-1, max(1.3, k, na.rm = TRUE)), "ESS", "Pareto k", log = "x", isAside = TRUE)
   graphics::abline(h = 0.7, lty = "dotted", col = "grey50")
-  graphics::points(x$diagnostics$ESS[order(role)], k[order(role)], pch = 16, cex = 0.6, col = palette[sort(role)])
+  drawMarks(x$diagnostics$ESS[order(role)], k[order(role)], palette[sort(role)])
   graphics::legend("topright", c("Reweighted", "Reference", "Flagged"), col = palette, pch = 16, bty = "n", cex = 0.85)
   invisible(x)
 }

@@ -60,7 +60,7 @@ sampleReference <- function(design, kernel) {
 # The user's draws as a matrix with the parameters' columns in order.
 readChain <- function(x, design, kernel) {
   read <- readDraws(x, "draws")
-  draws <- if (is.null(read$logWeights)) read$draws else equallyWeighted(do.call(weightedSample, read), NULL)
+  draws <- if (is.null(read$logWeights)) read$draws else as.matrix(do.call(weightedSample, read))
   wanted <- Find(Negate(is.null), list(design$parameters, names(design$start), attr(kernel$evaluate, "parameters")))
   draws <- orderColumns(draws, wanted, mayDrop = TRUE)
   d <- max(length(wanted), length(design$start))

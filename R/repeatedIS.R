@@ -35,7 +35,7 @@
 #' @param datasets A list of K data sets of any kind. Its names label the results.
 #' @param mu0 Numeric vector of length d: the start of the built-in sampler. Its
 #'   names name the parameters, and pick the columns of your own draws. With `sampler`
-#'   or `draws` it may be left out.
+#'   or `draws`, or for a kernel that brings its own, it may be left out.
 #' @param G A function of the N x d matrix of draws that returns N numbers or N rows.
 #' @param strategy,criterion One string each; see below. `criterion` applies to the
 #'   modulated strategy.
@@ -89,8 +89,7 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
                        M = 10, references = NULL, statistic = NULL, sampler = NULL, draws = NULL,
                        N = 1e4, minESS = 400, lower = -Inf, upper = Inf, probs = c(0.025, 0.5, 0.975),
                        subsample = NULL) {
-  needsStart <- is.null(sampler) && is.null(draws)
-  checkSupplied(KERNEL = missing(KERNEL), datasets = missing(datasets), mu0 = missing(mu0) && needsStart)
+  checkSupplied(KERNEL = missing(KERNEL), datasets = missing(datasets))
   caller <- parent.frame()
   optionalFunction <- function(f, name) if (!is.null(f)) checkFunction(f, name, caller)
   design <- newDesign(
@@ -101,7 +100,7 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
     N = checkCount(N, "N", min = 100), probs = sort(unique(checkProbabilities(probs))),
     minESS = checkNumbers(minESS, "minESS", "one finite number, not negative", function(x) x >= 0 & x < Inf, 1),
     subsample = if (!is.null(subsample)) checkNumbers(subsample, "subsample", "at least 2", function(x) x >= 2, 1),
-    start = if (!missing(mu0)) checkStart(mu0), lower = lower, upper = upper
+    start = NULL, lower = lower, upper = upper
   )
   checkCapture(design$KERNEL, caller)
   checkDatasets(datasets, design)
@@ -111,7 +110,9 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
   statistics <- dataStatistics(datasets, optionalFunction(statistic, "statistic"))
   if (is.null(first$numbers)) first$numbers <- chooseReferences(statistics, seq_along(datasets), design$M)
   if (design$strategy == "fixed") first <- lapply(first, utils::head, 1)
-  design["carried"] <- list(carriedNames(design, datasets[union(first$numbers, seq_along(datasets))]))
+  example <- firstKernel(design, datasets[union(first$numbers, seq_along(datasets))])
+  start <- startOf(mu0, example, limits$dFitted, isNeeded = is.null(sampler) && is.null(draws))
+  design[c("carried", "start")] <- list(attr(example, "parameters"), start)
   if (workerCount() > 1) design$luggage <- luggageFor(list(design[c("KERNEL", "extras", "G", "sampler")], datasets))
   count <- length(first$numbers)
   checkMemory(1.1 * count * design$N * ((design$strategy == "pooled") * 2 * count + 6 * length(design$start) + 8), "M")
@@ -132,12 +133,13 @@ checkDatasets <- function(datasets, design) {
   routeArguments(c(list(NULL), design$extras), list(KERNEL = design$KERNEL))
 }
 
-# The parameter names that the kernel gives to the first of these data sets that it can read.
-carriedNames <- function(design, datasets) {
+# The kernel of the first of these data sets that it can read.
+firstKernel <- function(design, datasets) {
   for (dataset in datasets) {
     evaluate <- attempt(bindKernel(design$KERNEL, c(list(dataset), design$extras)))
     if (!hasFailed(evaluate)) {
-      return(attr(evaluate, "parameters"))
+      return(evaluate)
     }
   }
+  stop(evaluate)
 }

@@ -20,7 +20,8 @@
 #'   in `$mit`.
 #' @return A list of class `admitr_sample` with `draws`, an N x d matrix, `logWeights`, and
 #'   any `groups`, numbered from 1. From `sampleIS()` it may have the attributes `"trouble"`, as in
-#'   [admitr-kernel], `"compilation"`, as in [compileKernel()], and `"caution"`, a doubt that the weights do not show.
+#'   [admitr-kernel], `"compilation"`, as in [compileKernel()], `"regression"`, for
+#'   [predict()][predict.admitr_fit], and `"caution"`, a doubt that the weights do not show.
 #' @seealso [estimateIS()], [diagnoseIS()], [logEvidence()], [resampleIS()], and
 #'   the [methods][summary.admitr_sample] that print, summarise and plot a sample,
 #'   or [convert][admitr-draws] it.
@@ -84,14 +85,16 @@ sampleIS <- function(N = 1e5, KERNEL, mit, ...) {
   run <- drawWeighted(N, evaluate, mit, parameters)
   caution <- warnSample(run$findings, diagnose(run$sample), run$missed)
   structure(
-    run$sample,
+    withRegression(run$sample, evaluate),
     caution = caution, trouble = if (any(run$findings$trouble > 0)) run$findings$trouble,
     compilation = run$findings$compilation
   )
 }
 
 newSample <- function(draws, logWeights, groups = NULL) {
-  structure(c(list(draws = draws, logWeights = logWeights), groups = list(groups)[length(groups) > 0]), class = "admitr_sample")
+  sample <- list(draws = draws, logWeights = logWeights)
+  sample$groups <- groups
+  structure(sample, class = "admitr_sample")
 }
 
 # The `sample`, with the `findings` of which the caller must warn, and any share of the mass that it `missed`.

@@ -30,6 +30,9 @@ keeps those packages' Monte Carlo errors about right.
 \details{
 With \code{weighted = TRUE}, posterior gets every draw, with its weight in
 \code{.log_weight}. Resampled draws carry no weight, so none is ever applied twice.
+Log weights that are all below -300 would underflow there, so they are raised. The
+attribute \code{"logShift"} then lets \code{\link[=weightedSample]{weightedSample()}} restore the evidence, and \code{"groups"}
+any groups; posterior drops both when it subsets or converts.
 \code{as_draws_df()} and posterior's other converters take the same arguments.
 }
 \examples{

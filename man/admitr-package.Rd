@@ -68,13 +68,14 @@ each has one of these too.\tabular{ll}{
    \code{admitr_no_support} \tab Error: the kernel is not finite at the start, or at any draw. \cr
    \code{admitr_improper} \tab Error or warning: the target seems to have no finite integral. \cr
    \code{admitr_collapse} \tab Error: the proposal of \code{\link[=pmc]{pmc()}} lost its draws; \code{state} holds the last valid result. \cr
-   \code{admitr_worker} \tab Error: a worker of the future plan was lost. \cr
+   \code{admitr_worker} \tab Error: a worker of the future plan was lost, or the kernel differs there. \cr
    \code{admitr_missing_package} \tab Error: a suggested package is needed. \cr
    \code{admitr_internal} \tab Error: a fault of admitr's own. \cr
    \code{admitr_unreliable_weights} \tab Warning: see \code{\link[=diagnoseIS]{diagnoseIS()}}. \cr
    \code{admitr_budget}, \code{admitr_many_modes}, \code{admitr_rounding} \tab Warnings of \code{\link[=autoMit]{autoMit()}} and \code{\link[=annealIS]{annealIS()}}. \cr
    \code{admitr_warmup}, \code{admitr_divergent}, \code{admitr_groups_disagree} \tab Warnings of \code{\link[=annealIS]{annealIS()}}. \cr
    \code{admitr_no_gradient} \tab A message: \code{\link[=annealIS]{annealIS()}} must do without a gradient. \cr
+   \code{admitr_not_comparable} \tab Warning: flat priors or different data void \code{\link[=compareEvidence]{compareEvidence()}}. \cr
    \code{admitr_flagged} \tab Warning: \code{\link[=repeatedIS]{repeatedIS()}} has data sets that failed or cannot be trusted. \cr
    \code{admitr_captured_argument} \tab Warning: the kernel has an argument such as \code{N}, which admitr took for its own. \cr
    \code{admitr_kernel_nan}, \code{admitr_numerical}, \code{admitr_not_log} \tab Warnings of the \link[=admitr-kernel]{kernel contract}. \cr

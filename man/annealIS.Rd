@@ -74,7 +74,8 @@ get their true masses. If you suspect another, fit again from another \code{mu0}
 
 \enumerate{
 \item Chains climb from points around \code{mu0} to the mass, and are sorted by the valleys
-between them. More chains then start from mirror images and far points.
+between them. More chains then start from mirror images, from far points, from behind
+valleys along each parameter, and from combinations of the modes that are known.
 \item The chains of each mode sample in growing windows, until a test finds no drift and
 the fit no longer improves. Each window fits a reference to their draws and gradients:
 a scale for each parameter, a link to its neighbour, and some axes. That is also the

@@ -11,12 +11,15 @@ glmKernel(
   priorSd = Inf,
   overdispersion = FALSE,
   logSigmaSd = Inf,
-  nodes = 25
+  nodes = 25,
+  weights = NULL,
+  priorMean = 0
 )
 }
 \arguments{
 \item{formula}{A two-sided formula. A binomial response is 0 or 1, logical, a
-factor whose first level is failure, or a matrix of successes and failures.}
+factor whose first level is failure, a matrix of successes and failures, or a
+proportion of \code{weights} trials.}
 
 \item{family}{A family, its function or its name: \code{binomial} with the logit,
 probit or cloglog link, \code{poisson} with the log link, or \code{gaussian} with the
@@ -25,7 +28,7 @@ identity.}
 \item{data}{\code{NULL}, or a data frame or list with the formula's variables.}
 
 \item{priorSd}{One positive number, or one per coefficient: the standard
-deviations of independent normal priors with mean 0. \code{Inf} is flat.}
+deviations of independent normal priors. \code{Inf} is flat.}
 
 \item{overdispersion}{\code{TRUE} or \code{FALSE}: whether each Poisson log rate has a
 normal error of variance sigma^2, which is integrated out.}
@@ -34,10 +37,16 @@ normal error of variance sigma^2, which is integrated out.}
 
 \item{nodes}{One whole number up to 100: the nodes of the adaptive Gauss-Hermite
 rule for \code{overdispersion}. Zero counts under a sigma^2 of 5 or more need the most.}
+
+\item{weights}{\code{NULL}, or a numeric vector with one for each row, which is looked up in the data
+first. As in \code{\link[=glm]{glm()}}, they are precisions in a Gaussian model, the trials of a binomial
+proportion, and otherwise multiples of a case's log-likelihood. Zero leaves a case out.}
+
+\item{priorMean}{One number, or one per coefficient: the means of those priors.}
 }
 \value{
 A kernel \verb{function(theta, data, log = TRUE)} that carries its parameter
-names, and can be saved or sent to a worker.
+names and a start, and can be saved or sent to a worker.
 }
 \description{
 Builds a kernel from a formula. It is evaluated in the engine, with vector
@@ -67,5 +76,8 @@ levels. Variables from outside the data are read once for each data set.
 \examples{
 KERNEL <- glmKernel(breaks ~ wool + tension, poisson, warpbreaks, priorSd = 10)
 set.seed(1)
-autoMit(KERNEL, numeric(4))
+autoMit(KERNEL)
+}
+\seealso{
+\link[=predict.admitr_fit]{predict()} and \code{loo::loo()} on its fits; \code{\link[=compareEvidence]{compareEvidence()}}.
 }

@@ -14,7 +14,7 @@ gridModes(KERNEL, lower, upper, ..., n = 50, neighbours = 8)
 
 \method{summary}{admitr_modes}(object, ...)
 
-\method{print}{admitr_modes}(x, ...)
+\method{print}{admitr_modes}(x, ..., digits = NULL)
 
 \method{plot}{admitr_modes}(x, ...)
 }
@@ -26,7 +26,7 @@ constant. See \link{admitr-kernel} for the whole contract.}
 \item{lower, upper}{Numeric vectors of length 1 or 2: the corners of the grid.
 Names name the parameters.}
 
-\item{...}{Further arguments of \code{KERNEL}, such as data.}
+\item{...}{Data for \code{KERNEL}, by name. For \code{plot()}, \link[=plot.admitr_sample]{graphical arguments}.}
 
 \item{n}{One whole number from 3 to 2,000: the grid points along each side.}
 
@@ -37,6 +37,9 @@ false modes on ridges.}
 
 \item{newdata}{Numeric matrix or data frame with two columns, one point as a
 vector, or a weighted sample.}
+
+\item{digits}{\code{NULL}, or one whole number: the significant digits. The default is three
+fewer than \code{options(digits)}, and three at least.}
 }
 \value{
 \code{gridModes()} returns a list of class \code{admitr_modes} with \code{modes}, a

@@ -17,19 +17,23 @@ A kernel with the same data arguments.
 \description{
 Shares the rows of each batch among the workers of your \code{future::plan()}. It
 times the kernel and the trip, and keeps at home any batch that would not repay
-the trip. Extra arguments go along, and so do the global variables and attached
-packages that the code names, your S3 methods, and the options \code{contrasts} and
-\code{na.action}. A variable that is reached only by \code{get()} does not.
+the trip. Extra arguments go along. So do the global variables, packages and options
+that any code in them or in the kernel names, the packages with methods for their
+classes, your S3 methods, and the options \code{contrasts} and \code{na.action}.
 }
 \details{
 A sampler first tries to \link[=compileKernel]{compile} \code{KERNEL}. If that works, the engine
 runs it on this machine's threads, and the workers get only what it leaves to R.
 \code{options(admitr.compile = FALSE)} keeps the work on the plan.
 
-The values equal those of \code{KERNEL} itself. A kernel that draws random numbers
-gets independent L'Ecuyer streams, which \code{\link[=set.seed]{set.seed()}} governs whatever the plan.
-Errors and warnings arrive as themselves, and a worker that dies gives an error
-of class \code{admitr_worker}. Assignments with \verb{<<-} stay on the worker.
+The values equal those of \code{KERNEL} itself: unless it draws random numbers, three rows
+are compared between this process and each worker whenever the data change. A kernel
+that does draw gets separately seeded streams of your \code{\link[=RNGkind]{RNGkind()}}, which \code{\link[=set.seed]{set.seed()}}
+governs whatever the plan. Errors and warnings arrive as themselves. Assignments with
+\verb{<<-} stay on the worker.
+
+An error of class \code{admitr_worker} says that a worker died, or that the kernel fails or
+differs there. Code from \code{Rcpp::cppFunction()} reaches only forked workers.
 }
 \section{Plans}{
 

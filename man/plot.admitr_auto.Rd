@@ -7,15 +7,21 @@
 \usage{
 \method{plot}{admitr_auto}(x, ..., type = c("sample", "trace", "mixture"))
 
-\method{print}{admitr_auto}(x, ...)
+\method{print}{admitr_auto}(x, ..., parameters = NULL, digits = NULL)
 }
 \arguments{
 \item{x}{A result of \code{\link[=autoMit]{autoMit()}}.}
 
-\item{...}{For the sample and the mixture, arguments of their plots:
-see \code{\link[=summary.admitr_sample]{summary.admitr_sample()}} and \code{\link[=plotMit]{plotMit()}}.}
+\item{...}{\link[=plot.admitr_sample]{Graphical arguments}. For the sample and the mixture also the others of
+\code{\link[=plot.admitr_sample]{plot.admitr_sample()}} and \code{\link[=plotMit]{plotMit()}}, such as \code{parameters}.}
 
-\item{type}{One of \code{"sample"}, \code{"trace"} and \code{"mixture"}.}
+\item{type}{One of \code{"sample"}, \code{"trace"} and \code{"mixture"}, or a type of \code{\link[=plot.admitr_sample]{plot.admitr_sample()}}.}
+
+\item{parameters}{\code{NULL}, or a vector of names or numbers: the parameters to show. A block's
+name, such as \code{"beta"}, stands for all of it. By default \code{print()} shows the first ten.}
+
+\item{digits}{\code{NULL}, or one whole number: the significant digits. The default is three
+fewer than \code{options(digits)}, and three at least.}
 }
 \value{
 \code{x}, invisibly.

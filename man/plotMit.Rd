@@ -12,13 +12,14 @@ in \verb{$mit}.}
 
 \item{KERNEL}{\code{NULL}, or a \link[=admitr-kernel]{kernel} to compare with.}
 
-\item{...}{Further arguments of \code{KERNEL}, such as data.}
+\item{...}{Data for \code{KERNEL}, by name. Any \link[=plot.admitr_sample]{graphical arguments} that it does
+not take go to the plot.}
 
 \item{parameters}{\code{NULL} for the first five, or a vector of up to ten names or
 numbers: the parameters to plot.}
 
 \item{xlim, ylim}{\code{NULL}, or two numbers: the range of the first and of the
-second plotted parameter.}
+second plotted parameter, or for only one that of its density.}
 }
 \value{
 \code{mit}, invisibly.

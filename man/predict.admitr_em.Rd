@@ -5,6 +5,9 @@
 \alias{simulate.admitr_em}
 \alias{logLik.admitr_em}
 \alias{summary.admitr_em}
+\alias{as.data.frame.admitr_em}
+\alias{coef.admitr_em}
+\alias{quantile.admitr_em}
 \alias{print.admitr_em}
 \alias{plot.admitr_em}
 \title{Use a mixture that was fitted to data}
@@ -22,7 +25,13 @@
 
 \method{summary}{admitr_em}(object, ...)
 
-\method{print}{admitr_em}(x, ...)
+\method{as.data.frame}{admitr_em}(x, row.names = NULL, optional = FALSE, ...)
+
+\method{coef}{admitr_em}(object, ...)
+
+\method{quantile}{admitr_em}(x, probs = c(0.025, 0.25, 0.5, 0.75, 0.975), ...)
+
+\method{print}{admitr_em}(x, ..., parameters = NULL, digits = NULL)
 
 \method{plot}{admitr_em}(x, ..., parameters = NULL, type = c("fit", "BIC", "trace"))
 }
@@ -36,20 +45,28 @@ frame. Columns are matched by name if they have names, and else by position.}
 \code{"probability"} (of each component) and \code{"density"}. For \code{plot()}, one of
 \code{"fit"}, \code{"BIC"} and \code{"trace"}.}
 
-\item{...}{Not used; an argument here is an error, except in \code{print()}.}
+\item{...}{For \code{plot()}, \link[=plot.admitr_sample]{graphical arguments}.}
 
 \item{nsim}{One whole number: how many rows to draw.}
 
 \item{seed}{\code{NULL}, or a seed for these draws alone, as in \code{\link[stats:simulate]{stats::simulate()}}.}
 
-\item{parameters}{\code{NULL} for the first five, or a vector of up to ten names or
-numbers: the parameters to plot.}
+\item{row.names, optional}{Not used; they belong to the generic.}
+
+\item{probs}{Numeric vector: the probabilities of the quantiles.}
+
+\item{parameters}{\code{NULL} for the first few, or a vector of names or numbers: the columns to show.}
+
+\item{digits}{\code{NULL}, or one whole number: the significant digits. The default is three
+fewer than \code{options(digits)}, and three at least.}
 }
 \value{
 \code{predict()} returns a vector, or for probabilities an N x H matrix; a row
 that is missing or outside the bounds has no class. \code{simulate()} returns a data
 frame. \code{summary()} returns a data frame with each component's probability,
-degrees of freedom, locations and scales. \code{logLik()} serves \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}}.
+degrees of freedom, locations and scales, and so does \code{as.data.frame()}. \code{coef()} returns the
+locations, with a row per component. \code{quantile()} returns those of the fitted mixture's
+marginals, with a row per column. \code{logLik()} serves \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}}.
 }
 \description{
 Use a mixture that was fitted to data

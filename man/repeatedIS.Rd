@@ -32,7 +32,7 @@ repeatedIS(
 
 \item{mu0}{Numeric vector of length d: the start of the built-in sampler. Its
 names name the parameters, and pick the columns of your own draws. With \code{sampler}
-or \code{draws} it may be left out.}
+or \code{draws}, or for a kernel that brings its own, it may be left out.}
 
 \item{...}{Further arguments of \code{KERNEL}, such as data.}
 
@@ -44,7 +44,7 @@ modulated strategy.}
 \item{M}{One whole number: how many references to choose.}
 
 \item{references}{\code{NULL}, or the references as numbers or names of \code{datasets}.
-By default \code{cluster::pam()} chooses them, or \code{clara()} beyond 2,000 data sets.}
+By default they are the medoids of \code{statistic}, among up to 1,500 evenly spaced data sets.}
 
 \item{statistic}{\code{NULL}, or a function that turns a data set into a numeric vector
 for that choice. The default takes the means of the numeric columns, and spreads
@@ -92,7 +92,8 @@ and the \code{compilation} that \code{\link[=compileKernel]{compileKernel()}} do
 Samples the posteriors of a few reference data sets, and reweights those draws for
 all the others. It suits simulation studies, power analyses and multiple
 imputation, where the posteriors resemble each other. It runs on your
-\code{future::plan()}, with the same results as without one.
+\code{future::plan()}, with the same results as without one. A data set whose kernel
+fails or differs only on a worker ends the call; see \code{\link[=parallelKernel]{parallelKernel()}}.
 }
 \section{Strategies}{
 

@@ -3,6 +3,10 @@
 \name{summary.admitr_repeated}
 \alias{summary.admitr_repeated}
 \alias{as.data.frame.admitr_repeated}
+\alias{coef.admitr_repeated}
+\alias{as.matrix.admitr_repeated}
+\alias{confint.admitr_repeated}
+\alias{quantile.admitr_repeated}
 \alias{print.admitr_repeated}
 \alias{plot.admitr_repeated}
 \title{Print, summarise and plot posteriors for many data sets}
@@ -11,24 +15,41 @@
 
 \method{as.data.frame}{admitr_repeated}(x, row.names = NULL, optional = FALSE, ...)
 
-\method{print}{admitr_repeated}(x, ...)
+\method{coef}{admitr_repeated}(object, ...)
+
+\method{as.matrix}{admitr_repeated}(x, ...)
+
+\method{confint}{admitr_repeated}(object, parm = NULL, level = 0.95, ...)
+
+\method{quantile}{admitr_repeated}(x, probs = NULL, ...)
+
+\method{print}{admitr_repeated}(x, ..., parameters = NULL, digits = NULL)
 
 \method{plot}{admitr_repeated}(x, ..., parameters = NULL)
 }
 \arguments{
-\item{...}{Not used; an argument here is an error in \code{summary()} and \code{plot()}.}
+\item{...}{For \code{plot()}, \link[=plot.admitr_sample]{graphical arguments}.}
 
 \item{x, object}{A result of \code{\link[=repeatedIS]{repeatedIS()}}.}
 
 \item{row.names, optional}{Not used; they belong to the generic.}
 
-\item{parameters}{\code{NULL} for the first five, or a vector of up to ten names or
-numbers: the columns of \code{G} to plot.}
+\item{parm}{The same for intervals, with \code{NULL} for all.}
+
+\item{level, probs}{The probability inside the intervals, or those of the quantiles. They must be
+among the \code{probs} that \code{\link[=repeatedIS]{repeatedIS()}} kept; \code{NULL} gives all of those.}
+
+\item{parameters}{\code{NULL} for the first few, or a vector of names or numbers: the columns of \code{G} to
+show, and ten at most to plot.}
+
+\item{digits}{\code{NULL}, or one whole number: the significant digits. The default is three
+fewer than \code{options(digits)}, and three at least.}
 }
 \value{
 \code{summary()} returns a data frame with \code{dataset}, \code{parameter}, \code{mean}, \code{sd},
 the quantiles of \code{probs}, \code{NSE} and \code{flag}. \code{as.data.frame()} adds all the
-diagnostics. The others return \code{x} invisibly.
+diagnostics. \code{coef()} and \code{as.matrix()} return \code{ghat}. \code{confint()} and \code{quantile()} return an
+array by data set, column and probability. The others return \code{x} invisibly.
 }
 \description{
 \code{summary()} and \code{as.data.frame()} give a row for each data set and column of \code{G}.

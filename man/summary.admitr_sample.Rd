@@ -4,21 +4,13 @@
 \alias{summary.admitr_sample}
 \alias{print.admitr_sample}
 \alias{weights.admitr_sample}
-\alias{plot.admitr_sample}
-\title{Print, summarise and plot a weighted sample}
+\title{Print and summarise a weighted sample}
 \usage{
-\method{summary}{admitr_sample}(object, ..., probs = c(0.025, 0.5, 0.975))
+\method{summary}{admitr_sample}(object, ..., probs = c(0.025, 0.5, 0.975), parameters = NULL)
 
-\method{print}{admitr_sample}(x, ...)
+\method{print}{admitr_sample}(x, ..., parameters = NULL, digits = NULL)
 
 \method{weights}{admitr_sample}(object, ..., log = FALSE)
-
-\method{plot}{admitr_sample}(
-  x,
-  ...,
-  parameters = NULL,
-  type = c("all", "marginals", "pairs", "weights")
-)
 }
 \arguments{
 \item{...}{Not used; an argument here is an error, except in \code{print()}.}
@@ -26,24 +18,24 @@
 \item{probs}{Numeric vector: the probabilities of the quantiles. Each is the
 smallest draw at which the weighted distribution function reaches it.}
 
+\item{parameters}{\code{NULL}, or a vector of names or numbers: the parameters to show. A block's
+name, such as \code{"beta"}, stands for all of it. By default \code{print()} shows the first ten.}
+
 \item{x, object}{A \link[=weightedSample]{weighted sample}.}
 
+\item{digits}{\code{NULL}, or one whole number: the significant digits. The default is three
+fewer than \code{options(digits)}, and three at least.}
+
 \item{log}{\code{TRUE} or \code{FALSE}: whether to return the logs of the weights.}
-
-\item{parameters}{\code{NULL} for the first five, or a vector of up to ten names or
-numbers: the parameters to plot.}
-
-\item{type}{One of \code{"all"}, \code{"marginals"}, \code{"pairs"} and \code{"weights"}.}
 }
 \value{
 \code{summary()} returns a data frame with a row per parameter: its weighted
 \code{mean}, \code{sd} and quantiles, and the \code{NSE} and \code{RNE} of the mean. \code{weights()}
-returns a vector that sums to one. The others return \code{x} invisibly.
+returns a vector that sums to one. \code{print()} returns \code{x} invisibly.
 }
 \description{
-\code{print()} says whether the sample can be trusted. \code{plot()} shows the weighted
-marginals, resampled draws for each pair of parameters, and the weights.
-\code{summary()}, \code{plot()} and \code{weights()} also take a fit that holds a sample.
+\code{print()} says whether the sample can be trusted. \code{summary()} and \code{weights()} also take
+a fit that holds a sample.
 }
 \examples{
 set.seed(1)
@@ -51,5 +43,7 @@ banana <- function(x, log = TRUE) -0.5 * (x[, 1]^2 + (x[, 2] - 0.4 * x[, 1]^2)^2
 sample <- sampleIS(1e4, banana, Mit(1, c(a = 0, b = 0.4), diag(2), df = 3))
 sample
 summary(sample, probs = c(0.05, 0.95))
-plot(sample)
+}
+\seealso{
+\code{\link[=plot.admitr_sample]{plot.admitr_sample()}}; \link[=coef.admitr_sample]{coef()} and the other generics.
 }

@@ -37,7 +37,8 @@ in \verb{$mit}.}
 \value{
 A list of class \code{admitr_sample} with \code{draws}, an N x d matrix, \code{logWeights}, and
 any \code{groups}, numbered from 1. From \code{sampleIS()} it may have the attributes \code{"trouble"}, as in
-\link{admitr-kernel}, \code{"compilation"}, as in \code{\link[=compileKernel]{compileKernel()}}, and \code{"caution"}, a doubt that the weights do not show.
+\link{admitr-kernel}, \code{"compilation"}, as in \code{\link[=compileKernel]{compileKernel()}}, \code{"regression"}, for
+\link[=predict.admitr_fit]{predict()}, and \code{"caution"}, a doubt that the weights do not show.
 }
 \description{
 A weighted sample is a matrix of draws with their log weights. \code{sampleIS()}

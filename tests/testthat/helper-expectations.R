@@ -62,7 +62,7 @@ runInNewProcess <- function(lines, prefix = "") {
 expectPlot <- function(code) {
   withr::local_pdf(NULL)
   grDevices::dev.control("enable")
-  settings <- function() graphics::par(c("mfrow", "mar", "mgp", "cex"))
+  settings <- function() graphics::par(c("mfrow", "mar", "oma", "mgp", "cex", "las", "col", "lwd"))
   before <- settings()
   testthat::expect_silent(testthat::expect_invisible(code))
   testthat::expect_gt(length(grDevices::recordPlot()[[1]]), 3)

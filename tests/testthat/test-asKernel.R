@@ -24,3 +24,25 @@ test_that("a result that is not one number is refused", {
   }
   expectRefusal(asKernel(3), "`logDensity`")
 })
+
+test_that("shaped parameters arrive in shape, compile, and come back in shape", {
+  means <- list(beta = c(1, 2, 3), Sigma = matrix(4:9, 2))
+  f <- function(s, Sigma, beta, means) {
+    stopifnot(identical(dim(Sigma), 2:3), length(beta) == 3)
+    sum(dnorm(beta, means$beta, log = TRUE), dnorm(t(Sigma), t(means$Sigma), log = TRUE), dgamma(s, 3, log = TRUE))
+  }
+  KERNEL <- asKernel(f, parameters = list(beta = numeric(3), Sigma = matrix(0, 2, 3), s = c(1, 1)))
+  fit <- seeded(1, autoMit(KERNEL, means = means, lower = c(s = 0)))
+  expect_true(fit$compilation$compiled)
+  expect_identical(names(coef(fit))[c(1, 6, 11)], c("beta[1]", "Sigma[1,2]", "s[2]"))
+  expect_identical(fit$mit$lower, rep(c(-Inf, 0), c(9, 2)))
+  expectWithin(coef(fit), c(1:9, 3, 3), summary(fit)$NSE)
+  expectWithin(mean(posterior::as_draws_rvars(fit)$Sigma), means$Sigma, 1.5 / sqrt(diagnoseIS(fit)$ESS))
+  expect_equal(KERNEL(1:11, means = means), f(10:11, matrix(4:9, 2), 1:3, means))
+  expect_equal(compileKernel(KERNEL, means = means)(1:11), KERNEL(1:11, means = means))
+  expect_true(AdMit(KERNEL, control = list(Ns = 200, Np = 100, Hmax = 1), means = means)$CV[1] > 0)
+  rows <- asKernel(function(a, m) a + m[, 2, 1], TRUE, list(a = 0, m = diag(2)))
+  expect_equal(rows(matrix(1:10, 2)), c(6, 8))
+  expectRefusal(asKernel(f, parameters = list(gamma = 1)), "`gamma`")
+  expectRefusal(autoMit(KERNEL, list(beta = 1:2), means = means), "`mu0\\$beta`")
+})

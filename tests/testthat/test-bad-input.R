@@ -25,7 +25,7 @@ validCalls <- local({
     annealIS = list(KERNEL = KERNEL, mu0 = c(0, 0), N = 100, maxEvaluations = 1000),
     repeatedIS = list(KERNEL = KERNEL, datasets = list(1, 2), references = 1, draws = sample$draws, minESS = 0),
     asKernel = list(logDensity = sum), parallelKernel = list(KERNEL = KERNEL),
-    compileKernel = list(KERNEL = KERNEL, mu0 = c(0, 0)),
+    compileKernel = list(KERNEL = KERNEL, mu0 = c(0, 0)), compareEvidence = list(a = sample, b = sample),
     glmKernel = list(formula = dist ~ speed, family = gaussian, data = cars)
   )
 })

@@ -7,6 +7,7 @@ signatures <- alist(
   annealIS(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 4096, maxEvaluations = NULL),
   asKernel(logDensity, vectorized = FALSE, parameters = NULL, gradient = NULL),
   autoMit(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 1e4, maxEvaluations = NULL),
+  compareEvidence(..., prior = NULL),
   compileKernel(KERNEL, mu0, ...),
   diagnoseIS(x),
   dMit(theta, mit = list(), log = TRUE),
@@ -15,7 +16,10 @@ signatures <- alist(
     x, H = 1:6, ..., weights = NULL, df = Inf, lower = -Inf, upper = Inf, starts = 30, mit = NULL, iterations = 2000,
     tolerance = 1e-12
   ),
-  glmKernel(formula, family, data = NULL, priorSd = Inf, overdispersion = FALSE, logSigmaSd = Inf, nodes = 25),
+  glmKernel(
+    formula, family, data = NULL, priorSd = Inf, overdispersion = FALSE, logSigmaSd = Inf, nodes = 25, weights = NULL,
+    priorMean = 0
+  ),
   gridModes(KERNEL, lower, upper, ..., n = 50, neighbours = 8),
   logEvidence(x),
   Mit(p, mu, Sigma, df = Inf, lower = NULL, upper = NULL),

@@ -11,6 +11,20 @@ for (file in list.files(test_path("fixtures"), full.names = TRUE)) {
     }
   })
 
+  test_that(paste(basename(file), "has the generics"), {
+    for (name in setdiff(names(saved$means), "repeated")) {
+      expect_equal(unname(coef(old[[name]])), saved$means[[name]])
+      expect_equal(unname(sqrt(diag(vcov(old[[name]])))), summary(old[[name]])$sd)
+      expect_identical(unname(confint(old[[name]])), unname(quantile(old[[name]], c(0.025, 0.975))))
+      expect_named(as.data.frame(old[[name]]), names(coef(old[[name]])))
+      expectPlot(plot(old[[name]], main = name, col = 2))
+    }
+    expect_identical(dim(confint(old$repeated)), c(3L, 1L, 2L))
+    expect_identical(coef(old$fitMit), old$fitMit$mit$mu)
+    expect_identical(nrow(compareEvidence(old$auto, old$sample)), 2L)
+    expectWithin(coef(autoMit(old$glmKernel))[1:2], coef(lm(dist ~ speed, cars)), c(7, 0.42) / 90)
+  })
+
   test_that(paste(basename(file), "still continues"), {
     set.seed(1)
     fits <- list(

@@ -24,6 +24,8 @@ impl<'a> Input<'a> {
             design: design.reals().into(),
             offsets: offsets.reals().into(),
             responses: responses.reals().into(),
+            weights: self.field("weights").reals().into(),
+            prior_means: self.field("priorMean").reals().into(),
             constant: self.field("constant").number(),
             prior_sds: prior_sds.reals().into(),
         }

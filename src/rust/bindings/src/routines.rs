@@ -70,6 +70,8 @@ routines! {
     repeated::link_alone(reference);
     repeated::judge_references(subsample, log_kernel);
     repeated::summarise_pool(spec, pool, probabilities);
+    weights::compare_models(log_evidences, errors, log_priors);
+    weights::covariance(sample);
     weights::diagnose(sample);
     weights::estimate(sample, values);
     weights::evidence(sample);

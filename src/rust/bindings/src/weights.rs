@@ -5,7 +5,7 @@ use crate::session::Session;
 use crate::value::{NA_REAL, Value, column, record};
 use admitr_engine::error::Result;
 use admitr_engine::threads::Runtime;
-use admitr_engine::weights::{Diagnosis, Estimate, Groups, Resampling, Verdict, Weights};
+use admitr_engine::weights::{self, Diagnosis, Estimate, Groups, Resampling, Verdict, Weights};
 
 pub fn diagnosis_to_list(weights: &Weights, diagnosis: Diagnosis) -> Value {
     describe_weights(weights, weights.ess(), diagnosis)
@@ -68,6 +68,21 @@ pub fn evidence(_: &Session, runtime: &Runtime, sample: &Input) -> Result<Value>
         None => weights.log_evidence_error(),
     };
     Ok(record!(estimate = weights.log_evidence(), se = error))
+}
+
+pub fn covariance(session: &Session, runtime: &Runtime, sample: &Input) -> Result<Value> {
+    let (weights, draws) = (Weights::new(runtime, sample.field("logWeights").reals())?, sample.field("draws").points());
+    Ok(session.copy_vector(weights.scatter(runtime, draws, &weights.mean(runtime, draws)?)?.as_slice())?.into())
+}
+
+pub fn compare_models(_: &Session, _: &Runtime, log_evidences: &Input, errors: &Input, log_priors: &Input) -> Result<Value> {
+    let models = weights::compare_models(log_evidences.reals(), errors.reals(), log_priors.reals());
+    Ok(record!(
+        logBayesFactor = column(&models, |model| model.log_bayes_factor[0]),
+        probability = column(&models, |model| model.probability[0]),
+        seLogBayesFactor = column(&models, |model| model.log_bayes_factor[1]),
+        seProbability = column(&models, |model| model.probability[1])
+    ))
 }
 
 pub fn normalise(session: &Session, runtime: &Runtime, log_weights: &Input) -> Result<Value> {

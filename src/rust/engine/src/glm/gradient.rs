@@ -14,12 +14,12 @@ pub struct Regression {
 
 impl Regression {
     pub fn new(model: &Model) -> Self {
-        let [design, offsets, responses, prior_sds] =
-            [&model.design, &model.offsets, &model.responses, &model.prior_sds]
+        let [design, offsets, responses, weights, prior_sds, prior_means] =
+            [&model.design, &model.offsets, &model.responses, &model.weights, &model.prior_sds, &model.prior_means]
                 .map(|part| part.to_vec().into());
         Self {
             quadrature: model.quadrature(),
-            model: Model { design, offsets, responses, prior_sds, ..*model },
+            model: Model { design, offsets, responses, weights, prior_sds, prior_means, ..*model },
         }
     }
 
@@ -28,8 +28,8 @@ impl Regression {
         let model = &self.model;
         let has_scale = matches!(model.family, Family::Gaussian | Family::Overdispersed { .. });
         let (count, last) = (points.len() - usize::from(has_scale), points[points.len() - 1].get(simd));
-        for ((slope, x), sd) in slopes.iter_mut().zip(points).zip(&*model.prior_sds) {
-            *slope = (x.get(simd) * -sd.powi(-2)).into();
+        for (j, (slope, sd)) in slopes.iter_mut().zip(&*model.prior_sds).enumerate() {
+            *slope = ((points[j].get(simd) - model.prior_mean(j)) * -sd.powi(-2)).into();
         }
         let precision = (last * -2.0).exp();
         let mut by_scale = match model.family {
@@ -47,15 +47,15 @@ impl Regression {
                 Family::Poisson => -eta.exp() + y,
                 Family::Overdispersed { .. } => {
                     let [by_eta, by_log_variance] = self.quadrature.slopes(eta, y, last);
-                    by_scale += by_log_variance;
+                    by_scale += by_log_variance * model.weight(row);
                     by_eta
                 }
                 Family::Gaussian => {
                     let residual = -eta + y;
-                    by_scale += (residual * residual).mul_add(precision, -1.0);
+                    by_scale += (residual * residual * model.weight(row)).mul_add(precision, -1.0);
                     residual * precision
                 }
-            };
+            } * model.weight(row);
             for (slope, &x) in slopes.iter_mut().zip(covariates) {
                 *slope = by_eta.mul_add(x, slope.get(simd)).into();
             }

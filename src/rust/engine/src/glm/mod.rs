@@ -37,11 +37,15 @@ pub struct Model<'a> {
     pub design: Cow<'a, [f64]>,
     pub offsets: Cow<'a, [f64]>,
     pub responses: Cow<'a, [f64]>,
-    /// What the log-likelihood of counts has beyond its terms: the binomial coefficients, or the
-    /// Poisson log-likelihood of the saturated model.
+    /// Each observation's precision in a Gaussian model, and its multiple in a Poisson one. Empty for ones.
+    pub weights: Cow<'a, [f64]>,
+    /// What the log-likelihood has beyond its terms: the binomial coefficients, the Poisson
+    /// log-likelihood of the saturated model, or half the logs of the precisions.
     pub constant: f64,
     /// The standard deviation of each parameter's normal prior, infinite for a flat one.
     pub prior_sds: Cow<'a, [f64]>,
+    /// Zero for any parameter beyond these.
+    pub prior_means: Cow<'a, [f64]>,
 }
 
 impl Model<'_> {
@@ -53,6 +57,14 @@ impl Model<'_> {
             self.log_posterior_serial(&quadrature, draws.rows(rows), out)
         })?;
         Ok(())
+    }
+
+    fn weight(&self, row: usize) -> f64 {
+        self.weights.get(row).copied().unwrap_or(1.0)
+    }
+
+    fn prior_mean(&self, parameter: usize) -> f64 {
+        self.prior_means.get(parameter).copied().unwrap_or(0.0)
     }
 
     fn quadrature(&self) -> Quadrature {
@@ -75,10 +87,10 @@ impl Model<'_> {
         };
         for start in (0..draws.len()).step_by(LANES) {
             let mut value = zero + self.constant;
-            for ((x, column), &sd) in theta.iter_mut().zip(draws.columns()).zip(&*self.prior_sds) {
-                *x = Lanes::load(simd, &column[start..], 0.0);
+            for (j, (x, &sd)) in theta.iter_mut().zip(&*self.prior_sds).enumerate() {
+                *x = Lanes::load(simd, &draws.column(j)[start..], 0.0);
                 if sd.is_finite() {
-                    let z = *x * sd.recip();
+                    let z = (*x - self.prior_mean(j)) * sd.recip();
                     value = (z * -0.5).mul_add(z, value - (sd * TAU.sqrt()).ln());
                 }
             }
@@ -108,7 +120,7 @@ impl Model<'_> {
     #[inline(always)]
     fn poisson<S: Simd>(&self, coefficients: &[Lanes<S>], log_counts: &[f64], mut sum: Lanes<S>) -> Lanes<S> {
         for (row, (&count, &log_count)) in self.responses.iter().zip(log_counts).enumerate() {
-            sum += poisson_term(count, self.predictor(row, coefficients, sum) - log_count);
+            sum = poisson_term(count, self.predictor(row, coefficients, sum) - log_count).mul_add(self.weight(row), sum);
         }
         sum
     }
@@ -118,7 +130,7 @@ impl Model<'_> {
         let (mut squares, unit) = (log_sd.constant(0.0), (-log_sd).exp());
         for (row, &response) in self.responses.iter().enumerate() {
             let error = (self.predictor(row, coefficients, log_sd) - response) * unit;
-            squares = error.mul_add(error, squares);
+            squares = error.mul_add(error * self.weight(row), squares);
         }
         squares * -0.5 - (log_sd + 0.5 * TAU.ln()) * self.responses.len() as f64
     }

@@ -61,7 +61,7 @@ impl Quadrature {
                 area += top.height_at(node);
             }
             let peak = poisson_term(count, top.log_rate - log_count) - top.error * top.error / variance * 0.5;
-            sum += peak + (area * top.narrowing.sqrt()).ln();
+            sum += (peak + (area * top.narrowing.sqrt()).ln()) * model.weight(row);
         }
         sum
     }

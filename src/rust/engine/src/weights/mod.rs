@@ -2,6 +2,7 @@
 
 mod estimate;
 mod groups;
+mod models;
 mod moments;
 mod pareto;
 mod quantile;
@@ -10,6 +11,7 @@ mod temper;
 
 pub use estimate::Estimate;
 pub use groups::Groups;
+pub use models::compare_models;
 pub use moments::Moments;
 pub(crate) use moments::RUNS;
 pub use pareto::{Diagnosis, Verdict};
