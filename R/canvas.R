@@ -24,6 +24,9 @@ checkGraphical <- function(given) {
     given[[name]] <- checkNumbers(given[[name]], name, "two different numbers", function(x) is.finite(x) & diff(x) != 0, 2)
   }
   if (hasFailed(attempt(grDevices::col2rgb(given[["col"]])))) stopArgument("col", "must be colours; see ?colours.")
+  if (!is.null(given[["log"]]) && !isTRUE(given[["log"]] %in% c("", "x", "y", "xy", "yx"))) {
+    stopArgument("log", 'must be "x", "y" or "xy".')
+  }
   given
 }
 
@@ -82,6 +85,11 @@ emptyPanel <- function(xlim, ylim, xlab, ylab, ..., isAside = FALSE) {
   arguments <- list(xlim = xlim, ylim = ylim, xlab = xlab, ylab = ylab, ...)
   taken <- intersect(names(canvas$given), if (!isAside) c(axisArguments, frameArguments))
   arguments[taken] <- canvas$given[taken]
+  for (axis in intersect(c("x", "y"), strsplit(c(arguments[["log"]], "")[1], "")[[1]])) {
+    ends <- arguments[[paste0(axis, "lim")]]
+    if (max(ends) <= 0) stopArgument("log", "needs positive values on the ", axis, " axis of every panel. Leave it out.")
+    arguments[[paste0(axis, "lim")]] <- replace(ends, ends <= 0, max(ends) / 1000)
+  }
   do.call(plot, c(list(arguments$xlim, arguments$ylim, type = "n"), arguments), quote = TRUE)
   if (!canvas$isTitled) {
     graphics::title(main = canvas$given[["main"]], outer = canvas$isSplit)

@@ -5,7 +5,7 @@
 #' Evidences compare only if every kernel keeps all its normalising constants, and all
 #' are for the same data. **A flat prior has no constant**, so it must be one that all
 #' models share, as on an intercept. For fits of [glmKernel()] a warning of class
-#' `admitr_not_comparable` says when that or the data differ. In a kernel of your own,
+#' `admitr_not_comparable` says when those or the responses differ. In a kernel of your own,
 #' admitr cannot tell the prior from the likelihood.
 #'
 #' A fit's own warning is raised again, with the class `admitr_unreliable_weights`. Both
@@ -70,14 +70,14 @@ checkModelPrior <- function(prior, names) {
 incomparability <- function(designs) {
   flats <- lapply(designs, function(design) design$parameters[hasFlatPrior(design)])
   unshared <- setdiff(unlist(flats), Reduce(intersect, flats))
-  counts <- unique(unlist(lapply(designs, function(design) nrow(design$cases$x))))
+  responses <- unique(Filter(length, lapply(designs, function(design) sort(design$cases$y))))
   if (length(unshared)) {
     paste0(
       "The comparison is meaningless: ", formatNames(unshared), " has a flat prior in some models only, so their ",
       "evidences hold different arbitrary constants. Set `priorSd`, and for the Gaussian family `logSigmaSd`."
     )
-  } else if (length(counts) > 1) {
-    "The comparison is meaningless: the models have different numbers of cases. Drop the same missing rows from all."
+  } else if (length(responses) > 1) {
+    "The comparison is meaningless: the models have different responses. Give all the same response and the same rows."
   }
 }
 

@@ -72,7 +72,9 @@ unwrap <- function(result, columns = NULL) {
       "Give bounded parameters their `lower` and `upper`, move any proposal of yours into the support, and check ",
       "that it returns a log density."
     ),
-    start = abort("no_support", "`KERNEL` has no mass at `mu0`. Choose a start where the log density is finite."),
+    start = abort(
+      "no_support", "`KERNEL` has no mass at `mu0`. Choose a start where the log density is finite, and check the data for NA."
+    ),
     flat = abort(
       "improper", "`KERNEL` never falls along some direction from `mu0`, so the target seems improper. ",
       "Check that it uses every parameter, and give each a proper prior."

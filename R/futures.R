@@ -44,7 +44,7 @@ checkWorker <- function(there, here, luggage, what = "`KERNEL`") {
   agree <- function(a, b) !hasFailed(b) && isTRUE(all.equal(c(a), c(b), tolerance = 1e-9, check.attributes = FALSE))
   own <- here()
   # A kernel that does not repeat itself cannot be compared.
-  if (is.null(there) || hasFailed(own) || (!hasFailed(there) && (agree(own, there) || !agree(own, here())))) {
+  if (hasFailed(own) || (!hasFailed(there) && (agree(own, there) || !agree(own, here())))) {
     return(invisible())
   }
   remedy <- if (luggage$hasPointer) {

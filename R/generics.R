@@ -13,6 +13,7 @@
 #'   such as `"beta"`, stands for all of it.
 #' @param level One number between 0 and 1: the probability inside the interval.
 #' @param probs Numeric vector: the probabilities of the quantiles.
+#' @param names `TRUE` or `FALSE`: whether to label the quantiles.
 #' @param row.names,optional Not used; they belong to the generic.
 #' @param N `NULL`, or one whole number: how many draws to resample. The default is the
 #'   sample's ESS, which is what they are worth.
@@ -52,9 +53,10 @@ confint.admitr_sample <- function(object, parm = NULL, level = 0.95, ...) {
 
 #' @rdname coef.admitr_sample
 #' @export
-quantile.admitr_sample <- function(x, probs = seq(0, 1, 0.25), ..., parm = NULL) {
+quantile.admitr_sample <- function(x, probs = seq(0, 1, 0.25), ..., parm = NULL, names = TRUE) {
   checkUnused(...)
-  quantilesOf(withParameters(checkSample(x), parm, "parm"), checkProbabilities(probs))
+  quantiles <- quantilesOf(withParameters(checkSample(x), parm, "parm"), checkProbabilities(probs))
+  if (checkFlag(names, "names")) quantiles else unname(quantiles)
 }
 
 #' @rdname coef.admitr_sample

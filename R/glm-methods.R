@@ -14,6 +14,9 @@
 #'   and the `lower` and `upper` ends of an equal-tailed interval. They describe the expectation,
 #'   and not a new observation. A case with a missing value gets `NA`.
 #'
+#'   `fitted()` gives the means of the fitted cases' expected responses, and `residuals()` the
+#'   responses less those.
+#'
 #'   `loo()` returns loo's own result, with a row for each case that has weight.
 #' @examples
 #' set.seed(1)
@@ -24,7 +27,7 @@
 #' \method{predict}{admitr_fit}(object, newdata = NULL, type = c("link", "response"), level = 0.95, ...)
 #'
 #' \method{loo}{admitr_fit}(x, ...)
-#' @aliases loo.admitr_fit
+#' @aliases loo.admitr_fit fitted.admitr_fit residuals.admitr_fit
 #' @export
 predict.admitr_fit <- function(object, newdata = NULL, type = c("link", "response"), level = 0.95, ...) {
   checkUnused(...)
@@ -47,6 +50,25 @@ predict.admitr_fit <- function(object, newdata = NULL, type = c("link", "respons
 
 #' @export
 predict.admitr_sample <- predict.admitr_fit
+
+#' @importFrom stats fitted residuals
+#' @export
+fitted.admitr_fit <- function(object, ...) {
+  table <- predict.admitr_fit(object, type = "response")
+  stats::setNames(table$mean, rownames(table))
+}
+
+#' @export
+residuals.admitr_fit <- function(object, ...) {
+  checkUnused(...)
+  attr(regressionSample(object, "object"), "regression")$cases$y - fitted.admitr_fit(object)
+}
+
+#' @export
+fitted.admitr_sample <- fitted.admitr_fit
+
+#' @export
+residuals.admitr_sample <- residuals.admitr_fit
 
 # The predictions that are held at once: 16 MB.
 predictionCells <- 2e6

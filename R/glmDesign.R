@@ -10,7 +10,7 @@ checkModelData <- function(data, name) {
 }
 
 # Beside what the engine reads, `layout` is what later data sets must share: the bases, levels and contrasts.
-# `cases` has the covariates `x`, `offsets` and `constants` of each case, and the `rows` of the observations among them.
+# `cases` has the covariates `x`, `offsets`, responses `y` and `constants`, and the `rows` of the observations.
 glmDesign <- function(model, data) {
   data <- checkModelData(data, "data")
   weights <- caseWeights(model, data)
@@ -35,7 +35,10 @@ glmDesign <- function(model, data) {
     priorMean = unname(byCoefficient(if (is.null(model$priorMean)) 0 else model$priorMean, colnames(x), "priorMean")),
     parameters = c(colnames(x), names(scale)), coefficients = ncol(x),
     layout = c(built$layout, list(failure = response$failure, outcomes = response$outcomes, columns = names(data))),
-    cases = list(x = x, offsets = built$offsets, constants = unname(response$constants), rows = response$rows)
+    cases = list(
+      x = x, offsets = built$offsets, y = as.double(response$y), constants = unname(response$constants),
+      rows = response$rows
+    )
   )
 }
 
@@ -49,7 +52,8 @@ caseWeights <- function(model, data) {
   if (hasFailed(weights)) stopArgument("weights", "cannot be evaluated: ", conditionMessage(weights), ".")
   if (!is.null(weights)) {
     wanted <- "a finite number for each row of the data, none negative and not all zero"
-    checkNumbers(weights[!is.na(weights)], "weights", wanted, function(w) w >= 0 & w < Inf & any(w > 0))
+    known <- if (is.numeric(weights)) weights[!is.na(weights)] else weights
+    checkNumbers(known, "weights", wanted, function(w) w >= 0 & w < Inf & any(w > 0))
     as.double(weights)
   }
 }
@@ -115,7 +119,8 @@ glmStart <- function(design) {
   y <- design$responses
   isGaussian <- design$kind == "gaussian"
   linked <- switch(design$kind, gaussian = y, poisson = , overdispersed = log(y + 0.5), sign(y))
-  roots <- sqrt(if (isGaussian) design$weights else design$weights * (abs(y) + 0.5))
+  # Kernels of release 0.1.0 have neither weights nor prior means.
+  roots <- sqrt(c(design$weights, rep(1, length(y)))[seq_along(y)] * if (isGaussian) 1 else abs(y) + 0.5)
   x <- matrix(design$design, length(y), design$coefficients, byrow = TRUE)
   precisions <- 1 / design$priorSd[seq_len(ncol(x))]
   targets <- c(roots * (linked - design$offsets), precisions * c(design$priorMean, numeric(ncol(x)))[seq_len(ncol(x))])

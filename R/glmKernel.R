@@ -67,6 +67,9 @@ glmKernel <- function(formula, family, data = NULL, priorSd = Inf, overdispersio
   if (model$kind != "gaussian" && model$logSigmaSd < Inf) {
     stopArgument("logSigmaSd", "applies only to the Gaussian family. Leave it out.")
   }
+  if (any(model$priorMean != 0) && all(model$priorSd == Inf)) {
+    stopArgument("priorMean", "means nothing under flat priors. Set `priorSd` too.")
+  }
   if (!is.null(data)) {
     design <- glmDesign(model, data)
     checkIdentified(design)

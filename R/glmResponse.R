@@ -1,7 +1,7 @@
 # The response of a regression, as the observations that the engine reads.
 
-# The `values` and any `weights` of the observations, their `rows` of the design, and each case's `constants` in the
-# log-likelihood. The cases' weights `w` mean what they do in glm(), and one of zero leaves its case out.
+# The `values` and any `weights` of the observations, their `rows` of the design, and each case's response `y` and
+# `constants` in the log-likelihood. The cases' weights `w` mean what they do in glm(), and one of zero leaves its case out.
 glmResponse <- function(y, w, model) {
   refuse <- function(wanted) {
     found <- if (is.numeric(y)) paste("ranges over", formatPoint(range(y))) else paste("is", describeValue(y))
@@ -17,13 +17,13 @@ isCounts <- function(y) is.numeric(y) && all(is.finite(y) & y >= 0 & abs(y - rou
 
 realResponse <- function(y, w, model, refuse) {
   if (!is.numeric(y) || NCOL(y) != 1 || !all(is.finite(y))) refuse("one column of finite numbers")
-  list(values = y[w > 0], weights = w[w > 0], rows = which(w > 0), constants = ifelse(w > 0, log(w) / 2, 0))
+  list(y = y, values = y[w > 0], weights = w[w > 0], rows = which(w > 0), constants = ifelse(w > 0, log(w) / 2, 0))
 }
 
 countResponse <- function(y, w, model, refuse) {
   if (!isCounts(y) || NCOL(y) != 1) refuse("one column of counts: whole numbers, none negative")
   y <- round(y)
-  list(values = y[w > 0], weights = w[w > 0], rows = which(w > 0), constants = w * stats::dpois(y, y, log = TRUE))
+  list(y = y, values = y[w > 0], weights = w[w > 0], rows = which(w > 0), constants = w * stats::dpois(y, y, log = TRUE))
 }
 
 binomialResponse <- function(y, w, model, refuse) {
@@ -44,7 +44,7 @@ binomialResponse <- function(y, w, model, refuse) {
   # Successes and failures are separate observations, the latter with a negative count.
   values <- w * c(counts[, 1], -counts[, 2])
   list(
-    values = values[values != 0], weights = rep(1, sum(values != 0)), rows = row(counts)[values != 0],
+    y = counts[, 1] / rowSums(counts), values = values[values != 0], weights = rep(1, sum(values != 0)), rows = row(counts)[values != 0],
     constants = w * lchoose(rowSums(counts), counts[, 1]), failure = failure, outcomes = outcomes
   )
 }

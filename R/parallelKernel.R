@@ -10,9 +10,9 @@
 #' runs it on this machine's threads, and the workers get only what it leaves to R.
 #' `options(admitr.compile = FALSE)` keeps the work on the plan.
 #'
-#' The values equal those of `KERNEL` itself: unless it draws random numbers, three rows
-#' are compared between this process and each worker whenever the data change. A kernel
-#' that does draw gets separately seeded streams of your [RNGkind()], which [set.seed()]
+#' The values equal those of `KERNEL` itself. As a check, three rows are compared between
+#' this process and each worker whenever the data change. A kernel that draws random
+#' numbers gets separately seeded streams of your [RNGkind()], which [set.seed()]
 #' governs whatever the plan. Errors and warnings arrive as themselves. Assignments with
 #' `<<-` stay on the worker.
 #'
@@ -62,12 +62,12 @@ parallelKernel <- function(KERNEL) {
 clock <- function() as.numeric(Sys.time())
 
 # Runs on a worker or at home: evaluates each piece under its own stream, and times the lot. Any `witness` rows
-# go first, and give their values, their error, or NULL if the kernel draws.
+# go first, and give their values or their error.
 evaluatePieces <- function(task) {
   at <- do.call(kernelCaller, task$extras, quote = TRUE)
   run <- function(x, k) withStream(task$streams[, k], function() at(task$KERNEL, x))
   witness <- if (length(task$witness)) {
-    tryCatch(with(suppressWarnings(run(task$witness, 1)), if (!drew) value), error = identity)
+    tryCatch(suppressWarnings(withStream(task$witnessStream, function() at(task$KERNEL, task$witness))$value), error = identity)
   }
   began <- clock()
   pieces <- if (!inherits(witness, "error")) task$pieces
@@ -85,9 +85,10 @@ sendTasks <- function(tasks, costs, witness) {
   if (identical(costs$checked, list(data, luggage))) {
     return(onWorkers(work, tasks, luggage))
   }
-  here <- function() evaluatePieces(c(data, list(streams = tasks[[1]]$streams, witness = witness)))$witness
+  check <- list(witness = witness, witnessStream = tasks[[1]]$streams[, 1])
+  here <- function() evaluatePieces(c(data, check))$witness
   own <- NULL
-  results <- onWorkers(work, lapply(tasks, c, list(witness = witness)), luggage, meanwhile = function() own <<- here())
+  results <- onWorkers(work, lapply(tasks, c, check), luggage, meanwhile = function() own <<- here())
   if (hasFailed(own) && isTimeLimit(own)) stop(own)
   for (result in results) if (!identical(result$witness, own)) checkWorker(result$witness, here, luggage)
   costs$checked <- list(data, luggage)
@@ -118,11 +119,16 @@ spreadRows <- function(KERNEL, theta, extras, costs) {
   workers <- min(workerCount(), length(left))
   travel <- workers > 1 && n * costs$rate * (1 - 1 / workers) > 1.5 * costs$trip
   tasks <- lapply(cutEvenly(left, if (travel) workers else 1), taskOf)
-  values <- c(values, runTasks(tasks, costs, if (travel) theta[seq_len(min(n, 3)), , drop = FALSE]))
+  values <- c(values, runTasks(tasks, costs, if (travel) witnessesOf(theta)))
   if (is.na(costs$draws)) costs$draws <- FALSE
   # Only a kernel that draws moves R's generator on, so any other leaves later results unchanged.
   if (costs$draws) newStreams(length(pieces))
   values
+}
+
+# The first row, and two far apart.
+witnessesOf <- function(theta) {
+  theta[unique(c(1, which.min(rowSums(theta)), which.max(rowSums(theta)))), , drop = FALSE]
 }
 
 peekStreams <- function(count) {

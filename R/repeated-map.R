@@ -21,10 +21,10 @@ datasetKernel <- function(design, dataset, findings) {
   list(evaluate = evaluate, specFor = specFor, at = at, findings = findings, witnesses = witnesses)
 }
 
-# The kernel at some points in plain R, or its error, or NULL if it draws random numbers.
+# The kernel at some points in plain R, or its error. Under one stream, even a random kernel repeats.
 testimony <- function(design, dataset, points, stream) {
   evaluate <- function() suppressWarnings(bindKernel(design$KERNEL, c(list(dataset), design$extras))(points))
-  attempt(with(withStream(stream, evaluate), if (!drew) value))
+  attempt(withStream(stream, evaluate)$value)
 }
 
 # A task's `values` of `step(design, kernel, dataset, number)` or its errors, all their `findings`, and if it

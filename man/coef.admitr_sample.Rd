@@ -15,7 +15,7 @@
 
 \method{confint}{admitr_sample}(object, parm = NULL, level = 0.95, ...)
 
-\method{quantile}{admitr_sample}(x, probs = seq(0, 1, 0.25), ..., parm = NULL)
+\method{quantile}{admitr_sample}(x, probs = seq(0, 1, 0.25), ..., parm = NULL, names = TRUE)
 
 \method{as.matrix}{admitr_sample}(x, ..., N = NULL, weighted = FALSE)
 
@@ -39,6 +39,8 @@ such as \code{"beta"}, stands for all of it.}
 \item{level}{One number between 0 and 1: the probability inside the interval.}
 
 \item{probs}{Numeric vector: the probabilities of the quantiles.}
+
+\item{names}{\code{TRUE} or \code{FALSE}: whether to label the quantiles.}
 
 \item{N}{\code{NULL}, or one whole number: how many draws to resample. The default is the
 sample's ESS, which is what they are worth.}

@@ -26,9 +26,9 @@ A sampler first tries to \link[=compileKernel]{compile} \code{KERNEL}. If that w
 runs it on this machine's threads, and the workers get only what it leaves to R.
 \code{options(admitr.compile = FALSE)} keeps the work on the plan.
 
-The values equal those of \code{KERNEL} itself: unless it draws random numbers, three rows
-are compared between this process and each worker whenever the data change. A kernel
-that does draw gets separately seeded streams of your \code{\link[=RNGkind]{RNGkind()}}, which \code{\link[=set.seed]{set.seed()}}
+The values equal those of \code{KERNEL} itself. As a check, three rows are compared between
+this process and each worker whenever the data change. A kernel that draws random
+numbers gets separately seeded streams of your \code{\link[=RNGkind]{RNGkind()}}, which \code{\link[=set.seed]{set.seed()}}
 governs whatever the plan. Errors and warnings arrive as themselves. Assignments with
 \verb{<<-} stay on the worker.
 

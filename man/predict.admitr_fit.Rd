@@ -3,6 +3,8 @@
 \name{predict.admitr_fit}
 \alias{predict.admitr_fit}
 \alias{loo.admitr_fit}
+\alias{fitted.admitr_fit}
+\alias{residuals.admitr_fit}
 \title{Predict from a regression, and cross-validate it}
 \usage{
 \method{predict}{admitr_fit}(object, newdata = NULL, type = c("link", "response"), level = 0.95, ...)
@@ -26,6 +28,9 @@ covariates and offsets.}
 \code{predict()} returns a data frame with a row per case: the posterior \code{mean}, its \code{sd},
 and the \code{lower} and \code{upper} ends of an equal-tailed interval. They describe the expectation,
 and not a new observation. A case with a missing value gets \code{NA}.
+
+\code{fitted()} gives the means of the fitted cases' expected responses, and \code{residuals()} the
+responses less those.
 
 \code{loo()} returns loo's own result, with a row for each case that has weight.
 }

@@ -76,6 +76,7 @@ test_that("a comparison carries warnings along, and sees flat priors", {
   expect_match(printed(table), "unreliable")
   fitOf <- function(formula, data = cars, ...) autoMit(glmKernel(formula, gaussian, data, ...), N = 1000)
   expect_warning(compareEvidence(fitOf(dist ~ 1), fitOf(dist ~ speed)), "`speed` has a flat", class = "admitr_not_comparable")
-  expect_warning(compareEvidence(fitOf(dist ~ 1), fitOf(dist ~ 1, cars[-1, ])), "numbers of cases")
+  expect_warning(compareEvidence(fitOf(dist ~ 1), fitOf(dist ~ 1, cars[-1, ])), "different responses")
+  expect_warning(compareEvidence(fitOf(dist ~ 1), fitOf(log(dist) ~ 1)), "different responses")
   expect_silent(compareEvidence(fitOf(dist ~ 1), fitOf(dist ~ speed, priorSd = c(Inf, 5))))
 })

@@ -33,7 +33,8 @@ test_that("priors have their means", {
   at <- function(...) glmKernel(coin ~ x, binomial, data, ...)(c(0.2, 0.3))
   expected <- sum(dnorm(c(0.2, 0.3), c(-1, 2), 3, log = TRUE))
   expect_equal(at(priorSd = 3, priorMean = c(x = 2, `(Intercept)` = -1)) - at(), expected)
-  expectRefusal(at(priorMean = 1:3), "`priorMean`")
+  expectRefusal(at(priorMean = 1:3, priorSd = 1), "`priorMean`")
+  expectRefusal(at(priorMean = 1), "Set `priorSd`")
 })
 
 test_that("with flat priors and ample data a fit agrees with glm()", {
@@ -70,6 +71,7 @@ test_that("loo() agrees with exact leave-one-out, also from badly weighted draws
   KERNEL <- glmKernel(dist ~ speed, gaussian, cars)
   fit <- autoMit(KERNEL)
   expect_identical(rownames(predict(fit)), rownames(cars))
+  expectWithin(residuals(fit), residuals(lm(dist ~ speed, cars)), predict(fit)$sd / 90)
   wide <- sampleIS(4e4, KERNEL, Mit(1, coef(fit) + c(3, 0, 0.1), 5 * vcov(fit), df = 5))
   for (x in list(fit, wide, annealIS(KERNEL), pmc(KERNEL, fit, iterations = 1))) {
     found <- suppressWarnings(loo::loo(x))$pointwise

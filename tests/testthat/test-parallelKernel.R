@@ -8,7 +8,9 @@ for (plan in c(if (future::supportsMulticore()) "multicore", "multisession", "cl
     random <- function() seeded(1, replicate(2, slowKernel(rnorm(nrow(theta)))(points[1:150, , drop = FALSE])))
     serial <- random()
     localPlan(plan)
-    expect_length(setdiff(slowKernel(Sys.getpid() + 0 * runif(nrow(theta)))(points), Sys.getpid()), 2)
+    # The clock keeps the kernel from repeating itself, so that the workers may differ.
+    visited <- slowKernel(Sys.getpid() + 0 * theta[, 1] + as.numeric(Sys.time()) %% 1)(points)
+    expect_length(setdiff(floor(visited), Sys.getpid()), 2)
     expect_identical(random(), serial)
     expect_false(anyDuplicated(c(serial)) > 0)
     expect_gt(ks.test(serial, "pnorm")$p.value, 0.001)
@@ -30,8 +32,8 @@ for (plan in c(if (future::supportsMulticore()) "multicore", "multisession", "cl
     failing <- slowKernel(if (max(theta) > 200) stop(errorCondition("50%s", class = "mine")) else theta[, 1])
     expect_error(failing(points), "^50%s$", class = "mine")
     expect_warning(slowKernel(if (max(theta) == 256) theta + nchar(warning("odd")) else theta)(points), "odd")
-    killing <- slowKernel(if (max(theta) > 250) tools::pskill(Sys.getpid(), tools::SIGKILL) else theta[, 1])
-    expect_error(suppressWarnings(killing(points)), "future::plan", class = "admitr_worker")
+    killing <- slowKernel(if (Sys.getpid() != ..1) tools::pskill(Sys.getpid(), tools::SIGKILL) else theta[, 1])
+    expect_error(suppressWarnings(killing(points, Sys.getpid())), "future::plan", class = "admitr_worker")
   })
 }
 

@@ -38,15 +38,16 @@ test_that("every plot takes graphical arguments, and gives par() back", {
   for (call in calls) {
     expectPlot(do.call(plot, c(call, given, lwd = 2, lty = 2, pch = 1, cex = 2, sub = "Below")))
     file <- withr::local_tempfile()
-    withr::with_pdf(file, compress = FALSE, useKerning = FALSE, do.call(plot, c(call, given)))
+    withr::with_pdf(file, compress = FALSE, useKerning = FALSE, do.call(plot, c(call, given[-(4:5)])))
     page <- paste(readLines(file, warn = FALSE), collapse = " ")
     for (mark in c("(Title)", "(Across)", "(Up)", "0.071 0.204 0.337")) {
-      expect_true(grepl(mark, page, fixed = TRUE, useBytes = TRUE))
+      expect_true(grepl(mark, page, fixed = TRUE, useBytes = TRUE), label = paste(class(call[[1]])[1], call$type, mark))
     }
   }
   withr::local_pdf(NULL)
   plot(saved$sample, type = "marginals", parameters = 1, xlim = c(1, 7), ylim = c(2, 5))
   expect_equal(par("usr"), c(1, 7, 2, 5) + c(-6, 6, -3, 3) * 0.04)
+  expectPlot(plot(saved$sample, type = "marginals", log = "y"))
   expectRefusal(plot(saved$sample, mian = "a"), "`mian`")
   expectRefusal(plot(saved$sample, col = "nothing"), "`col`")
 })

@@ -48,7 +48,7 @@ test_that("what cannot be sent is caught by the comparison, with its cause", {
     testHidden <- 2
     testPointer <- asNamespace("stats")$C_cor$address
   })
-  hidden <- quote(get0(paste0("test", "Hidden"), ifnotfound = 0))
+  hidden <- quote(get0(paste0("test", "Hidden"), ifnotfound = 0) + 0 * runif(1))
   native <- quote(.Call(testPointer, c(1, 2), c(1, 2), 4L, FALSE))
   cases <- list(list(hidden, "differs on a worker.*get\\(\\)"), list(native, "fails on a worker.*cppFunction.*multicore"))
   for (case in cases) {
@@ -65,8 +65,8 @@ test_that("oversized data are not reported as a death, and a death leaves no wor
   mark <- withr::local_tempfile()
   KERNEL <- slowKernel({
     if (any(theta == 10)) tools::pskill(Sys.getpid(), tools::SIGKILL)
-    if (any(theta == 40)) Sys.sleep(1)
-    if (any(theta == 40)) file.create(..1)
+    if (any(theta == 39)) Sys.sleep(1)
+    if (any(theta == 39)) file.create(..1)
     theta[, 1]
   })
   expect_error(suppressWarnings(KERNEL(points, mark)), "died", class = "admitr_worker")

@@ -71,11 +71,20 @@ pub fn evidence(_: &Session, runtime: &Runtime, sample: &Input) -> Result<Value>
 }
 
 pub fn covariance(session: &Session, runtime: &Runtime, sample: &Input) -> Result<Value> {
-    let (weights, draws) = (Weights::new(runtime, sample.field("logWeights").reals())?, sample.field("draws").points());
-    Ok(session.copy_vector(weights.scatter(runtime, draws, &weights.mean(runtime, draws)?)?.as_slice())?.into())
+    let (weights, draws) =
+        (Weights::new(runtime, sample.field("logWeights").reals())?, sample.field("draws").points());
+    Ok(session
+        .copy_vector(weights.scatter(runtime, draws, &weights.mean(runtime, draws)?)?.as_slice())?
+        .into())
 }
 
-pub fn compare_models(_: &Session, _: &Runtime, log_evidences: &Input, errors: &Input, log_priors: &Input) -> Result<Value> {
+pub fn compare_models(
+    _: &Session,
+    _: &Runtime,
+    log_evidences: &Input,
+    errors: &Input,
+    log_priors: &Input,
+) -> Result<Value> {
     let models = weights::compare_models(log_evidences.reals(), errors.reals(), log_priors.reals());
     Ok(record!(
         logBayesFactor = column(&models, |model| model.log_bayes_factor[0]),

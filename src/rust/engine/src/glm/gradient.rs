@@ -14,9 +14,15 @@ pub struct Regression {
 
 impl Regression {
     pub fn new(model: &Model) -> Self {
-        let [design, offsets, responses, weights, prior_sds, prior_means] =
-            [&model.design, &model.offsets, &model.responses, &model.weights, &model.prior_sds, &model.prior_means]
-                .map(|part| part.to_vec().into());
+        let [design, offsets, responses, weights, prior_sds, prior_means] = [
+            &model.design,
+            &model.offsets,
+            &model.responses,
+            &model.weights,
+            &model.prior_sds,
+            &model.prior_means,
+        ]
+        .map(|part| part.to_vec().into());
         Self {
             quadrature: model.quadrature(),
             model: Model { design, offsets, responses, weights, prior_sds, prior_means, ..*model },

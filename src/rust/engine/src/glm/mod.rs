@@ -120,7 +120,8 @@ impl Model<'_> {
     #[inline(always)]
     fn poisson<S: Simd>(&self, coefficients: &[Lanes<S>], log_counts: &[f64], mut sum: Lanes<S>) -> Lanes<S> {
         for (row, (&count, &log_count)) in self.responses.iter().zip(log_counts).enumerate() {
-            sum = poisson_term(count, self.predictor(row, coefficients, sum) - log_count).mul_add(self.weight(row), sum);
+            sum = poisson_term(count, self.predictor(row, coefficients, sum) - log_count)
+                .mul_add(self.weight(row), sum);
         }
         sum
     }

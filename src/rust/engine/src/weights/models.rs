@@ -12,7 +12,8 @@ pub struct Comparison {
 /// `log_priors` need no normalising, and one at least is finite.
 pub fn compare_models(log_evidences: &[f64], errors: &[f64], log_priors: &[f64]) -> Vec<Comparison> {
     let best = argmax(log_evidences);
-    let logs: Vec<f64> = log_evidences.iter().zip(log_priors).map(|(own, prior)| own - log_evidences[best] + prior).collect();
+    let logs: Vec<f64> =
+        log_evidences.iter().zip(log_priors).map(|(own, prior)| own - log_evidences[best] + prior).collect();
     let odds: Vec<f64> = logs.iter().map(|log| (log - logs[argmax(&logs)]).exp()).collect();
     let total: f64 = odds.iter().sum();
     let compare = |k: usize| {

@@ -26,7 +26,9 @@ fn gradients_agree_with_differences() {
             design: (0..ROWS * COEFFICIENTS).map(|_| normal(&mut stream)).collect(),
             offsets: (0..ROWS).map(|_| 0.2 * normal(&mut stream)).collect(),
             responses: (0..ROWS).map(response).collect(),
-            weights: (0..if let Family::Binomial(_) = family { 0 } else { ROWS }).map(|i| 0.5 + i as f64).collect(),
+            weights: (0..if let Family::Binomial(_) = family { 0 } else { ROWS })
+                .map(|i| 0.5 + i as f64)
+                .collect(),
             prior_means: vec![0.7].into(),
             constant: 0.0,
             prior_sds: (0..dim).map(|j| [2.0, f64::INFINITY][j % 2]).collect(),
