@@ -7,9 +7,10 @@ frameArguments <- c("log", "asp", "axes", "frame.plot")
 axisArguments <- c("xlab", "ylab", "xlim", "ylim")
 # Those that par() can set, less the ones for the layout. Only an open device could list them.
 parArguments <- c(
-  outer(c("cex", "col", "font"), c(".axis", ".lab", ".main", ".sub"), paste0), outer(c("x", "y"), c("axp", "axs", "axt"), paste0),
-  "adj", "ann", "ask", "bg", "bty", "family", "fg", "font", "lab", "las", "lend", "lheight", "ljoin", "lmitre", "mar", "mgp",
-  "oma", "pty", "srt", "tck", "tcl", "xpd"
+  outer(c("cex", "col", "font"), c(".axis", ".lab", ".main", ".sub"), paste0),
+  outer(c("x", "y"), c("axp", "axs", "axt"), paste0),
+  "adj", "ann", "ask", "bg", "bty", "family", "fg", "font", "lab", "las", "lend", "lheight", "ljoin", "lmitre",
+  "mar", "mgp", "oma", "pty", "srt", "tck", "tcl", "xpd"
 )
 
 isGraphical <- function(names) {
@@ -21,7 +22,8 @@ checkGraphical <- function(given) {
   do.call(checkUnused, given[!isGraphical(names)], quote = TRUE)
   given <- Filter(Negate(is.null), given)
   for (name in intersect(c("xlim", "ylim"), names(given))) {
-    given[[name]] <- checkNumbers(given[[name]], name, "two different numbers", function(x) is.finite(x) & diff(x) != 0, 2)
+    isRange <- function(x) is.finite(x) & diff(x) != 0
+    given[[name]] <- checkNumbers(given[[name]], name, "two different numbers", isRange, 2)
   }
   if (hasFailed(attempt(grDevices::col2rgb(given[["col"]])))) stopArgument("col", "must be colours; see ?colours.")
   if (!is.null(given[["log"]]) && !isTRUE(given[["log"]] %in% c("", "x", "y", "xy", "yx"))) {
@@ -87,7 +89,7 @@ emptyPanel <- function(xlim, ylim, xlab, ylab, ..., isAside = FALSE) {
   arguments[taken] <- canvas$given[taken]
   for (axis in intersect(c("x", "y"), strsplit(c(arguments[["log"]], "")[1], "")[[1]])) {
     ends <- arguments[[paste0(axis, "lim")]]
-    if (max(ends) <= 0) stopArgument("log", "needs positive values on the ", axis, " axis of every panel. Leave it out.")
+    if (max(ends) <= 0) stopArgument("log", "needs positive values on the ", axis, " axis. Leave it out.")
     arguments[[paste0(axis, "lim")]] <- replace(ends, ends <= 0, max(ends) / 1000)
   }
   do.call(plot, c(list(arguments$xlim, arguments$ylim, type = "n"), arguments), quote = TRUE)

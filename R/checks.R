@@ -86,7 +86,9 @@ checkFunction <- function(x, name, caller = globalenv()) {
 }
 
 checkDimension <- function(d, name, max = limits$d) {
-  if (d > max) stopArgument(name, "has ", formatCount(d), " parameters, and the limit is ", formatCount(max), ". Use fewer.")
+  if (d > max) {
+    stopArgument(name, "has ", formatCount(d), " parameters, and the limit is ", formatCount(max), ". Use fewer.")
+  }
 }
 
 checkScaleEntries <- function(H, d, name) {

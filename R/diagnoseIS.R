@@ -63,7 +63,8 @@ describeVerdict <- function(diagnosis) {
     ),
     "degenerate" = paste0(
       "The weights are unreliable: ", formatCount(diagnosis$N), " draws are worth only ", formatCount(diagnosis$ESS),
-      if (!is.na(diagnosis$paretoK)) paste0(" (Pareto k = ", k, ")"), ", so do not trust the estimates or their standard errors."
+      if (!is.na(diagnosis$paretoK)) paste0(" (Pareto k = ", k, ")"),
+      ", so do not trust the estimates or their standard errors."
     )
   )
 }

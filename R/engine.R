@@ -73,7 +73,8 @@ unwrap <- function(result, columns = NULL) {
       "that it returns a log density."
     ),
     start = abort(
-      "no_support", "`KERNEL` has no mass at `mu0`. Choose a start where the log density is finite, and check the data for NA."
+      "no_support", "`KERNEL` has no mass at `mu0`. Choose a start where the log density is finite, ",
+      "and check the data for NA."
     ),
     flat = abort(
       "improper", "`KERNEL` never falls along some direction from `mu0`, so the target seems improper. ",

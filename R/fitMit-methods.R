@@ -45,7 +45,7 @@ predict.admitr_em <- function(object, newdata = NULL, type = c("class", "probabi
 checkNewdata <- function(x, mit) {
   wanted <- ownNames(mit$mu)
   if (length(dim(x)) < 2 && is.numeric(x) && ncol(mit$mu) > 1) x <- t(x)
-  lacks <- function(places) stopArgument("newdata", "lacks the column ", formatNames(wanted[is.na(places)]), ". Add it.")
+  lacks <- function(at) stopArgument("newdata", "lacks the column ", formatNames(wanted[is.na(at)]), ". Add it.")
   x <- checkPoints(orderColumns(x, wanted, mayDrop = TRUE, lacks), "newdata")
   if (ncol(x) != ncol(mit$mu)) stopArgument("newdata", "must have ", ncol(mit$mu), " column(s); it has ", ncol(x), ".")
   x
@@ -105,7 +105,8 @@ quantile.admitr_em <- function(x, probs = c(0.025, 0.25, 0.5, 0.75, 0.975), ...)
   probs <- checkProbabilities(probs)
   mit <- checkMit(x$mit)
   free <- vapply(seq_len(ncol(mit$mu)), function(j) marginalQuantiles(marginalMit(mit, j), probs), probs)
-  structure(t(constrainPoints(matrix(free, length(probs)), mit)), dimnames = list(colnames(mit$mu), percentNames(probs)))
+  quantiles <- t(constrainPoints(matrix(free, length(probs)), mit))
+  structure(quantiles, dimnames = list(colnames(mit$mu), percentNames(probs)))
 }
 
 # Those of a mixture in one dimension, on its unconstrained scale, in the order in which the bounds map them.

@@ -124,12 +124,11 @@ looOfFit <- function(x, ...) {
   if (length(caution)) warn("unreliable_weights", caution)
   draws <- resampleIS(sample, min(round(diagnose(sample)$ESS), mostLooDraws))
   observations <- split(seq_along(design$cases$rows), design$cases$rows)
+  covariates <- matrix(design$design, design$coefficients, length(design$responses))
   logPosterior <- function(rows, constant) {
-    part <- list(
-      kind = design$kind, nodes = design$nodes, constant = constant, priorSd = rep(Inf, ncol(draws)),
-      design = design$design[rep((rows - 1) * design$coefficients, each = design$coefficients) + seq_len(design$coefficients)]
-    )
-    unwrap(.Call(wrap__glm_log_posterior, engineOptions(), c(part, lapply(design[c("offsets", "responses", "weights")], `[`, rows)), draws))
+    part <- lapply(design[c("offsets", "responses", "weights")], `[`, rows)
+    part[c("design", "constant", "priorSd")] <- list(c(covariates[, rows]), constant, rep(Inf, ncol(draws)))
+    unwrap(.Call(wrap__glm_log_posterior, engineOptions(), c(part, design[c("kind", "nodes")]), draws))
   }
   # The prior of an overdispersed model's variance is never flat.
   logPrior <- logPosterior(integer(), 0)

@@ -31,7 +31,8 @@ glmDesign <- function(model, data) {
   list(
     kind = model$kind, nodes = model$nodes, design = as.double(t(x[response$rows, , drop = FALSE])),
     offsets = built$offsets[response$rows], responses = as.double(response$values), weights = response$weights,
-    constant = sum(response$constants), priorSd = unname(c(byCoefficient(model$priorSd, colnames(x), "priorSd"), scale)),
+    constant = sum(response$constants),
+    priorSd = unname(c(byCoefficient(model$priorSd, colnames(x), "priorSd"), scale)),
     priorMean = unname(byCoefficient(if (is.null(model$priorMean)) 0 else model$priorMean, colnames(x), "priorMean")),
     parameters = c(colnames(x), names(scale)), coefficients = ncol(x),
     layout = c(built$layout, list(failure = response$failure, outcomes = response$outcomes, columns = names(data))),

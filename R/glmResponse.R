@@ -1,7 +1,7 @@
 # The response of a regression, as the observations that the engine reads.
 
 # The `values` and any `weights` of the observations, their `rows` of the design, and each case's response `y` and
-# `constants` in the log-likelihood. The cases' weights `w` mean what they do in glm(), and one of zero leaves its case out.
+# `constants` in the log-likelihood. The cases' weights `w` mean what they do in glm().
 glmResponse <- function(y, w, model) {
   refuse <- function(wanted) {
     found <- if (is.numeric(y)) paste("ranges over", formatPoint(range(y))) else paste("is", describeValue(y))
@@ -23,7 +23,8 @@ realResponse <- function(y, w, model, refuse) {
 countResponse <- function(y, w, model, refuse) {
   if (!isCounts(y) || NCOL(y) != 1) refuse("one column of counts: whole numbers, none negative")
   y <- round(y)
-  list(y = y, values = y[w > 0], weights = w[w > 0], rows = which(w > 0), constants = w * stats::dpois(y, y, log = TRUE))
+  constants <- w * stats::dpois(y, y, log = TRUE)
+  list(y = y, values = y[w > 0], weights = w[w > 0], rows = which(w > 0), constants = constants)
 }
 
 binomialResponse <- function(y, w, model, refuse) {
@@ -44,8 +45,9 @@ binomialResponse <- function(y, w, model, refuse) {
   # Successes and failures are separate observations, the latter with a negative count.
   values <- w * c(counts[, 1], -counts[, 2])
   list(
-    y = counts[, 1] / rowSums(counts), values = values[values != 0], weights = rep(1, sum(values != 0)), rows = row(counts)[values != 0],
-    constants = w * lchoose(rowSums(counts), counts[, 1]), failure = failure, outcomes = outcomes
+    y = counts[, 1] / rowSums(counts), values = values[values != 0], weights = rep(1, sum(values != 0)),
+    rows = row(counts)[values != 0], constants = w * lchoose(rowSums(counts), counts[, 1]), failure = failure,
+    outcomes = outcomes
   )
 }
 

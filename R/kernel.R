@@ -107,11 +107,12 @@ bindKernel <- function(KERNEL, extras) {
   gradient <- attr(KERNEL, "gradient", exact = TRUE)
   source <- traceSource(KERNEL, extras)
   regression <- regressionOf(source$f, extras)
+  start <- function() if (length(shapes)) flatten(shapes) else glmStart(regression())
   structure(
     evaluate,
     parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE), shapes = shapes,
     regression = regression,
-    start = if (length(shapes)) function() flatten(shapes) else if (length(regression)) function() glmStart(regression()),
+    start = if (length(c(shapes, regression))) start,
     slopes = if (length(gradient)) bindGradient(gradient, extras),
     compiler = compilerFor(KERNEL, source, evaluate, isRegression = !is.null(regression))
   )

@@ -106,13 +106,17 @@ lookUp <- function(names, from, found, isRead = function(name) TRUE) {
     place <- if (is.null(owner)) "package:base" else c(attr(owner, "name", exact = TRUE), "")[1]
     if (startsWith(place, "package:")) {
       found$packages <- union(found$packages, substring(place, 9))
-      next
+    } else if (nzchar(place) || identical(owner, globalenv())) {
+      packGlobal(name, get(name, owner), found, isRead)
+    } else {
+      inspect(orElse(if (name == "...") eval(quote(list(...)), owner) else get(name, owner), NULL), found)
     }
-    isGlobal <- nzchar(place) || identical(owner, globalenv())
-    if (isGlobal && name %in% names(found$globals)) next
-    value <- orElse(if (name == "...") eval(quote(list(...)), owner) else get(name, owner), NULL)
-    if (isGlobal && utils::object.size(value) > largestDoubtfulGlobal && !isRead(name)) next
-    if (isGlobal) found$globals[name] <- list(value)
+  }
+}
+
+packGlobal <- function(name, value, found, isRead) {
+  if (!name %in% names(found$globals) && (utils::object.size(value) <= largestDoubtfulGlobal || isRead(name))) {
+    found$globals[name] <- list(value)
     inspect(value, found)
   }
 }

@@ -67,7 +67,8 @@ evaluatePieces <- function(task) {
   at <- do.call(kernelCaller, task$extras, quote = TRUE)
   run <- function(x, k) withStream(task$streams[, k], function() at(task$KERNEL, x))
   witness <- if (length(task$witness)) {
-    tryCatch(suppressWarnings(withStream(task$witnessStream, function() at(task$KERNEL, task$witness))$value), error = identity)
+    testify <- function() suppressWarnings(at(task$KERNEL, task$witness))
+    tryCatch(withStream(task$witnessStream, testify)$value, error = identity)
   }
   began <- clock()
   pieces <- if (!inherits(witness, "error")) task$pieces

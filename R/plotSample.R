@@ -24,7 +24,8 @@
 #' plot(sample, main = "A banana", col = "darkgreen")
 #' plot(sample, type = "intervals")
 #' @export
-plot.admitr_sample <- function(x, ..., parameters = NULL, type = c("all", "marginals", "pairs", "weights", "intervals")) {
+plot.admitr_sample <- function(x, ..., parameters = NULL,
+                               type = c("all", "marginals", "pairs", "weights", "intervals")) {
   sample <- checkSample(x)
   # Released programs may pass the four first types as the default.
   type <- checkChoice(if (identical(type, sampleTypes[1:4])) "all" else type, "type", sampleTypes)
@@ -68,9 +69,10 @@ drawIntervals <- function(quantiles) {
   graphics::title(xlab = label, line = max(depth, 2.9) - 1.1)
   graphics::axis(1, named, rownames(quantiles)[named], las = 2, cex.axis = 0.8 * graphics::par("cex.axis"))
   width <- styled("lwd", min(1.5, 100 / length(at)))
-  graphics::segments(at, quantiles[, 1], y1 = quantiles[, 5], col = faded(styled("col", colours$main), 0.5), lwd = width)
-  graphics::segments(at, quantiles[, 2], y1 = quantiles[, 4], col = styled("col", colours$main), lwd = 2 * width)
-  drawMarks(at, quantiles[, 3], styled("col", colours$main), min(1, 5 / sqrt(length(at))))
+  colour <- styled("col", colours$main)
+  graphics::segments(at, quantiles[, 1], y1 = quantiles[, 5], col = faded(colour, 0.5), lwd = width)
+  graphics::segments(at, quantiles[, 2], y1 = quantiles[, 4], col = colour, lwd = 2 * width)
+  drawMarks(at, quantiles[, 3], colour, min(1, 5 / sqrt(length(at))))
 }
 
 # What plots need of a sample's columns: ranges, smoothed marginals and equally weighted points.

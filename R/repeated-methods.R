@@ -73,7 +73,8 @@ keptQuantiles <- function(fit, probs, name) {
   kept <- dimnames(fit$quantiles)[[3]]
   places <- match(chartr(",", ".", percentNames(probs)), chartr(",", ".", kept))
   if (anyNA(places)) {
-    stopArgument(name, "needs quantiles beyond the kept ", toString(kept), ". Give repeatedIS() `probs = ", formatPoint(probs), "`.")
+    remedy <- paste0("Give repeatedIS() `probs = ", formatPoint(probs), "`.")
+    stopArgument(name, "needs quantiles beyond the kept ", toString(kept), ". ", remedy)
   }
   fit$quantiles[, , places, drop = FALSE]
 }

@@ -12,7 +12,11 @@ isPlainNumbers <- function(x) is.numeric(x) && !is.object(x) && !anyNA(x)
 changeNumbers <- function(x, change) {
   k <- 0
   visit <- function(x) {
-    if (typeof(x) == "list") shapedLike(lapply(unclass(x), visit), x) else if (isPlainNumbers(x)) change(x, k <<- k + 1) else x
+    if (isPlainNumbers(x)) {
+      k <<- k + 1
+      return(change(x, k))
+    }
+    if (typeof(x) == "list") shapedLike(lapply(unclass(x), visit), x) else x
   }
   visit(x)
 }
@@ -48,9 +52,12 @@ makeTemplate <- function(design, datasets, reference) {
   source$inputs <- as.double(unlist(split$numbers))
   source$insert <- function(traced) {
     ends <- cumsum(lengths(own) * seq_along(own) %in% varying)
-    changeNumbers(dataset, function(x, k) if (k %in% varying) shapedLike(traced[ends[k] - length(x) + seq_along(x)], x) else x)
+    changeNumbers(dataset, function(x, k) {
+      if (k %in% varying) shapedLike(traced[ends[k] - length(x) + seq_along(x)], x) else x
+    })
   }
-  template <- list(program = tracePath(source, point)$program, point = point, varying = varying, skeleton = split$skeleton)
+  program <- tracePath(source, point)$program
+  template <- list(program = program, point = point, varying = varying, skeleton = split$skeleton)
   bound <- if (!is.null(template$program)) bindTemplate(template, dataset)
   isCheap <- isTRUE((bound$cost - compiler$programs[[1]]$cost) * runsPerPool < traceCost)
   if (isCheap && agreesWithR(list(bound), compiler$evaluate, checkPointsAround(point, reference$probeMit))) template
@@ -60,7 +67,8 @@ makeTemplate <- function(design, datasets, reference) {
 bindTemplate <- function(template, dataset) {
   split <- splitDataset(dataset, function(k) k %in% template$varying)
   if (identical(split$skeleton, template$skeleton)) {
-    unwrap(.Call(wrap__bind_program, engineOptions(), template$program, template$point, as.double(unlist(split$numbers))))
+    numbers <- as.double(unlist(split$numbers))
+    unwrap(.Call(wrap__bind_program, engineOptions(), template$program, template$point, numbers))
   }
 }
 

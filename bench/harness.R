@@ -29,6 +29,16 @@ peakMegabytes <- function(code) {
   as.numeric(system2("Rscript", c("-e", shQuote(script)), stdout = TRUE)) * 1024 / 1e6
 }
 
+# Compiles a file outside the project, and loads it. `flags` replace R's own.
+loadC <- function(file, flags = NULL) {
+  copy <- file.path(tempdir(), basename(file))
+  file.copy(file, copy)
+  settings <- tempfile()
+  writeLines(c(character(), if (length(flags)) c(paste("CFLAGS =", flags), "PKG_LIBS = -lm")), settings)
+  system2(file.path(R.home("bin"), "R"), c("CMD", "SHLIB", copy), FALSE, env = paste0("R_MAKEVARS_USER=", settings))
+  dyn.load(sub("[.]c$", .Platform$dynlib.ext, copy))
+}
+
 hasPeer <- function(package) {
   found <- suppressMessages(requireNamespace(package, quietly = TRUE))
   if (!found) message("Skipping the comparison with ", package, ", which is not installed.")
@@ -64,4 +74,12 @@ recordCeiling <- function(work, value, ceiling, unit = "", peer = "", theirs = "
 printTable <- function(table) {
   lines <- c(paste(names(table), collapse = " | "), paste(rep("---", ncol(table)), collapse = " | "))
   writeLines(c("", paste("|", c(lines, do.call(paste, c(table, sep = " | "))), "|")))
+}
+
+# A column of `runs` says whether the run was quiet, and how often its intervals held.
+recordCoverage <- function(name, runs) {
+  quiet <- runs[, runs[1, ] == 1, drop = FALSE]
+  rates <- rowMeans(quiet)[2:3]
+  result <- sprintf("%.0f%%; %.0f%%, in %d quiet runs", 100 * rates[1], 100 * rates[2], ncol(quiet))
+  record(paste("Coverage of means; of log Z:", name), "", "", "", result, "90%", "95%", all(rates >= 0.9, na.rm = TRUE))
 }

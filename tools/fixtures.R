@@ -15,7 +15,12 @@ results <- list(
   repeated = repeatedIS(glmKernel(y ~ 1, poisson), counts, 0, N = 1000), scheme = mixtureScheme(defensive = 0.1),
   glmKernel = glmKernel(dist ~ speed, gaussian, cars), lateGlmKernel = glmKernel(dist ~ speed, gaussian),
   asKernel = asKernel(function(x) -sum(x^2) / 2), parallelKernel = parallelKernel(KERNEL),
-  compileKernel = compileKernel(KERNEL, c(0, 0)), anneal = annealIS(KERNEL, c(0, 0), N = 256)
+  compileKernel = compileKernel(KERNEL, c(0, 0)), anneal = annealIS(KERNEL, c(0, 0), N = 256),
+  shapedKernel = asKernel(function(a, b) -sum(a^2, b^2) / 2, parameters = list(a = 0, b = numeric(2))),
+  regression = autoMit(glmKernel(dist ~ speed, gaussian, cars, weights = 1 / speed), N = 200)
 )
-means <- lapply(results[c("sample", "mixturePmc", "walkPmc", "auto", "repeated", "anneal")], function(x) summary(x)$mean)
+results$autoAnneal <- autoMit(KERNEL, numeric(51), N = 128)
+results$comparison <- compareEvidence(results[c("auto", "anneal")])
+fits <- c("sample", "mixturePmc", "walkPmc", "auto", "repeated", "anneal", "autoAnneal", "regression")
+means <- lapply(results[fits], function(x) summary(x)$mean)
 saveRDS(list(results = results, means = means), file, compress = "xz")

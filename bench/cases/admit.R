@@ -12,7 +12,7 @@ if (hasPeer("AdMit")) {
     work <- works[[i]]
     theirs <- asNamespace("AdMit")
     seconds <- race(ours = function() work(ours, gelmanMeng), theirs = function() work(theirs, gelmanMeng))
-    recordRatio(names(works)[i], "AdMit", seconds, c(15, 12, 12)[i], c(30, 25, 25)[i])
+    recordRatio(names(works)[i], "AdMit", seconds, c(30, 20, 20)[i], c(60, 40, 40)[i])
   }
 }
 

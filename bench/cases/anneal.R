@@ -5,7 +5,7 @@
 oursOn <- function(model, runs = 50) {
   fits <- replicate(runs, simplify = FALSE, {
     fit <- NULL
-    seconds <- secondsOf(function() fit <<- annealIS(asKernel(model$f), model$mu0))
+    seconds <- secondsOf(function() fit <<- annealIS(asKernel(model$f), model$mu0)) # nolint: object_usage_linter.
     stopifnot(is.null(fit$caution))
     c(summary(fit)[c("mean", "sd")], seconds = seconds)
   })
@@ -18,7 +18,8 @@ stanOn <- function(model, compiled, runs = 3) {
   rowMeans(replicate(runs, {
     fit <- NULL
     data <- list(J = length(model$y), y = model$y, s = model$s)
-    seconds <- secondsOf(function() fit <<- suppressWarnings(rstan::sampling(compiled, data, cores = 2, refresh = 0)))
+    run <- function() fit <<- suppressWarnings(rstan::sampling(compiled, data, cores = 2, refresh = 0))
+    seconds <- secondsOf(run) # nolint: object_usage_linter.
     sizes <- rstan::summary(fit, c("mu", "logTau", "theta"))$summary[, "n_eff"]
     c(seconds = seconds, ESS = min(sizes))
   }))

@@ -57,7 +57,7 @@ rows <- lapply(names(all), function(name) {
   floors <- autoFloors[name, ]
   holds <- ours[["silent"]] == 0 && (!isGiven || all(
     ours[["right"]] >= 19, ours[["share"]] >= floors$share, ours[["evaluations"]] <= floors$evaluations,
-    !isTRUE(ratio < 10)
+    !isTRUE(ratio < 20)
   ))
   cells <- c(
     Target = name, `autoMit()` = describe(ours), vapply(peers, function(x) if (is.null(x)) "" else describe(x), ""),

@@ -35,6 +35,16 @@ points <- pointsNear(model$start, 1e4)
 seconds <- race(ours = function() compiled(points), theirs = function() regression(points))
 recordRatio("Logistic regression in plain R, 5,000 x 20", "`glmKernel()`", seconds, 0.5, 1)
 
+# The limit: the same model by hand in C, vectorised for this very processor. Each side has one thread.
+loadC("bench/logistic.c", "-O3 -march=native -ffast-math")
+design <- t(cbind(1, as.matrix(model$data[-1])))
+byHand <- function() {
+  .C("logistic", 5000L, 20L, 10000L, design, as.double(model$data$y), points, value = numeric(1e4))$value
+}
+stopifnot(all.equal(byHand(), compiled(points), tolerance = 1e-9))
+seconds <- withr::with_options(list(admitr.threads = 1), race(ours = function() compiled(points), theirs = byHand))
+recordRatio("The same on one thread", "C by hand, `-O3 -march=native -ffast-math`", seconds)
+
 # One model with long vectors and one with a long loop. Each run compiles, and then evaluates 2,000 rows.
 sizes <- c(logistic = 5000, garch = 500)
 for (name in names(sizes)) {

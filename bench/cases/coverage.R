@@ -16,14 +16,6 @@ exact <- list(
   `the centred eight schools` = eightSchools(centred = TRUE)
 )
 
-# A column of `runs` says whether the run was quiet, and how often its intervals held.
-recordCoverage <- function(name, runs) {
-  quiet <- runs[, runs[1, ] == 1, drop = FALSE]
-  rates <- rowMeans(quiet)[2:3]
-  result <- sprintf("%.0f%%; %.0f%%, in %d quiet runs", 100 * rates[1], 100 * rates[2], ncol(quiet))
-  record(paste("Coverage of means; of log Z:", name), "", "", "", result, "90%", "95%", all(rates >= 0.9, na.rm = TRUE))
-}
-
 for (name in names(exact)) {
   target <- exact[[name]]
   runs <- replicate(200, {
@@ -34,6 +26,16 @@ for (name in names(exact)) {
   })
   recordCoverage(name, runs)
 }
+
+# repeatedIS() with its defaults on Model 1 of Gajda et al. A run's data sets share errors, so five are pooled.
+covered <- replicate(5, {
+  datasets <- countData(1000)
+  fit <- fitRates(datasets)
+  mean(abs(fit$ghat - exactRate(datasets)$mean) < 1.96 * fit$NSE)
+})
+result <- sprintf("%.0f%% (runs: %s)", 100 * mean(covered), toString(round(100 * covered)))
+holds <- abs(mean(covered) - 0.95) <= 0.03
+record("Coverage of means: `repeatedIS()`, 1,000 data sets", "", "", "", result, "92 to 98%", "95%", holds)
 
 # annealIS() with its defaults, in 100 runs.
 large <- coverageModels()

@@ -14,3 +14,7 @@ if (hasPeer("mvnfast")) {
   )
   recordRatio("`rMit()`, the same", "mvnfast", seconds, 3, 6)
 }
+
+# R maps fresh pages for a result of this size, and the first write to each is a fault.
+seconds <- race(ours = function() rMit(1e6, mit), theirs = function() numeric(1e7))
+recordRatio("`rMit()`, the same", "`numeric()` of its 80 MB", seconds)

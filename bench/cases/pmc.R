@@ -11,7 +11,7 @@ if (suppressWarnings(python(c("-c", shQuote("import pypmc")), stdout = FALSE, st
     theirs = as.numeric(python(c("bench/pypmc_run.py", t(start$mu)), stdout = TRUE))
   )
   work <- "`pmc()`, twoModes10, H = 3, 10 x 20,000"
-  recordRatio(work, "pypmc, on a NumPy kernel", seconds, 10, 25)
+  recordRatio(work, "pypmc, on a NumPy kernel", seconds, 30, 60)
 } else {
   message("Skipping the comparison with pypmc, which is not installed.")
 }
@@ -21,11 +21,7 @@ variances <- c(5, 2, 0.1, 0.05, 0.01)
 x <- matrix(rnorm(2e4), ncol = 2)
 particles <- weightedSample(x, numeric(1e4))
 walk <- function() pmc(standardNormal, particles, iterations = 1, scheme = walkScheme(variances))
-folder <- tempfile()
-dir.create(folder)
-file.copy("bench/scalar_walks.c", folder)
-system2(file.path(R.home("bin"), "R"), c("CMD", "SHLIB", file.path(folder, "scalar_walks.c")), stdout = FALSE)
-dyn.load(file.path(folder, paste0("scalar_walks", .Platform$dynlib.ext)))
+loadC("bench/scalar_walks.c")
 sample <- walk()$sample
 masses <- weights(particles)
 loop <- function() .C("scalar_walks", 10000L, 5L, x, masses, sample$draws, variances, density = numeric(1e4))

@@ -22,7 +22,21 @@ if (hasPeer("MCMCpack")) {
     recordRatio(label, peer, c(ours = ours[["seconds"]], theirs = theirs), ...)
   }
   compare("`repeatedIS()`, K = 1,001, `glmKernel()`", compiled, 10, 50)
-  compare("The same with a plain R kernel", plain)
+  compare("The same with a plain R kernel", plain, 80, 200)
 }
 growth <- study(compiled, 1e4)[["seconds"]] / study(compiled, 1e3)[["seconds"]]
 recordCeiling("`repeatedIS()`, time from K = 1,000 to 10,000", growth, 12, "x")
+
+profile <- tempfile()
+Rprof(profile, interval = 0.005)
+invisible(study(plain, 500))
+Rprof(NULL)
+shares <- summaryRprof(profile)$by.total[c('"addPath"', '"makeTemplate"', '"applyTemplate"'), "total.pct"]
+recordCeiling("`repeatedIS()`, share of the time in tracing", sum(shares, na.rm = TRUE), 10, "%")
+
+# The peak of a new process, above that of one with the same data and no run.
+if (file.exists("/proc/self/status")) {
+  setup <- "source('tests/testthat/helper-repeated.R'); set.seed(1); datasets <- countData(%d)"
+  above <- function(K) diff(vapply(sprintf(paste0(setup, c("", "; fitRates(datasets)")), K), peakMegabytes, 0))
+  recordCeiling("`repeatedIS()`, peak memory from K = 1,000 to 10,000", above(1e4) / above(1e3), 2, "x")
+}

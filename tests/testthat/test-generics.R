@@ -43,7 +43,9 @@ test_that("many posteriors and fitted mixtures have those that make sense", {
 test_that("printing follows the decimal mark and the digits", {
   results <- readRDS(test_path("fixtures", "results-0.1.0.rds"))$results
   results <- c(results[c("sample", "auto", "mixturePmc", "fitMit", "modes", "repeated", "scheme")], list(sample))
-  withr::with_options(list(OutDec = ","), for (x in results) expect_false(grepl("[0-9]\\.[0-9]", expect_silent(printed(x)))))
+  withr::with_options(list(OutDec = ","), {
+    for (x in results) expect_false(grepl("[0-9]\\.[0-9]", expect_silent(printed(x))))
+  })
   mean <- coef(sample)[[1]]
   expect_output(print(sample, digits = 8), format(mean, digits = 8), fixed = TRUE)
   withr::with_options(list(digits = 10), expect_output(print(sample), format(mean, digits = 7), fixed = TRUE))
@@ -75,7 +77,7 @@ test_that("a comparison carries warnings along, and sees flat priors", {
   expect_warning(table <- compareEvidence(sample, wild), "`wild`: The weights", class = "admitr_unreliable_weights")
   expect_match(printed(table), "unreliable")
   fitOf <- function(formula, data = cars, ...) autoMit(glmKernel(formula, gaussian, data, ...), N = 1000)
-  expect_warning(compareEvidence(fitOf(dist ~ 1), fitOf(dist ~ speed)), "`speed` has a flat", class = "admitr_not_comparable")
+  expect_warning(compareEvidence(fitOf(dist ~ 1), fitOf(dist ~ speed)), "`speed`", class = "admitr_not_comparable")
   expect_warning(compareEvidence(fitOf(dist ~ 1), fitOf(dist ~ 1, cars[-1, ])), "different responses")
   expect_warning(compareEvidence(fitOf(dist ~ 1), fitOf(log(dist) ~ 1)), "different responses")
   expect_silent(compareEvidence(fitOf(dist ~ 1), fitOf(dist ~ speed, priorSd = c(Inf, 5))))

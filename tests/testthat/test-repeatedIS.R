@@ -226,12 +226,13 @@ test_that("extreme statistics neither crash nor hang the choice, and an extreme 
   for (statistics in list(rnorm(50) * 1e200, rcauchy(100)^9, c(-1.7e308, 1.7e308, rnorm(48)), numeric(50))) {
     expect_length(unique(chooseReferences(matrix(statistics), seq_along(statistics), 5)), 5)
   }
-  expect_warning(none <- repeatedIS(shifted, as.list(rnorm(50) * 1e200), 0, M = 5), "50 of 50", class = "admitr_flagged")
+  expect_warning(none <- repeatedIS(shifted, as.list(rnorm(50) * 1e200), 0), "50 of 50", class = "admitr_flagged")
   expect_match(printed(none), "no mass at `mu0`")
   fit <- suppressWarnings(repeatedIS(shifted, as.list(c(rnorm(5) * 1e200, 1:2)), 0, M = 2, N = 1000))
   expectWithin(fit$ghat[6:7], 1:2, fit$NSE[6:7])
   run <- function(unit) seeded(1, repeatedIS(shifted, list(0, 0.5), 0, G = function(x) unit * x, M = 1, N = 2000))
-  for (unit in c(1e-200, 1e200)) expectRelative(unlist(run(unit)[c("NSE", "sd")]), unit * unlist(run(1)[c("NSE", "sd")]))
+  errors <- function(unit) unlist(run(unit)[c("NSE", "sd")])
+  for (unit in c(1e-200, 1e200)) expectRelative(errors(unit), unit * errors(1))
 })
 
 test_that("no kind of failure of one data set costs the others", {
@@ -245,8 +246,9 @@ test_that("no kind of failure of one data set costs the others", {
   expect_match(run(G = function(x) if (median(x) > 20) stop("too far") else x), "too far")
   expect_match(run(datasets = list(0, 0.2, 0.4, "a"), strategy = "fixed", references = 4), "non-numeric")
   expect_match(run(sampler = function(y) if (y > 1) stop("stuck") else cbind(rnorm(2000, y))), "stuck")
-  fussy <- function(theta, y, log) if (y > 1 && median(theta) < 10) stop(errorCondition("no", class = "own")) else
-    shifted(theta, y)
+  fussy <- function(theta, y, log) {
+    if (y > 1 && median(theta) < 10) stop(errorCondition("no", class = "own")) else shifted(theta, y)
+  }
   run(fussy, sampler = function(y) cbind(rnorm(2000, y)))
 })
 

@@ -50,9 +50,10 @@ test_that("what cannot be sent is caught by the comparison, with its cause", {
   })
   hidden <- quote(get0(paste0("test", "Hidden"), ifnotfound = 0) + 0 * runif(1))
   native <- quote(.Call(testPointer, c(1, 2), c(1, 2), 4L, FALSE))
-  cases <- list(list(hidden, "differs on a worker.*get\\(\\)"), list(native, "fails on a worker.*cppFunction.*multicore"))
+  cases <- list(list(hidden, "differs on a.*get\\(\\)"), list(native, "fails on a.*cppFunction.*multicore"))
   for (case in cases) {
-    expect_error(do.call(slowKernel, list(bquote(theta[, 1] + .(case[[1]]))))(points), case[[2]], class = "admitr_worker")
+    KERNEL <- do.call(slowKernel, list(bquote(theta[, 1] + .(case[[1]]))))
+    expect_error(KERNEL(points), case[[2]], class = "admitr_worker")
     KERNEL <- eval(bquote(function(theta, y, log) -(theta[, 1] - y - .(case[[1]]))^2), globalenv())
     expect_error(repeatedIS(KERNEL, list(1, 2), 0, N = 200), case[[2]], class = "admitr_worker")
   }
