@@ -13,10 +13,18 @@ kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), report = wa
     evaluate = function(theta) answerEngine(guard, theta, FALSE),
     probe = function(theta) answerEngine(guard, theta, TRUE),
     gradient = function(nothing) gradientSource(evaluate, parameters), slopes = slopesForEngine(evaluate),
-    isRowWise = "rowWise" %in% guarantees, isAccurate = "accurate" %in% guarantees,
+    regression = nativeDesign(evaluate, parameters), isRowWise = "rowWise" %in% guarantees,
+    isAccurate = "accurate" %in% guarantees,
     dimnames = if (!is.null(parameters)) list(NULL, parameters), lower = bounds[["lower"]], upper = bounds[["upper"]],
     onFindings = function(findings) guard$findings <- findings, guard = guard, report = report
   )
+}
+
+# The design of a regression that the engine can evaluate with no call to R, which any other names would need.
+nativeDesign <- function(evaluate, parameters) {
+  design <- attr(evaluate, "regression", exact = TRUE)
+  design <- if (!is.null(design) && !is.null(parameters) && isCompilingOn()) design()
+  if (identical(design$parameters, parameters)) design[setdiff(names(design), c("layout", "cases"))]
 }
 
 # The value of `call(spec)`, a call of the engine. If a program turns out to be wrong, it is made again in R.

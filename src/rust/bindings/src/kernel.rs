@@ -4,6 +4,7 @@ use crate::input::Input;
 use crate::session::Session;
 use crate::value::{Value, record};
 use admitr_engine::error::{Error, Result};
+use admitr_engine::glm::Model;
 use admitr_engine::points::Points;
 use admitr_engine::program::{Program, run_paths};
 use admitr_engine::target::{
@@ -16,6 +17,8 @@ struct RTarget<'a> {
     spec: &'a Input<'a>,
     /// One for each path that has been compiled. R adds to them as new paths turn up.
     programs: Vec<Program<'a>>,
+    /// The kernel itself, if it is a regression with its parameters in their own order.
+    regression: Option<Model<'a>>,
     runtime: &'a Runtime<'a>,
     /// With the number of programs that there were when R gave it.
     gradient: Option<(usize, Gradient)>,
@@ -41,6 +44,9 @@ impl RTarget<'_> {
 
 impl Target for RTarget<'_> {
     fn log_kernel(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<Remarks> {
+        if let Some(model) = &self.regression {
+            return model.log_posterior(self.runtime, points, out).map(|()| Remarks::default());
+        }
         if self.programs.is_empty() {
             return self.ask_r(points, out, purpose);
         }
@@ -63,6 +69,10 @@ impl Target for RTarget<'_> {
             is_accurate: flag("isAccurate"),
             has_slopes: self.spec.field("slopes").given().is_some(),
         }
+    }
+
+    fn cost(&self) -> Option<usize> {
+        self.regression.as_ref().map(Model::cost).or(self.programs.first().map(Program::cost))
     }
 
     fn gradient(&mut self) -> Result<Gradient> {
@@ -93,7 +103,8 @@ pub fn with_kernel<T>(
     body: impl FnOnce(&mut Kernel) -> Result<T>,
 ) -> Result<T> {
     let programs = spec.field("programs").elements().map(Input::to_program).collect();
-    let mut target = RTarget { session, spec, programs, runtime, gradient: None };
+    let regression = spec.field("regression").given().map(Input::to_regression);
+    let mut target = RTarget { session, spec, programs, regression, runtime, gradient: None };
     let mut kernel = Kernel::new(runtime, &mut target, spec.to_bounds());
     let outcome = body(&mut kernel);
     // Trouble in the kernel may be the cause of any other failure.

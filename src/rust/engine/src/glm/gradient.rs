@@ -4,9 +4,6 @@ use super::overdispersed::{Quadrature, prior_slope};
 use super::{Family, Model, binary};
 use crate::simd::{Field, LANES, Lanes, Run, Simd, vectorized};
 
-/// A link function costs about as much as so many terms of a predictor.
-const LINK_COST: usize = 20;
-
 pub struct Regression {
     model: Model<'static>,
     quadrature: Quadrature,
@@ -84,7 +81,6 @@ impl Field for Regression {
     }
 
     fn cost(&self) -> usize {
-        let nodes = if let Family::Overdispersed { nodes } = self.model.family { nodes } else { 0 };
-        self.model.design.len() + LINK_COST * self.model.responses.len() * (1 + nodes)
+        self.model.cost()
     }
 }

@@ -16,7 +16,9 @@ use std::borrow::Cow;
 use std::f64::consts::TAU;
 
 /// Draws times observations in one block of work.
-const BLOCK_TERMS: usize = 1 << 16;
+const BLOCK_TERMS: usize = 1 << 15;
+/// A link function costs about as much as so many terms of a predictor.
+const LINK_COST: usize = 20;
 
 #[derive(Clone, Copy)]
 pub enum Family {
@@ -57,6 +59,12 @@ impl Model<'_> {
             self.log_posterior_serial(&quadrature, draws.rows(rows), out)
         })?;
         Ok(())
+    }
+
+    /// Roughly the work for one run of points, in simple instructions.
+    pub fn cost(&self) -> usize {
+        let nodes = if let Family::Overdispersed { nodes } = self.family { nodes } else { 0 };
+        self.design.len() + LINK_COST * self.responses.len() * (1 + nodes)
     }
 
     fn weight(&self, row: usize) -> f64 {

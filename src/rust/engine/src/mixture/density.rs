@@ -145,7 +145,8 @@ fn fill_responsibilities<S: Simd>(simd: S, mixture: &Mixture, points: Points, ou
 impl Mixture {
     /// Writes the log density of each point. One that is not finite gets minus infinity.
     pub fn log_density_into(&self, runtime: &Runtime, points: Points, out: &mut [f64]) -> Result<()> {
-        let size = self.block_rows();
+        // Small samples go in smaller blocks, so that the threads finish together.
+        let size = self.block_rows().min((points.len() / 8).next_multiple_of(LANES).max(8 * LANES));
         runtime.map(blocks(points.len(), size).zip(out.chunks_mut(size)), |(rows, out)| {
             self.log_density_serial(points.rows(rows), out)
         })?;

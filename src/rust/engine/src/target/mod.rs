@@ -62,6 +62,11 @@ pub trait Target {
 
     fn guarantees(&self) -> Guarantees;
 
+    /// The simple instructions that a point takes. `None` where only the host can evaluate it, which is far slower.
+    fn cost(&self) -> Option<usize> {
+        None
+    }
+
     /// Asked before every move, since a compiled target gains paths.
     fn gradient(&mut self) -> Result<Gradient> {
         Ok(Gradient::Absent)
@@ -125,6 +130,10 @@ impl<'a> Kernel<'a> {
             mass: Mass::default(),
             screen: Screen::default(),
         }
+    }
+
+    pub fn cost(&self) -> Option<usize> {
+        self.target.cost()
     }
 
     /// The evaluations that the limit still allows.

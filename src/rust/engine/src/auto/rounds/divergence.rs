@@ -68,18 +68,19 @@ pub struct Balance {
 
 impl Divergence {
     /// Tempers the target until it has `wanted` effective draws, and thins the pool to about `rows`.
+    /// `own` has the proposal's log weights.
     pub fn new(
         runtime: &Runtime,
         stream: &mut Stream,
         pool: &Pool,
         proposal: &Proposal,
+        own: &[f64],
         wanted: f64,
         rows: f64,
     ) -> Result<Self> {
-        let own = pool.mixture_weights(runtime, &proposal.whole())?;
         let (power, target) =
-            temper(runtime, &truncated(runtime, pool.target_weights())?, Some(&own), wanted)?;
-        let own = Weights::new(runtime, &own)?;
+            temper(runtime, &truncated(runtime, pool.target_weights())?, Some(own), wanted)?;
+        let own = Weights::new(runtime, own)?;
         // A draw is kept with a chance that grows with its influence, and then stands for those left out.
         let influence = |(&a, v): (&f64, f64)| a.max(v).max(tilted!(a, v.max(MIXTURE_FLOOR)));
         let chances: Vec<f64> =

@@ -61,15 +61,18 @@ impl Gap {
     }
 }
 
+/// `log_density` is the whole proposal's, at the pool's draws.
 pub fn find_gaps(
     kernel: &mut Kernel,
     pool: &Pool,
     proposal: &Proposal,
+    log_density: &[f64],
     log_evidence: f64,
 ) -> Result<Vec<Gap>> {
     let (whole, dim) = (proposal.whole(), proposal.adapted.dim());
-    let log_density = whole.log_density(kernel.runtime, pool.points())?;
-    let rank = |i: usize| pool.log_kernel()[i] - EDGE * log_density[i];
+    let ranks: Vec<f64> =
+        pool.log_kernel().iter().zip(log_density).map(|(kernel, fit)| kernel - EDGE * fit).collect();
+    let rank = |i: usize| ranks[i];
     let mut rows: Vec<usize> = (0..log_density.len()).filter(|&i| rank(i).is_finite()).collect();
     if rows.len() > CANDIDATES {
         rows.select_nth_unstable_by(CANDIDATES, |&a, &b| rank(b).total_cmp(&rank(a)));

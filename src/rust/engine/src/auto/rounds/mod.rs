@@ -25,7 +25,7 @@ use pool::Pool;
 use proposal::Proposal;
 use refine::parameter_count;
 use refit::refit;
-use stopping::{Progress, TIGHT, has_settled};
+use stopping::{Progress, TIGHT, break_even_loss, has_settled};
 
 /// Fewer draws would cost less than their refit.
 const SMALLEST_ROUND: usize = 1000;
@@ -35,6 +35,8 @@ const SMALLEST_LAST_ROUND: usize = 200;
 const FEWEST_FUNDED_COMPONENTS: usize = 3;
 /// It also adds this share to the pool, so that refits stay logarithmic in the draws.
 const POOL_GROWTH: f64 = 0.25;
+/// Once the fit is tight, a round may add this multiple.
+const TESTING_GROWTH: usize = 3;
 /// After so many rounds with no weight at all, the fit is given up.
 const EMPTY_ROUNDS: usize = 5;
 /// Midway between a fit that is useless and one that is perfect.
@@ -67,6 +69,8 @@ pub struct Adaptation {
     pub efficiency: f64,
     /// Where the proposal still falls short.
     pub gaps: Vec<Gap>,
+    /// Whether the last round would have ended the fit, had it made enough draws.
+    is_tight: bool,
     pool: Pool,
     plan: Plan,
     first_spread: Vector,
@@ -81,6 +85,7 @@ impl Adaptation {
             rounds: Vec::new(),
             efficiency: f64::NAN,
             gaps: Vec::new(),
+            is_tight: false,
             pool,
             plan,
             first_spread,
@@ -124,7 +129,14 @@ impl Adaptation {
     fn round_size(&self) -> usize {
         let fit = &self.proposal.adapted;
         let parameters = parameter_count(fit.dim()) * fit.size().max(FEWEST_FUNDED_COMPONENTS);
-        SMALLEST_ROUND.max(parameters).max((self.pool.points().len() as f64 * POOL_GROWTH) as usize)
+        let drawn = self.pool.points().len();
+        // The draws that only test a tight fit need few refits between them.
+        let owed = if self.is_tight {
+            self.plan.fewest_draws.saturating_sub(drawn).min(TESTING_GROWTH * drawn)
+        } else {
+            0
+        };
+        SMALLEST_ROUND.max(parameters).max((drawn as f64 * POOL_GROWTH) as usize).max(owed)
     }
 
     /// Refits to the pool, and says whether that is the end.
@@ -132,21 +144,30 @@ impl Adaptation {
         let (runtime, pool, plan) = (kernel.runtime, &self.pool, self.plan);
         let log_weights = pool.target_weights();
         let weights = Weights::new(runtime, &log_weights)?;
-        let (loss, evaluations) = (pool.loss(runtime, &self.proposal.whole())?, kernel.tally.evaluations);
+        let (last, evaluations) = (pool.assess(runtime, &self.proposal.whole())?, kernel.tally.evaluations);
+        let (loss, break_even) = (last.loss, break_even_loss(kernel, &self.proposal.adapted));
         let has_settled = has_settled(kernel, pool, &self.rounds, loss)?;
-        let may_grow = loss > TIGHT && !has_settled && !plan.is_improper && kernel.remaining() > 0;
-        let (next, power) = refit(runtime, stream, pool, &self.proposal, &self.gaps, loss, may_grow)?;
-        self.gaps =
-            if power == 1.0 { find_gaps(kernel, pool, &next, weights.log_sum())? } else { Vec::new() };
+        let may_grow = (loss > TIGHT.max(break_even) || (loss > TIGHT && !self.gaps.is_empty()))
+            && !has_settled
+            && !plan.is_improper
+            && kernel.remaining() > 0;
+        let (next, power) = refit(runtime, stream, pool, &self.proposal, &self.gaps, &last, may_grow)?;
+        let fresh = pool.assess(runtime, &next.whole())?;
+        self.gaps = if power == 1.0 {
+            find_gaps(kernel, pool, &next, &fresh.log_density, weights.log_sum())?
+        } else {
+            Vec::new()
+        };
         let progress = Progress {
             dim: pool.points().dim(),
             draws: pool.points().len(),
             ess: weights.ess(),
             held_out_loss: loss,
             old_size: self.proposal.adapted.size(),
-            training_loss: pool.loss(runtime, &next.whole())?,
+            training_loss: fresh.loss,
             new_size: next.adapted.size(),
             gaps: &self.gaps,
+            break_even,
             power,
         };
         self.rounds.push(Round {
@@ -160,7 +181,8 @@ impl Adaptation {
         });
         self.efficiency = (-progress.training_loss).exp();
         runtime.host.progress(kernel.tally.evaluations as f64 / kernel.limit as f64)?;
-        let is_done = progress.draws >= plan.fewest_draws && (progress.is_tight() || plan.is_improper);
+        self.is_tight = progress.is_tight();
+        let is_done = progress.draws >= plan.fewest_draws && (self.is_tight || plan.is_improper);
         Ok(if is_done { Some(Ending::Tight) } else { has_settled.then_some(Ending::Settled) })
     }
 }

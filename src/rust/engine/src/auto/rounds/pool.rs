@@ -89,16 +89,21 @@ impl Pool {
         log_weights(&self.log_kernel, &self.log_intensity)
     }
 
-    pub fn mixture_weights(&self, runtime: &Runtime, mixture: &Mixture) -> Result<Vec<f64>> {
-        Ok(log_weights(&mixture.log_density(runtime, self.points())?, &self.log_intensity))
-    }
-
-    /// Minus the log of the share of a mixture's own draws that would be effective.
-    pub fn loss(&self, runtime: &Runtime, mixture: &Mixture) -> Result<f64> {
-        let (target, own) = (self.target_weights(), self.mixture_weights(runtime, mixture)?);
+    pub fn assess(&self, runtime: &Runtime, mixture: &Mixture) -> Result<Assessment> {
+        let log_density = mixture.log_density(runtime, self.points())?;
+        let (target, own) = (self.target_weights(), log_weights(&log_density, &self.log_intensity));
         let squares: Vec<f64> = target.iter().zip(&own).map(|(&a, &v)| log_weight(2.0 * a, v)).collect();
         let log_sum = |log: &[f64]| Weights::new(runtime, log).map(|weights| weights.log_sum());
         // The mixture's own weights sum to about one, and their error cancels that of the rest.
-        Ok((log_sum(&squares)? + log_sum(&own)? - 2.0 * log_sum(&target)?).max(0.0))
+        let loss = (log_sum(&squares)? + log_sum(&own)? - 2.0 * log_sum(&target)?).max(0.0);
+        Ok(Assessment { log_density, log_weights: own, loss })
     }
+}
+
+/// A mixture at the pool's draws.
+pub struct Assessment {
+    pub log_density: Vec<f64>,
+    pub log_weights: Vec<f64>,
+    /// Minus the log of the share of its own draws that would be effective.
+    pub loss: f64,
 }

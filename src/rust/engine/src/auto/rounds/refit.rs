@@ -3,7 +3,7 @@
 use super::births::{add_components, prune};
 use super::divergence::Divergence;
 use super::gaps::Gap;
-use super::pool::Pool;
+use super::pool::{Assessment, Pool};
 use super::proposal::Proposal;
 use super::refine::{parameter_count, refine};
 use super::splits::split_components;
@@ -36,23 +36,47 @@ const SPARE_DRAWS: f64 = 100.0;
 /// The noise of the gradient grows with the loss, and so does the stiffness, between these losses.
 const STIFFENING_LOSSES: [f64; 2] = [0.01, 1.0];
 
-/// The next fit, and the power to which the kernel was raised for it. `loss` is that of the last fit.
+fn rows(dim: usize, size: usize) -> f64 {
+    (ROWS_PER_PARAMETER * (parameter_count(dim) * (size + SPARE_COMPONENTS)) as f64).max(FEWEST_ROWS)
+}
+
+/// The simple instructions that a point takes in the density of a mixture.
+pub fn density_cost(dim: usize, size: usize) -> f64 {
+    /// Those of a component's log and exp.
+    const TRANSCENDENTAL: usize = 30;
+    (size * (dim * dim / 2 + TRANSCENDENTAL)) as f64
+}
+
+/// The same for a whole refit. A pass costs twice a density, and most refits stop after two thirds of theirs.
+pub fn refit_cost(dim: usize, size: usize) -> f64 {
+    rows(dim, size) * (4 * (PASSES[0] + PASSES[1]) / 3) as f64 * density_cost(dim, size)
+}
+
+/// The next fit, and the power to which the kernel was raised for it. `last` is of the last fit.
 pub fn refit(
     runtime: &Runtime,
     stream: &mut Stream,
     pool: &Pool,
     proposal: &Proposal,
     gaps: &[Gap],
-    loss: f64,
+    last: &Assessment,
     may_grow: bool,
 ) -> Result<(Proposal, f64)> {
     let (dim, size) = (proposal.adapted.dim(), proposal.adapted.size());
     let each = parameter_count(dim) as f64;
-    let rows = (ROWS_PER_PARAMETER * each * (size + SPARE_COMPONENTS) as f64).max(FEWEST_ROWS);
-    let divergence = Divergence::new(runtime, stream, pool, proposal, each + SPARE_DRAWS, rows)?;
+    let divergence = Divergence::new(
+        runtime,
+        stream,
+        pool,
+        proposal,
+        &last.log_weights,
+        each + SPARE_DRAWS,
+        rows(dim, size),
+    )?;
     // As if from a prior that is worth one draw, and one for each of the scale's parameters per coordinate.
     let prior_draws = 1.0 + dim as f64 / 2.0;
-    let stiffness = prior_draws * loss.clamp(STIFFENING_LOSSES[0], STIFFENING_LOSSES[1]) / divergence.ess;
+    let stiffness =
+        prior_draws * last.loss.clamp(STIFFENING_LOSSES[0], STIFFENING_LOSSES[1]) / divergence.ess;
     let (mut adapted, value) = refine(runtime, &divergence, &proposal.adapted, stiffness, PASSES[0])?;
     let room =
         ((divergence.ess / (DRAWS_PER_PARAMETER * each)) as usize).min(MAX_COMPONENTS).saturating_sub(size);
@@ -72,6 +96,7 @@ pub fn refit(
         adapted = prune(runtime, &divergence, adapted)?;
     }
     let efficiency =
-        (-pool.loss(runtime, &Proposal { adapted: adapted.clone(), ..proposal.clone() }.whole())?).exp();
+        (-pool.assess(runtime, &Proposal { adapted: adapted.clone(), ..proposal.clone() }.whole())?.loss)
+            .exp();
     Ok((Proposal::new(adapted, efficiency), divergence.power))
 }

@@ -5,14 +5,22 @@
 use super::gaps::Gap;
 use super::pool::Pool;
 use super::refine::parameter_count;
+use super::refit::{density_cost, refit_cost};
 use super::{Round, SMALLEST_ROUND};
 use crate::error::Result;
+use crate::mixture::Mixture;
 use crate::target::Kernel;
 
 /// The loss at which nothing is left to gain.
 pub const TIGHT: f64 = 0.02;
 /// The loss that is accepted grows by this with each draw made, since later gains cost more.
 const TOLERANCE_PER_DRAW: f64 = 3.5e-6;
+/// A lower loss saves that share of a fit's later evaluations, of which it is taken to serve so many. A
+/// refit must save its own cost, unless the loss is above this.
+const LATER_EVALUATIONS: f64 = 2e6;
+const LARGEST_AFFORDED_LOSS: f64 = 0.15;
+/// The simple instructions that drawing and weighing a point take beside its densities.
+const DRAW_COST: f64 = 200.0;
 /// An evaluation pays if it lowers the loss by this much, over the last few rounds.
 const MARGINAL_GAIN: f64 = 1.5e-6;
 /// One round's gain is mostly noise.
@@ -48,13 +56,24 @@ pub struct Progress<'a> {
     pub new_size: usize,
     pub gaps: &'a [Gap],
     pub power: f64,
+    /// From [`break_even_loss`].
+    pub break_even: f64,
+}
+
+/// The loss below which a refit costs more than the evaluations that it could save.
+pub fn break_even_loss(kernel: &Kernel, fit: &Mixture) -> f64 {
+    let (dim, size) = (fit.dim(), fit.size());
+    let evaluation =
+        kernel.cost().map_or(f64::INFINITY, |cost| cost as f64 + density_cost(dim, size) + DRAW_COST);
+    (refit_cost(dim, size) / (LATER_EVALUATIONS * evaluation)).min(LARGEST_AFFORDED_LOSS)
 }
 
 impl Progress<'_> {
     pub fn is_tight(&self) -> bool {
         let tolerance = TIGHT + TOLERANCE_PER_DRAW * self.draws as f64;
         let has_gaps = self.open_gaps().map(|gap| gap.variance).sum::<f64>() > tolerance;
-        let is_close = self.held_out_loss < tolerance || (!self.may_overfit() && self.training_loss < TIGHT);
+        let is_close = self.held_out_loss < tolerance.max(self.break_even)
+            || (!self.may_overfit() && self.training_loss < TIGHT);
         is_close && !has_gaps && self.power == 1.0
     }
 
@@ -76,7 +95,7 @@ pub fn has_settled(kernel: &Kernel, pool: &Pool, rounds: &[Round], loss: f64) ->
     let (draws, each) = (pool.points().len(), parameter_count(pool.points().dim()));
     match rounds.last_chunk::<JUDGED_ROUNDS>() {
         Some(last) if draws > AMPLE * SMALLEST_ROUND.max(each) && last.iter().all(|r| r.power == 1.0) => {
-            let gain = pool.loss(kernel.runtime, &last[0].fit)? - loss;
+            let gain = pool.assess(kernel.runtime, &last[0].fit)?.loss - loss;
             Ok(gain.abs() < MARGINAL_GAIN * (kernel.tally.evaluations - last[0].evaluations) as f64)
         }
         _ => Ok(false),
