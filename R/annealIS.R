@@ -25,10 +25,15 @@
 #'    resamples within itself, and its evidence is unbiased. Steps are jittered, and shrink
 #'    where the gradient is steep, as in a funnel's neck. Without a gradient the moves are
 #'    Crank-Nicolson proposals, and only the warm-up takes differences.
-#' 5. If the groups disagree, step 4 is repeated with four times the moves, at most twice.
+#' 5. All groups can lack the same tail, such as a funnel's neck. The last moves therefore
+#'    measure how slowly particles leave it. If they have had too few moves to fill it, steps
+#'    3 and 4 are repeated with enough, at most three times. A very slow tail gets fewer
+#'    particles, 1,024 at least, and each then gives several rows of `sample`.
+#' 6. If the groups disagree, step 4 is repeated with four times the moves, at most twice.
 #'
 #' The particles of a group share ancestors, so `sample` carries its
 #' [groups][weightedSample], and every standard error comes from the spread between them.
+#' A deep funnel keeps a bias of up to about one such error, so write it non-centred if you can.
 #'
 #' @section Warnings:
 #' A result that falls short raises one warning, and repeats it when printed. It has the
@@ -46,7 +51,7 @@
 #'
 #' @inheritParams autoMit
 #' @param mit `NULL`, or an earlier fit or its [mixture][Mit]. Most chains start from its draws.
-#' @param N One whole number from 64: the particles, and so the size of `sample`. If you
+#' @param N One whole number from 64: the particles, and the size of `sample`. If you
 #'   leave it out, it is at most a quarter of `maxEvaluations`.
 #' @param maxEvaluations `NULL`, or one whole number from 1,000: a hard limit on the points
 #'   at which `KERNEL` or its gradient is evaluated. A run takes 0.1 to 10 million,

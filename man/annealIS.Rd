@@ -33,7 +33,7 @@ they default to its own.}
 
 \item{mit}{\code{NULL}, or an earlier fit or its \link[=Mit]{mixture}. Most chains start from its draws.}
 
-\item{N}{One whole number from 64: the particles, and so the size of \code{sample}. If you
+\item{N}{One whole number from 64: the particles, and the size of \code{sample}. If you
 leave it out, it is at most a quarter of \code{maxEvaluations}.}
 
 \item{maxEvaluations}{\code{NULL}, or one whole number from 1,000: a hard limit on the points
@@ -85,11 +85,16 @@ metric of the moves, and past 64 parameters it costs d, not d^2, a step.
 resamples within itself, and its evidence is unbiased. Steps are jittered, and shrink
 where the gradient is steep, as in a funnel's neck. Without a gradient the moves are
 Crank-Nicolson proposals, and only the warm-up takes differences.
+\item All groups can lack the same tail, such as a funnel's neck. The last moves therefore
+measure how slowly particles leave it. If they have had too few moves to fill it, steps
+3 and 4 are repeated with enough, at most three times. A very slow tail gets fewer
+particles, 1,024 at least, and each then gives several rows of \code{sample}.
 \item If the groups disagree, step 4 is repeated with four times the moves, at most twice.
 }
 
 The particles of a group share ancestors, so \code{sample} carries its
 \link[=weightedSample]{groups}, and every standard error comes from the spread between them.
+A deep funnel keeps a bias of up to about one such error, so write it non-centred if you can.
 }
 
 \section{Warnings}{

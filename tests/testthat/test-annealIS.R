@@ -22,6 +22,18 @@ test_that("a funnel's neck is reached, and a far start does no harm", {
   expectExact(anneal(far), far)
 })
 
+test_that("a neck that every group would lack is filled", {
+  skip_on_cran()
+  model <- groupsModel(15, 2)
+  set.seed(1)
+  fits <- replicate(3, anneal(model, N = 1e4), simplify = FALSE)
+  moments <- lapply(fits, estimateIS, function(x) outer(x[, 2] - model$mean[2], 1:2, "^"))
+  error <- sqrt(rowMeans(sapply(moments, `[[`, "NSE")^2) / length(fits))
+  expectWithin(rowMeans(sapply(moments, `[[`, "ghat")), c(0, model$sd[2]^2), error, 5)
+  # Its particles are so slow that each gives several rows.
+  for (fit in fits) expect_gt(nrow(unique(fit$sample$draws)), 9900)
+})
+
 test_that("separate modes keep their masses", {
   f <- function(x) log(0.8 * exp(sum(dnorm(x, 3, 0.5, log = TRUE))) + 0.2 * exp(sum(dnorm(x, -3, 1, log = TRUE))))
   model <- largeModel(f, 30, 0, rep(1.8, 30), rep(sqrt(0.8 * 0.25 + 0.2 + 9 - 1.8^2), 30))

@@ -3,12 +3,14 @@
 
 use super::bridge::Bridge;
 use super::hamiltonian::{Motion, Outcome};
+use super::harvest::Harvest;
 use super::particles::Population;
 use super::pilot::Stage;
 use super::resampling::offspring;
 use super::schedule::Schedule;
 use super::statistics::{is_drift, mean, variance};
 use super::sweep::Mover;
+use super::tail::{Tail, TailWatch};
 use super::tuning::Tuning;
 use crate::Matrix;
 use crate::error::Result;
@@ -48,6 +50,9 @@ pub struct Crossing {
     pub efficiency: f64,
     /// Whether the moves at the target still shifted the particles, which had then not reached it.
     pub has_drifted: bool,
+    pub tail: Option<Tail>,
+    /// On the way and at the target.
+    pub moves: usize,
     /// The share of the careful moves at the target that diverged.
     pub divergent: f64,
 }
@@ -55,12 +60,14 @@ pub struct Crossing {
 struct Swarm<'a> {
     runtime: &'a Runtime<'a>,
     particles: Population,
-    labels: &'a [usize],
+    harvest: Harvest,
     groups: Vec<Range<usize>>,
     log_weights: Vec<f64>,
     bridge: Bridge<'a>,
     moves: usize,
     records: Vec<Record>,
+    /// Only during the moves at the target.
+    tail: Option<TailWatch>,
     after_move: &'a dyn Fn(usize) -> Result<()>,
 }
 
@@ -104,6 +111,10 @@ impl Swarm<'_> {
             let motion = stage.tuning.motion_of(self.moves);
             let own = mover.sweep(&mut self.particles, &self.bridge, mover.steering, motion)?;
             outcome.add(own);
+            if let Some(tail) = &mut self.tail {
+                tail.follow(|| self.particles.column(|state| &state.log_ratio));
+                self.reap(k, moves)?;
+            }
             if Tuning::is_careful(self.moves) {
                 careful.add(own);
             }
@@ -121,10 +132,17 @@ impl Swarm<'_> {
                 outcome,
                 ess: weights.ess(),
                 log_evidence: weights.log_evidence(),
-                log_evidence_error: Groups::new(self.labels).log_evidence_error(&weights)?,
+                log_evidence_error: Groups::new(&self.harvest.labels).log_evidence_error(&weights)?,
             });
         }
         Ok(careful)
+    }
+
+    fn reap(&mut self, left: usize, moves: usize) -> Result<()> {
+        self.harvest.take(left, moves, || {
+            let points = self.particles.points(self.runtime, self.bridge.reference, usize::MAX)?;
+            Ok((points, self.particles.column(|state| &state.log_kernel)))
+        })
     }
 
     /// The groups' means of each white coordinate, of its size, and of the log-kernel, each with the
@@ -147,15 +165,16 @@ impl Swarm<'_> {
     }
 }
 
-/// `labels` has the group of each particle, in rising order. `after_move` may report progress.
+/// `after_move` may report progress.
 pub fn cross(
     mover: &mut Mover,
     stream: &mut Stream,
     bridge: Bridge,
     schedule: &Schedule,
-    labels: &[usize],
+    harvest: Harvest,
     after_move: &dyn Fn(usize) -> Result<()>,
 ) -> Result<Crossing> {
+    let labels = &harvest.labels;
     let (runtime, len) = (mover.kernel.runtime, labels.len());
     let edge = |group: usize| labels.partition_point(|&label| label < group);
     let groups = (0..=labels[len - 1]).map(|group| edge(group)..edge(group + 1)).collect();
@@ -164,12 +183,13 @@ pub fn cross(
     let mut swarm = Swarm {
         runtime,
         particles,
-        labels,
+        harvest,
         groups,
         log_weights,
         bridge,
         moves: 0,
         records: Vec::new(),
+        tail: None,
         after_move,
     };
     mover.sweep(&mut swarm.particles, &bridge, mover.steering, Motion::Stay)?;
@@ -181,17 +201,24 @@ pub fn cross(
     }
     swarm.reweigh(stream, 1.0, if schedule.final_moves > 0 { 1.0 } else { 0.0 })?;
     let before = swarm.group_means()?;
+    swarm.tail = Some(TailWatch::new(&swarm.particles.column(|state| &state.log_ratio)));
     let careful = swarm.travel(mover, stream, 1.0, schedule.last_stage(), schedule.final_moves)?;
+    if schedule.final_moves == 0 {
+        swarm.reap(0, 0)?;
+    }
     let has_drifted = before.iter().zip(swarm.group_means()?).any(|((then, sd), (now, _))| {
         is_drift(&now.iter().zip(then).map(|(now, then)| now - then).collect::<Vec<_>>(), HARMLESS_DRIFT * sd)
     });
+    let tail = swarm.tail.take().and_then(TailWatch::finish);
     Ok(Crossing {
-        draws: swarm.particles.points(runtime, bridge.reference, len)?,
-        log_kernel: swarm.particles.column(|state| &state.log_kernel),
-        log_weights: swarm.log_weights,
+        log_weights: swarm.harvest.spread(&swarm.log_weights),
+        draws: swarm.harvest.draws,
+        log_kernel: swarm.harvest.log_kernel,
         records: swarm.records,
         efficiency,
         has_drifted,
+        tail,
+        moves: swarm.moves,
         divergent: careful.share(careful.divergent),
     })
 }

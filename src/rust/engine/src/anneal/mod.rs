@@ -6,6 +6,7 @@
 mod bridge;
 mod groups;
 mod hamiltonian;
+mod harvest;
 mod integrator;
 mod particles;
 mod pilot;
@@ -14,6 +15,7 @@ mod resampling;
 mod schedule;
 mod statistics;
 mod sweep;
+mod tail;
 #[cfg(test)]
 mod tests;
 mod tuning;

@@ -7,6 +7,7 @@ use super::particles::Population;
 use super::resampling::offspring;
 use super::statistics::correlation;
 use super::sweep::{Mover, Steering};
+use super::tail::Tail;
 use super::tuning::Tuning;
 use crate::error::{Error, Result};
 use crate::points::Points;
@@ -31,6 +32,9 @@ const NARROWEST_MARGIN: f64 = 1e-3;
 /// that takes this times the square of its depth over the usual spread, up to so many moves.
 const TAIL_TIME: f64 = 1.5;
 const LONGEST_TAIL_TIME: f64 = 100.0;
+/// The mixing time of a measured tail, as a share of the moves that it needed. A route has three or more mixing times, so this
+/// allows for a tail that slows as it deepens.
+const TAIL_SHARE: f64 = 0.5;
 /// So many moves adapt the step, in each stage.
 const ADAPTING_MOVES: usize = 3;
 
@@ -61,14 +65,17 @@ pub struct Route {
     pub is_complete: bool,
 }
 
-/// `tuning` is the warm-up's, and `misfit` its standard deviation of the log weights.
+/// `tuning` is the warm-up's, and `misfit` its standard deviation of the log weights. `tail` is one that an
+/// earlier crossing has left unfilled.
 pub fn survey_route(
     mover: &mut Mover,
     stream: &mut Stream,
     bridge: Bridge,
     tuning: Tuning,
     misfit: f64,
+    tail: Option<Tail>,
 ) -> Result<Route> {
+    let misfit = tail.map_or(misfit, |tail| misfit.max(tail.depth));
     let mut route = Route {
         stages: Vec::new(),
         mixing_time: 1,
@@ -80,8 +87,9 @@ pub fn survey_route(
     match run(mover, stream, bridge, tuning, misfit, &mut route) {
         Ok(()) => {
             let length: f64 = route.stages.iter().map(|stage| stage.length).sum();
-            let tail_time = TAIL_TIME * (misfit / length.max(1.0)).powi(2);
-            route.mixing_time = route.mixing_time.max(tail_time.min(LONGEST_TAIL_TIME) as usize);
+            let guessed = (TAIL_TIME * (misfit / length.max(1.0)).powi(2)).min(LONGEST_TAIL_TIME);
+            let tail_time = tail.map_or(guessed, |tail| TAIL_SHARE * tail.moves_needed());
+            route.mixing_time = route.mixing_time.max(tail_time as usize);
             return Ok(route);
         }
         Err(Error::BudgetExhausted) => route.is_complete = false,

@@ -3,6 +3,7 @@
 use super::bridge::Bridge;
 use super::groups::cross;
 use super::hamiltonian::Motion;
+use super::harvest::Harvest;
 use super::particles::Population;
 use super::pilot::Stage;
 use super::reference::{Reference, Shape};
@@ -140,8 +141,14 @@ fn the_evidence_of_tiny_groups_is_unbiased() {
         let stage = Stage { power: 1.0, tuning, length: 1.0, tail_length: 0.0, correlation_time: 1.0 };
         let schedule = Schedule { stages: vec![(&stage, 8)], final_moves: 1 };
         let labels: Vec<usize> = (0..SIZE * 10_000).map(|i| i / SIZE).collect();
-        let crossing =
-            cross(mover, &mut stream(3), Bridge::whole(&reference), &schedule, &labels, &|_| Ok(()));
+        let crossing = cross(
+            mover,
+            &mut stream(3),
+            Bridge::whole(&reference),
+            &schedule,
+            Harvest::new(&labels, 1),
+            &|_| Ok(()),
+        );
         let logs: Vec<f64> = crossing.unwrap().log_weights.into_iter().step_by(SIZE).collect();
         assert!(z_score(&logs.iter().map(|log| log.exp() - 1.0).collect::<Vec<_>>()).abs() < 4.0);
         // The test has power: it sees the bias of the logs.

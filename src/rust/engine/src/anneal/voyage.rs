@@ -3,10 +3,12 @@
 
 use super::bridge::Bridge;
 use super::groups::{Crossing, cross};
+use super::harvest::Harvest;
 use super::pilot::{Route, survey_route};
 use super::reference::Reference;
 use super::schedule::{Schedule, aimed_variance};
 use super::sweep::{Mover, Steering};
+use super::tail::Tail;
 use super::warmup::{Camp, NEGLIGIBLE, Warmup, is_endless};
 use super::{Fit, Mode};
 use crate::error::Result;
@@ -26,6 +28,13 @@ const PILOT_SHARE: f64 = 0.3;
 /// A run is made again, with so many times the moves, at most so many times. More would select a lucky one.
 const ESCALATION: f64 = 4.0;
 const RETRIES: usize = 2;
+/// So many runs may be made again on a longer route, because they left a tail unfilled. A result is in doubt
+/// if it had less than this share of the moves that its tail needs.
+const REROUTINGS: usize = 3;
+const TOLERATED_SHORTFALL: f64 = 0.5;
+/// A tail that needs a multiple of these moves gets that many times fewer particles, down to this number.
+const BEARABLE_MOVES: f64 = 50.0;
+const FEWEST_SLOW_PARTICLES: usize = 1024;
 /// The groups agree while the variance of the log evidence is within this multiple of the aim, and the
 /// worst coordinate is worth this share of the particles. The second pair is where a result is in doubt.
 const AGREEMENT: [[f64; 2]; 2] = [[3.0, 0.2], [10.0, 0.08]];
@@ -52,6 +61,7 @@ pub struct Voyage {
     legs: Vec<Leg>,
     size: usize,
     groups: usize,
+    rows_per_particle: usize,
     doubts: Doubts,
 }
 
@@ -59,8 +69,16 @@ pub struct Voyage {
 struct Leg {
     camp: Camp,
     route: Route,
-    /// The group of each of its particles.
+    /// The group of each of its rows of the sample.
     labels: Vec<usize>,
+}
+
+struct Attempt {
+    fit: Fit,
+    /// Whether more moves would gain little.
+    agrees: bool,
+    /// Each leg that had too few moves for its tail, by number.
+    unfilled: Vec<(usize, Tail)>,
 }
 
 fn rivals<'a>(own: &Camp, camps: impl Iterator<Item = &'a Camp>) -> Vec<(f64, &'a Reference)> {
@@ -95,7 +113,7 @@ impl Voyage {
         for camp in &camps {
             mover.kernel.limit = mover.kernel.tally.evaluations + allowance;
             let bridge = Bridge { rivals: &rivals(camp, camps.iter()), ..Bridge::whole(&camp.reference) };
-            routes.push(survey_route(mover, stream, bridge, camp.tuning, camp.misfit)?);
+            routes.push(survey_route(mover, stream, bridge, camp.tuning, camp.misfit, None)?);
         }
         mover.kernel.limit = limit;
         let log_masses = camps.iter().zip(&routes).map(|(camp, route)| {
@@ -111,15 +129,18 @@ impl Voyage {
             legs: legs.collect(),
             size,
             groups,
+            rows_per_particle: 1,
             doubts: Doubts { is_improper, has_more_modes, ..Doubts::default() },
         })
     }
 
     fn cost(&self, mover: &Mover, effort: f64) -> f64 {
-        self.legs
-            .iter()
-            .map(|leg| leg.labels.len() as f64 * Schedule::new(&leg.route, self.size, effort).cost(mover))
-            .sum()
+        let each = |leg: &Leg| Schedule::new(&leg.route, self.size, effort).cost(mover);
+        self.legs.iter().map(|leg| self.particles_of(leg) as f64 * each(leg)).sum()
+    }
+
+    fn particles_of(&self, leg: &Leg) -> usize {
+        leg.labels.chunk_by(|a, b| a == b).map(|group| group.len().div_ceil(self.rows_per_particle)).sum()
     }
 
     /// The effort, up to `wanted`, that the budget allows.
@@ -131,16 +152,49 @@ impl Voyage {
             .unwrap_or(0.0)
     }
 
-    pub fn run(self, mover: &mut Mover, stream: &mut Stream) -> Result<Fit> {
+    /// Finds new routes, which allow for the tails. Returns an effort with at least twice the moves of `effort`.
+    fn reroute(
+        &mut self,
+        mover: &mut Mover,
+        stream: &mut Stream,
+        unfilled: &[(usize, Tail)],
+        effort: f64,
+    ) -> Result<f64> {
+        let spent = self.cost(mover, effort);
+        let (limit, allowance) =
+            (mover.kernel.limit, (PILOT_SHARE * mover.kernel.remaining() as f64) as usize / unfilled.len());
+        for &(number, tail) in unfilled {
+            mover.kernel.limit = mover.kernel.tally.evaluations + allowance;
+            let camp = &self.legs[number].camp;
+            let rivals = rivals(camp, self.legs.iter().map(|leg| &leg.camp));
+            let bridge = Bridge { rivals: &rivals, ..Bridge::whole(&camp.reference) };
+            let route = survey_route(mover, stream, bridge, camp.tuning, camp.misfit, Some(tail))?;
+            if route.is_complete {
+                self.legs[number].route = route;
+            }
+        }
+        mover.kernel.limit = limit;
+        let wanted = (2.0 * spent / self.cost(mover, 1.0)).max(1.0);
+        let needed = unfilled.iter().fold(0.0, |most, (_, tail)| tail.moves_needed().max(most));
+        let rows = ((needed / BEARABLE_MOVES) as usize).min(self.size / FEWEST_SLOW_PARTICLES);
+        self.rows_per_particle = self.rows_per_particle.max(rows);
+        Ok(self.affordable(mover, wanted))
+    }
+
+    pub fn run(mut self, mover: &mut Mover, stream: &mut Stream) -> Result<Fit> {
         let is_lost = self.doubts.is_improper;
         let mut effort = if is_lost { 0.0 } else { self.affordable(mover, 1.0) };
-        let mut retries = 0..RETRIES;
+        let (mut retries, mut reroutings) = (0..RETRIES, 0..REROUTINGS);
         loop {
-            let (mut fit, agrees) = self.attempt(mover, stream, effort)?;
+            let Attempt { mut fit, agrees, unfilled } = self.attempt(mover, stream, effort)?;
             let next = self.affordable(mover, ESCALATION * effort);
             let is_short = next < ESCALATION / 2.0 * effort || effort == 0.0;
             let is_futile =
                 is_lost || fit.doubts.has_more_modes || self.legs.iter().any(|leg| !leg.route.mixes);
+            if !(unfilled.is_empty() || is_short || is_futile) && reroutings.next().is_some() {
+                effort = self.reroute(mover, stream, &unfilled, effort)?;
+                continue;
+            }
             if agrees || is_short || is_futile || retries.next().is_none() {
                 let is_doubted =
                     fit.doubts.groups_disagree || fit.doubts.is_unmixed || fit.doubts.is_unsettled;
@@ -152,8 +206,7 @@ impl Voyage {
         }
     }
 
-    /// A result, and whether more moves would gain little.
-    fn attempt(&self, mover: &mut Mover, stream: &mut Stream, effort: f64) -> Result<(Fit, bool)> {
+    fn attempt(&self, mover: &mut Mover, stream: &mut Stream, effort: f64) -> Result<Attempt> {
         let (runtime, end) =
             (mover.kernel.runtime, mover.kernel.tally.evaluations as f64 + self.cost(mover, effort));
         let groups: Vec<usize> = self.legs.iter().flat_map(|leg| leg.labels.iter().copied()).collect();
@@ -168,7 +221,7 @@ impl Voyage {
                 stream,
                 bridge,
                 &Schedule::new(&leg.route, self.size, effort),
-                &leg.labels,
+                Harvest::new(&leg.labels, self.rows_per_particle),
                 &progress,
             )?;
             let own = Groups::new(&leg.labels).sizes();
@@ -190,8 +243,8 @@ impl Voyage {
         let log_kernel: Vec<f64> =
             crossings.iter().flat_map(|crossing| crossing.log_kernel.iter().copied()).collect();
         mover.kernel.note_mass((&draws).into(), &log_kernel, &log_weights)?;
-        let mut lone_finds = 0;
-        for (leg, crossing) in self.legs.iter().zip(crossings) {
+        let (mut lone_finds, mut unfilled) = (0, Vec::new());
+        for (number, (leg, crossing)) in self.legs.iter().zip(crossings).enumerate() {
             let probability: f64 = shares.drain(..leg.labels.len()).sum();
             if probability > MINOR {
                 doubts.divergent = doubts
@@ -199,6 +252,10 @@ impl Voyage {
                     .or(Some(crossing.divergent).filter(|&share| share > TOLERATED_DIVERGENCE));
                 doubts.is_unsettled |= !leg.camp.is_settled;
                 doubts.is_unmixed |= crossing.has_drifted || !leg.route.mixes;
+                if let Some(tail) = crossing.tail.filter(|tail| tail.moves_needed() > crossing.moves as f64) {
+                    doubts.is_unmixed |= TOLERATED_SHORTFALL * tail.moves_needed() > crossing.moves as f64;
+                    unfilled.push((number, tail));
+                }
                 lone_finds += usize::from(leg.camp.finders == 1);
             }
             efficiency += probability * crossing.efficiency;
@@ -212,9 +269,9 @@ impl Voyage {
         // Modes that one chain alone has found are the sign of others that none has.
         doubts.has_more_modes |= lone_finds >= 3;
         let spread = Groups::new(&groups);
-        let variance =
-            spread.log_evidence_error(&weights)?.powi(2) * weights.count() / aimed_variance(self.size);
-        let share = spread.ess(runtime, &weights, (&draws).into())? / weights.count();
+        let particles = weights.count() / self.rows_per_particle as f64;
+        let variance = spread.log_evidence_error(&weights)?.powi(2) * particles / aimed_variance(self.size);
+        let share = spread.ess(runtime, &weights, (&draws).into())? / particles;
         // Few groups show their spread only roughly.
         let slack = GROUPS as f64 / self.groups as f64;
         let [agrees, passes] =
@@ -228,7 +285,7 @@ impl Voyage {
             has_gradient: mover.steering == Steering::Gradient,
             doubts,
         };
-        Ok((fit, agrees && !doubts.is_unmixed))
+        Ok(Attempt { fit, agrees: agrees && !doubts.is_unmixed, unfilled })
     }
 }
 
