@@ -21,7 +21,8 @@
 #'    Climbs on the weight itself follow ridges that leave the fit, and funnels' necks.
 #' 4. It stops when the share of effective draws passes a mark that starts at 98%
 #'    and falls by about 3 points per 10,000 draws, or when 10,000 draws have gained
-#'    less than 1.5%.
+#'    less than 1.5%. A kernel that compiles to a short program lowers the mark, as far as
+#'    86%, where a refit would cost more than the evaluations that it saves.
 #'
 #' The last component is a Cauchy distribution with 1% to 5% of the probability,
 #' which bounds the weights in the tails. `sample` is drawn afresh, so adaptation
@@ -31,7 +32,8 @@
 #' @section Handing over:
 #' It anneals at once past 200 parameters, and past 50 if the kernel has a gradient. Past 25
 #' it does so when the rounds leave under 40% of the draws effective, from the third on, or
-#' when the sample is in doubt. With fewer parameters the mark is 10%, after 50,000 draws.
+#' when the sample is in doubt. With fewer parameters the mark is 10%, and all draws together
+#' must be poor too: under 0.5% effective after 50,000, or under 10% after 120,000.
 #' A given `maxEvaluations` must leave 50 `N` + 5,000 d evaluations for that, or up to 200
 #' parameters the mixture goes on.
 #'

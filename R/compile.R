@@ -45,7 +45,7 @@ runCompiled <- function(compiler, theta, bounds = list()) {
     if (addPath(compiler, point, bounds)) run <- runPrograms(compiler$programs, theta) else tried <- tried + 1
     compiler$waiting <- length(run$offPath) - tried
   }
-  list(values = run$values, left = sort(c(run$offPath, run$unsure)))
+  list(values = run$values, left = which(tabulate(c(run$offPath, run$unsure), nrow(theta)) > 0))
 }
 
 # Whether the path of `point` has gained a program.
@@ -89,7 +89,7 @@ checkPointsAround <- function(point, bounds) {
 # Whether the programs give R's values wherever they give any. The first point has mass, or is the traced one.
 agreesWithR <- function(programs, evaluate, points) {
   run <- runPrograms(programs, points)
-  rows <- setdiff(seq_len(nrow(points)), c(run$offPath, run$unsure))
+  rows <- which(tabulate(c(run$offPath, run$unsure), nrow(points)) == 0)
   inR <- function(x) {
     orElse(suppressWarnings(evaluate(x[c(seq_len(nrow(x)), 1), , drop = FALSE])[seq_len(nrow(x))]), rep(NaN, nrow(x)))
   }
@@ -116,8 +116,8 @@ isRounding <- function(difference, nearby) {
 
 # Far below the first value a formula's own cancellation costs digits, and no weight depends on them.
 isClose <- function(found, expected) {
-  depth <- pmax(expected[1] - pmax(found, expected, na.rm = TRUE), 0, na.rm = TRUE)
-  isNear <- abs(found - expected) <= 1e-6 + 1e-10 * abs(expected) + 1e-4 * pmin(depth, 1e300) & is.finite(expected)
+  depth <- pmax.int(expected[1] - pmax.int(found, expected, na.rm = TRUE), 0, na.rm = TRUE)
+  isNear <- abs(found - expected) <= 1e-6 + 1e-10 * abs(expected) + 1e-4 * pmin.int(depth, 1e300) & is.finite(expected)
   isBuried <- depth > 30 & !(is.finite(found) & is.finite(expected))
   (found == expected | isNear | isBuried) %in% TRUE
 }

@@ -24,6 +24,9 @@ convertLeaves <- function(x, convert) {
 
 # For admitr's own arguments.
 plainNumbers <- function(x) {
+  if (!is.object(x) && !is.list(x)) {
+    return(x)
+  }
   convertLeaves(x, function(x) {
     if (inherits(x, "integer64")) decodeInteger64(x) else if (isS4(x) && inherits(x, "dMatrix")) as.matrix(x) else x
   })

@@ -166,12 +166,24 @@ syntaxRules <- list2env(parent = emptyenv(), c(
   )
 ))
 
+# A rewrite depends on the code alone, so this many are kept for the next call with the same kernel.
+keptRewrites <- 100
+
 # The call that makes the rewritten form of a closure.
 rewriteFunction <- function(f) {
   used <- unique(c(all.names(body(f)), "[<-", "[[<-"))
   for (name in used[used %in% c(names(syntaxRules), "[<-", "[[<-")]) {
     if (!identical(get0(name, environment(f), "function"), baseenv()[[name]])) refuse("it redefines `", name, "`")
   }
+  known <- utils::gethash(tracer$rewrites, body(f))
+  if (identical(known$formals, formals(f)) && !is.null(known)) {
+    return(known$code)
+  }
+  if (utils::numhash(tracer$rewrites) >= keptRewrites) utils::clrhash(tracer$rewrites)
+  utils::sethash(tracer$rewrites, body(f), list(formals = formals(f), code = rewriteClosure(f)))$code
+}
+
+rewriteClosure <- function(f) {
   tracer$temporaries <- 0
   defaults <- as.pairlist(rewriteEach(as.list(formals(f)), "argument"))
   # An arm that is only tried would fix such a default too early.

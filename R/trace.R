@@ -20,7 +20,7 @@ tracePath <- function(source, point, withGradient = FALSE) {
   jit <- compiler::enableJIT(0)
   on.exit(compiler::enableJIT(jit))
   if (is.null(tracer$standIns)) {
-    list2env(list(standIns = utils::hashtab("address"), packageCode = utils::hashtab("address")), tracer)
+    for (cache in c("standIns", "packageCode", "rewrites")) tracer[[cache]] <- utils::hashtab("address")
   }
   list2env(list(options = engineOptions(), userCode = utils::hashtab("address"), steps = 0), tracer)
   tracer$hasTracedData <- !is.null(source$insert)

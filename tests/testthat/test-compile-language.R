@@ -123,6 +123,16 @@ test_that("a user's own function is never taken for R's, and S3 methods are foll
   })
 })
 
+test_that("a kernel's kept rewrite holds neither its data nor its callees", {
+  shifted <- function(shift, f) asKernel(function(p) f(p[1] - shift))
+  expect_equal(compileKernel(shifted(1, exp), 0)(3), exp(2))
+  expect_equal(compileKernel(shifted(2, sin), 0)(3), sin(1))
+  f <- function(p) (p[1])
+  expect_equal(compileKernel(asKernel(f), 0)(3), 3)
+  environment(f) <- list2env(list(`(` = function(x) -x))
+  expect_error(compileKernel(asKernel(f), 0), "redefines", class = "admitr_not_compiled")
+})
+
 test_that("a traced number that is misused is refused", {
   misuses <- alist(
     nchar(p[1]), as.numeric(paste(p[1])), as.numeric(c(p[1], "a")[1]), identical(p[1], 1) + 0, Re(p[1] * 1i),

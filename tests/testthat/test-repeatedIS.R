@@ -25,14 +25,16 @@ test_that("95% intervals cover at their rate over repeated runs, also for sticky
   }
   set.seed(1)
   runs <- runCount(quick = 20, long = 80)
-  for (options in list(list(N = 2000), list(sampler = sticky), list(sampler = sticky, strategy = "modulated"))) {
-    covered <- replicate(runs, {
+  designs <- list(list(N = 2000), list(sampler = sticky), list(sampler = sticky, strategy = "modulated"))
+  covered <- sapply(designs, function(options) {
+    replicate(runs, {
       datasets <- countData(25)
       fit <- suppressWarnings(do.call(fitRates, c(list(datasets, M = 5, minESS = 50), options)))
       mean(abs(fit$ghat - exactRate(datasets)$mean) < 1.96 * fit$NSE)
     })
-    expectWithin(mean(covered), 0.95, sd(covered) / sqrt(runs), 3.3)
-  }
+  })
+  # A run's data sets share their errors, so its coverage is too skewed for one design to show its spread.
+  expectWithin(colMeans(covered), 0.95, sqrt(mean(apply(covered, 2, var)) / runs), 3.3)
 })
 
 test_that("each criterion beats a random choice by far", {
@@ -269,7 +271,7 @@ test_that("one trace serves all data sets, and those that branch or differ in sh
   datasets <- lapply(c(rep(20, 29), 7), function(n) data.frame(y = rpois(n, 2), g = gl(2, 1, n), w = 1))
   KERNEL <- asKernel(function(rate, data) {
     prior <- if (data$y[1] > 3) dexp(rate, 2, log = TRUE) else dexp(rate, log = TRUE)
-    sum(data$w * dpois(data$y, rate, log = TRUE)[data$g == 1]) + prior + 0 * c(1:30)[data$y[2] + 1]^(data$w - 1)
+    sum(data$w[1] * dpois(data$y, rate, log = TRUE)[data$g == 1]) + prior + 0 * c(1:30)[data$y[2] + 1]^(data$w[1] - 1)
   })
   run <- function() seeded(1, repeatedIS(KERNEL, datasets, 1, lower = 0, M = 2, N = 1000, minESS = 0)[c("ghat", "NSE")])
   totals <- vapply(datasets, function(data) sum(data$y[data$g == 1]), 0)

@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::mixture::Mixture;
 use crate::points::{Points, blocks, even_size, split_rows};
 use crate::random::{self, Stream};
+use crate::simd::vectorized;
 use crate::tails::{has_light_tails, missed_share};
 use crate::target::{BATCH_ROWS, Kernel};
 use crate::threads::Runtime;
@@ -127,5 +128,7 @@ pub fn sample_into(
 
 /// [`log_weight`] at each point.
 pub fn log_weights(log_kernel: &[f64], log_proposal: &[f64]) -> Vec<f64> {
-    log_kernel.iter().zip(log_proposal).map(|(&kernel, &proposal)| log_weight(kernel, proposal)).collect()
+    let mut out = log_kernel.to_vec();
+    vectorized!(_ => out.iter_mut().zip(log_proposal).for_each(|(value, &own)| *value = log_weight(*value, own)));
+    out
 }

@@ -17,6 +17,9 @@ const LARGEST_TRIED: [usize; 2] = [50, 200];
 /// Within its reach and past it: the rounds have stalled if so many of them, with so many draws, leave less
 /// than this share effective.
 const STALLS: [(usize, usize, f64); 2] = [(8, 50_000, 0.1), (3, 0, 0.4)];
+/// Within reach, a few heavy draws can make a growing fit of a funnel look poor. So after so many draws, the
+/// effective share of all of them must be below this too.
+const POOLED_STALLS: [(usize, f64); 2] = [(0, 0.005), (120_000, 0.1)];
 /// A given budget must leave annealing so many evaluations for each particle, and for each coordinate.
 const LEAST_BUDGET: [usize; 2] = [50, 5000];
 /// The draws of the mixture from which some chains start.
@@ -52,7 +55,11 @@ impl Settings {
     pub(super) fn has_stalled(&self, rounds: &[Round], draws: usize) -> bool {
         let (fewest_rounds, fewest_draws, share) = STALLS[usize::from(self.is_past_reach())];
         let is_poor = |round: &Round| round.efficiency < share || round.power < 1.0;
+        let is_starved = |&(after, share): &(usize, f64)| {
+            draws >= after && rounds[rounds.len() - 1].ess < share * draws as f64
+        };
         rounds.len() >= fewest_rounds
+            && (self.is_past_reach() || POOLED_STALLS.iter().any(is_starved))
             && draws >= fewest_draws
             && rounds.iter().rev().take(2).all(is_poor)
             && self.may_hand_over(rounds[rounds.len() - 1].evaluations)

@@ -74,6 +74,7 @@ pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Res
     let survey = modes::survey(kernel, stream, settings, budget)?;
     let plan = Plan {
         fewest_draws: if survey.is_warm { 0 } else { FEWEST_COLD_DRAWS },
+        is_warm: survey.is_warm,
         is_improper: survey.is_improper,
     };
     let mut adaptation = Adaptation::new(survey.mixture, plan);

@@ -189,8 +189,9 @@ impl<'a> Kernel<'a> {
             self.mass.note_best(points, out);
             return Ok(());
         };
-        self.screen_draws(points, out, log_proposal)?;
-        self.note_mass(points, out, &log_weights(out, log_proposal))
+        let mut log_weights = log_weights(out, log_proposal);
+        self.screen_draws(points, out, &mut log_weights)?;
+        self.note_mass(points, out, &log_weights)
     }
 
     /// The values at some points, with NaN for any trouble, which leaves no record. `None` if the

@@ -13,7 +13,7 @@ const KEPT: usize = 1024;
 /// The rows with weight that are kept from a batch that warned. They expose a warning of 1% of the bulk.
 const WARNED_ROWS: usize = 256;
 /// A density passed off as its log is never negative, and this share of its draws at least is nearly zero.
-const NEARLY_ZERO_SHARE: f64 = 0.05;
+const NEARLY_ZERO_SHARE: f64 = 0.025;
 /// Nearly zero, as a share of the other values.
 const NEARLY_ZERO: f64 = 1e-3;
 

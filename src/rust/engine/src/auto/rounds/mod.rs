@@ -58,6 +58,8 @@ pub struct Round {
 #[derive(Clone, Copy)]
 pub struct Plan {
     pub fewest_draws: usize,
+    /// Whether the start is an earlier fit, which mostly needs only to be moved.
+    pub is_warm: bool,
     pub is_improper: bool,
 }
 
@@ -149,6 +151,7 @@ impl Adaptation {
         let has_settled = has_settled(kernel, pool, &self.rounds, loss)?;
         let may_grow = (loss > TIGHT.max(break_even) || (loss > TIGHT && !self.gaps.is_empty()))
             && !has_settled
+            && !(plan.is_warm && self.rounds.is_empty())
             && !plan.is_improper
             && kernel.remaining() > 0;
         let (next, power) = refit(runtime, stream, pool, &self.proposal, &self.gaps, &last, may_grow)?;

@@ -82,11 +82,13 @@ impl Progress<'_> {
     }
 
     /// The training loss counts only with no new component, and far more draws than parameters.
+    /// Overfitting hides a multiple of that loss, so one that is half the mark needs half the draws.
     fn may_overfit(&self) -> bool {
         let parameters = parameter_count(self.dim) * self.old_size;
+        let ample = if self.training_loss < TIGHT / 2.0 { AMPLE / 2 } else { AMPLE };
         self.held_out_loss >= STABLE_LOSS
             || self.new_size > self.old_size
-            || self.ess <= (AMPLE * parameters) as f64
+            || self.ess <= (ample * parameters) as f64
     }
 }
 

@@ -6,7 +6,6 @@ mod valley;
 use super::Kernel;
 use crate::Vector;
 use crate::error::Result;
-use crate::importance::log_weights;
 use crate::points::Points;
 use crate::weights::find_largest;
 use stencil::Stencil;
@@ -147,17 +146,11 @@ impl Kernel<'_> {
     }
 
     /// Tests the heaviest of some draws if it stands out, and gives those behind a new fence weight zero.
-    pub(super) fn screen_draws(
-        &mut self,
-        points: Points,
-        values: &mut [f64],
-        log_proposal: &[f64],
-    ) -> Result<()> {
+    pub(super) fn screen_draws(&mut self, points: Points, values: &mut [f64], log: &mut [f64]) -> Result<()> {
         for _ in 0..if self.is_screened() { FENCES_PER_COORDINATE * points.dim() } else { 0 } {
-            let log = log_weights(values, log_proposal);
             let spaced = (0..log.len()).step_by(log.len().div_ceil(QUARTILE_ROWS));
             let mut rows: Vec<usize> = spaced.filter(|&i| log[i].is_finite()).collect();
-            let Some((heaviest, top)) = find_largest(&log).filter(|_| !rows.is_empty()) else { break };
+            let Some((heaviest, top)) = find_largest(log).filter(|_| !rows.is_empty()) else { break };
             let quartile = rows.len() / 4;
             let typical = *rows.select_nth_unstable_by(quartile, |&a, &b| log[b].total_cmp(&log[a])).1;
             let (anchor, suspect) = (points.point(typical), points.point(heaviest));
@@ -171,7 +164,7 @@ impl Kernel<'_> {
             }
             (0..values.len())
                 .filter(|&i| self.screen.excludes(points, i))
-                .for_each(|i| values[i] = f64::NEG_INFINITY);
+                .for_each(|i| (values[i], log[i]) = (f64::NEG_INFINITY, f64::NEG_INFINITY));
         }
         Ok(())
     }
