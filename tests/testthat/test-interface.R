@@ -51,13 +51,18 @@ test_that("every export keeps its arguments, their order and their defaults", {
 })
 
 test_that("results keep the fields of the saved ones", {
-  old <- readRDS(test_path("fixtures", "results-0.1.0.rds"))$results
+  releases <- lapply(list.files(test_path("fixtures"), full.names = TRUE), function(file) readRDS(file)$results)
+  old <- releases[[1]]
   set.seed(1)
   new <- list(
     sample = sampleIS(200, standardNormal, old$mit), fitMit = fitMit(faithful, 2), auto = autoMit(standardNormal, 0),
     mixturePmc = pmc(standardNormal, old$mit), modes = gridModes(standardNormal, -1, 1),
-    repeated = repeatedIS(function(x, data, log) standardNormal(x), list(1), 0)
+    repeated = repeatedIS(function(x, data, log) standardNormal(x), list(1), 0),
+    anneal = annealIS(standardNormal, 0, N = 256), autoAnneal = autoMit(standardNormal, numeric(51), N = 128)
   )
+  new$comparison <- compareEvidence(new$auto, new$anneal)
   fields <- function(x) c(names(x), names(x$trace), names(x$diagnostics))
-  for (name in names(new)) expect_identical(setdiff(fields(old[[name]]), fields(new[[name]])), character())
+  for (old in releases) {
+    for (name in intersect(names(new), names(old))) expect_length(setdiff(fields(old[[name]]), fields(new[[name]])), 0)
+  }
 })

@@ -41,3 +41,19 @@ for (file in list.files(test_path("fixtures"), full.names = TRUE)) {
     expect_equal(old$parallelKernel(diag(2)), c(-0.5, -0.5))
   })
 }
+
+test_that("the classes that came with release 0.2.0 still work", {
+  old <- readRDS(test_path("fixtures", "results-0.2.0.rds"))$results
+  expect_equal(old$compileKernel(diag(2)), c(-0.5, -0.5))
+  expect_equal(c(attr(old$compileKernel(diag(2), gradient = TRUE), "gradient")), -c(diag(2)))
+  expect_output(print(old$comparison), "anneal")
+  expect_equal(compareEvidence(old[c("auto", "anneal")])$probability, old$comparison$probability)
+  slope <- coef(old$regression)
+  expect_equal(predict(old$regression, data.frame(speed = 10))[[1]], slope[[1]] + 10 * slope[[2]])
+  set.seed(1)
+  fits <- list(
+    annealIS(old$compileKernel, mit = old$anneal), autoMit(standardNormal, mit = old$autoAnneal, N = 2000),
+    autoMit(old$shapedKernel)
+  )
+  for (fit in fits) expectWithin(summary(fit)$mean, 0, summary(fit)$NSE, 6)
+})
