@@ -43,8 +43,8 @@
 #' | Iterations or EM steps | 100,000 |
 #'
 #' @section Conditions:
-#' Every error has the class `admitr_error`, every warning `admitr_warning`, and
-#' each has one of these too.
+#' Those of your kernel pass as they are. Each error of admitr's own has the class
+#' `admitr_error`, each warning `admitr_warning`, and each has one of these too.
 #'
 #' | Class | Meaning |
 #' |---|---|

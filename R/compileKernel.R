@@ -31,6 +31,7 @@
 #' result's `compilation` holds `compiled`, that `reason`, and the `rowsInR`; for
 #' [sampleIS()] it is an attribute. [AdMit()], [AdMitIS()] and [AdMitMH()] compile too, but
 #' return only what AdMit does. `options(admitr.compile = FALSE)` turns compiling off.
+#' A [glmKernel()] is part of the engine and needs none; its `reason` is empty.
 #'
 #' @section The same answers:
 #' R itself evaluates any point at which the program gives `NaN` or `+Inf`, could meet
@@ -78,6 +79,12 @@ compileKernel <- function(KERNEL, mu0, ...) {
     return(KERNEL)
   }
   source <- traceSource(KERNEL, extras)
+  if (!is.null(regressionOf(source$f, extras))) {
+    abort(
+      "not_compiled", "`KERNEL` comes from glmKernel(), and already runs in the engine. Pass it to a sampler as it ",
+      "is. For a gradient of your own, write the model in plain R."
+    )
+  }
   source[c("f", "extras")] <- frozen(source[c("f", "extras")])
   compiler <- newCompiler(source, plainEvaluator(source))
   if (!addPath(compiler, start, list())) {

@@ -1,4 +1,4 @@
-#' The compiled log posterior of a regression
+#' The log posterior of a regression
 #'
 #' Builds a kernel from a formula. It is evaluated in the engine, with vector
 #' instructions on every thread. Factors, `offset()` terms and missing rows behave as

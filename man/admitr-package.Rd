@@ -58,8 +58,8 @@ A call past a limit, or one whose draws cannot fit in memory, is refused at once
 
 \section{Conditions}{
 
-Every error has the class \code{admitr_error}, every warning \code{admitr_warning}, and
-each has one of these too.\tabular{ll}{
+Those of your kernel pass as they are. Each error of admitr's own has the class
+\code{admitr_error}, each warning \code{admitr_warning}, and each has one of these too.\tabular{ll}{
    Class \tab Meaning \cr
    \code{admitr_bad_argument} \tab Error: an argument has the wrong type, shape or value. \cr
    \code{admitr_too_large} \tab Error: the call does not fit in memory. \cr

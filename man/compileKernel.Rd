@@ -61,6 +61,7 @@ matrix products, or calls nested some hundreds deep.
 result's \code{compilation} holds \code{compiled}, that \code{reason}, and the \code{rowsInR}; for
 \code{\link[=sampleIS]{sampleIS()}} it is an attribute. \code{\link[=AdMit]{AdMit()}}, \code{\link[=AdMitIS]{AdMitIS()}} and \code{\link[=AdMitMH]{AdMitMH()}} compile too, but
 return only what AdMit does. \code{options(admitr.compile = FALSE)} turns compiling off.
+A \code{\link[=glmKernel]{glmKernel()}} is part of the engine and needs none; its \code{reason} is empty.
 }
 
 \section{The same answers}{

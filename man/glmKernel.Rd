@@ -2,7 +2,7 @@
 % Please edit documentation in R/glmKernel.R
 \name{glmKernel}
 \alias{glmKernel}
-\title{The compiled log posterior of a regression}
+\title{The log posterior of a regression}
 \usage{
 glmKernel(
   formula,

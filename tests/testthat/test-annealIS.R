@@ -185,6 +185,17 @@ test_that("autoMit() hands large targets over, and keeps its fields and its budg
   }
 })
 
+test_that("a stalled mixture's draws in a funnel's neck do not slow the annealing", {
+  skip_on_cran()
+  set.seed(40)
+  s <- runif(40, 0.7, 1.5)
+  y <- rnorm(40, 1, sqrt(1 + s^2))
+  f <- function(mu, tau, theta) sum(dnorm(y, theta, s, log = TRUE), dnorm(theta, mu, tau, log = TRUE)) - mu^2 / 50 - tau
+  KERNEL <- asKernel(f, parameters = list(mu = 0, tau = 1, theta = numeric(40)))
+  fits <- replicate(3, autoMit(KERNEL, lower = c(tau = 0)), simplify = FALSE)
+  expect_lt(median(sapply(fits, `[[`, "evaluations")), 5e6)
+})
+
 test_that("2,000 parameters are solved, and more are refused", {
   skip_on_cran()
   sds <- exp(seq(-3, 3, length.out = 2000))

@@ -151,3 +151,7 @@ test_that("an interrupt stops a trace and a compiled kernel, and the next call w
   ))
   expect_identical(printed, "interrupted interrupted TRUE")
 })
+
+test_that("a regression is refused with the reason", {
+  expect_error(compileKernel(glmKernel(am ~ wt, binomial, mtcars)), "already runs", class = "admitr_not_compiled")
+})

@@ -7,11 +7,11 @@ use crate::session::Session;
 use crate::value::{Value, column, record};
 use crate::weights::diagnosis_to_list;
 use admitr_engine::error::{Error, Result};
-use admitr_engine::importance::log_weights;
 use admitr_engine::points::Points;
 use admitr_engine::repeated::{self, Batches, Criterion, Pool};
 use admitr_engine::threads::Runtime;
 use admitr_engine::weights::Weights;
+use admitr_engine::weights::log_weights;
 use admitr_engine::{Matrix, MatrixView, metropolis};
 use std::borrow::Cow;
 

@@ -4,10 +4,10 @@ use crate::error::Result;
 use crate::mixture::Mixture;
 use crate::points::{Points, blocks, even_size, split_rows};
 use crate::random::{self, Stream};
-use crate::simd::vectorized;
 use crate::tails::{has_light_tails, missed_share};
 use crate::target::{BATCH_ROWS, Kernel};
 use crate::threads::Runtime;
+use crate::weights::log_weight;
 use crate::{Matrix, memory};
 use std::ops::Range;
 
@@ -31,13 +31,6 @@ impl Sample {
     pub fn points(&self) -> Points<'_> {
         (&self.draws).into()
     }
-}
-
-/// The log of a weight, which is zero wherever the kernel is, whatever the proposal.
-#[inline(always)]
-pub fn log_weight(log_kernel: f64, log_proposal: f64) -> f64 {
-    let log_ratio = log_kernel - log_proposal;
-    if log_ratio < f64::INFINITY { log_ratio } else { f64::NEG_INFINITY }
 }
 
 /// The log of the kernel over the mixture's density at each point.
@@ -124,11 +117,4 @@ pub fn sample_into(
     };
     kernel.bounds.constrain(kernel.runtime, draws, mixture.dim())?;
     Ok(missed)
-}
-
-/// [`log_weight`] at each point.
-pub fn log_weights(log_kernel: &[f64], log_proposal: &[f64]) -> Vec<f64> {
-    let mut out = log_kernel.to_vec();
-    vectorized!(_ => out.iter_mut().zip(log_proposal).for_each(|(value, &own)| *value = log_weight(*value, own)));
-    out
 }

@@ -31,9 +31,7 @@ pub fn normal(stream: &mut Stream) -> f64 {
 #[inline(never)]
 fn fill_uniform(stream: &mut Stream, out: &mut [[f64; LANES]; 2]) {
     let mut local = stream.clone();
-    // Random bits under the exponent of one make a number in [1, 2), with no slow conversion.
-    let draw = |bits: u64| 2.0 - f64::from_bits(1.0_f64.to_bits() | bits >> 12);
-    out.as_flattened_mut().iter_mut().for_each(|u| *u = draw(local.next_u64()));
+    out.as_flattened_mut().iter_mut().for_each(|u| *u = local.sample(rand_distr::OpenClosed01));
     *stream = local;
 }
 

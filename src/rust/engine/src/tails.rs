@@ -3,12 +3,11 @@
 
 use crate::Vector;
 use crate::error::Result;
-use crate::importance::log_weight;
 use crate::mixture::{Component, Mixture};
 use crate::points::Points;
 use crate::random::Stream;
 use crate::target::Kernel;
-use crate::weights::Weights;
+use crate::weights::{Weights, log_weight};
 
 /// A component with a smaller df reaches far enough to show heavier tails in its own weights.
 const LIGHT_DF: f64 = 8.0;

@@ -49,7 +49,7 @@ impl<'a> Bridge<'a> {
         let (squares, dim) = (squared_norm(&state.slopes), state.slopes.len() as f64);
         for lane in 0..LANES {
             state.log_ratio.0[lane] =
-                crate::importance::log_weight(state.log_kernel.0[lane], log_mixture.0[lane]);
+                crate::weights::log_weight(state.log_kernel.0[lane], log_mixture.0[lane]);
             state.stiffness.0[lane] = (squares.0[lane] + CALMING) / (dim + CALMING);
         }
     }

@@ -22,8 +22,6 @@ const STALLS: [(usize, usize, f64); 2] = [(8, 50_000, 0.1), (3, 0, 0.4)];
 const POOLED_STALLS: [(usize, f64); 2] = [(0, 0.005), (120_000, 0.1)];
 /// A given budget must leave annealing so many evaluations for each particle, and for each coordinate.
 const LEAST_BUDGET: [usize; 2] = [50, 5000];
-/// The draws of the mixture from which some chains start.
-const INHERITED_DRAWS: usize = 48;
 
 /// What annealing may spend.
 #[derive(Clone, Copy)]
@@ -65,7 +63,8 @@ impl Settings {
             && self.may_hand_over(rounds[rounds.len() - 1].evaluations)
     }
 
-    /// Anneals, with some chains from what a mixture and the search for its modes have found.
+    /// Anneals, with some chains from each mode that the search has found. The stalled mixture's other draws
+    /// would mislead: many lie deep in a funnel's neck, and pass for modes.
     pub(super) fn anneal(
         &self,
         kernel: &mut Kernel,
@@ -79,7 +78,6 @@ impl Settings {
             for mode in modes.iter().filter(|_| modes.len() > 1) {
                 parts.push(near(mode).draw(kernel.runtime, stream, 2)?);
             }
-            parts.push(mixture.draw(kernel.runtime, stream, INHERITED_DRAWS)?);
         }
         let parts: Vec<_> = parts.iter().filter(|part| !part.is_empty()).map(Into::into).collect();
         let earlier: Matrix = stack(&parts)?;

@@ -3,13 +3,13 @@
 use super::{Generation, Repairs, Scheme, convolve, write_labels};
 use crate::em::{Data, expectation};
 use crate::error::Result;
-use crate::importance::{Sample, log_weight};
+use crate::importance::Sample;
 use crate::mixture::Mixture;
 use crate::points::{Points, split_rows};
 use crate::random::{self, Stream};
 use crate::target::Kernel;
 use crate::threads::Runtime;
-use crate::weights::{Resampling, Weights};
+use crate::weights::{Resampling, Weights, log_weight};
 use crate::{Matrix, memory};
 
 /// What the weights and the update average over.

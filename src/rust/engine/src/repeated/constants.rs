@@ -5,11 +5,10 @@
 
 use super::Batches;
 use crate::error::Result;
-use crate::importance::log_weight;
 use crate::points::Points;
 use crate::simd::{exp_weights, log_add_into};
 use crate::threads::Runtime;
-use crate::weights::Weights;
+use crate::weights::{Weights, log_weight};
 use crate::{Matrix, Vector, memory};
 use std::ops::Range;
 

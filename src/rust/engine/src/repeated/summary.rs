@@ -3,11 +3,10 @@
 
 use super::Batches;
 use crate::error::Result;
-use crate::importance::log_weight;
 use crate::points::Points;
 use crate::simd::{LANES, Lanes, Simd, vectorized};
 use crate::threads::Runtime;
-use crate::weights::{Diagnosis, Estimate, Weights};
+use crate::weights::{Diagnosis, Estimate, Weights, log_weight};
 use crate::{Matrix, MatrixView, Vector};
 
 /// The search for a quantile passes so many rows at a time, until it is this near to its mass.

@@ -15,10 +15,10 @@ pub use gradient::{Gradient, Landscape, Scratch};
 pub use tally::{Tally, Trouble};
 
 use crate::error::{Error, Result};
-use crate::importance::log_weights;
 use crate::mixture::Bounds;
 use crate::points::{Points, blocks, even_size, from_rows};
 use crate::threads::Runtime;
+use crate::weights::log_weights;
 use crate::{Vector, memory};
 use mass::Mass;
 use noise::Screen;

@@ -73,6 +73,18 @@ fn block_sums<S: Simd>(simd: S, log: &[f64], top: f64) -> Sums {
     }
 }
 
+/// The log of a weight, which is zero wherever the kernel is, whatever the proposal.
+#[inline(always)]
+pub fn log_weight(log_kernel: f64, log_proposal: f64) -> f64 {
+    let log_ratio = log_kernel - log_proposal;
+    if log_ratio < f64::INFINITY { log_ratio } else { f64::NEG_INFINITY }
+}
+
+/// [`log_weight`] at each point that has both values.
+pub fn log_weights(log_kernel: &[f64], log_proposal: &[f64]) -> Vec<f64> {
+    log_kernel.iter().zip(log_proposal).map(|(&kernel, &proposal)| log_weight(kernel, proposal)).collect()
+}
+
 /// The largest of values that hold no NaN.
 pub(crate) fn largest(values: &[f64]) -> f64 {
     vectorized!(simd => {

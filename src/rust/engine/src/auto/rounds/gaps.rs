@@ -148,7 +148,7 @@ fn climb_weight(
     let mut log_weight = |points: &Matrix| -> Result<Vec<f64>> {
         let pairs =
             kernel.evaluate(points.into())?.into_iter().zip(whole.log_density(runtime, points.into())?);
-        Ok(pairs.map(|(kernel, fit)| crate::importance::log_weight(kernel, fit) - log_evidence).collect())
+        Ok(pairs.map(|(kernel, fit)| crate::weights::log_weight(kernel, fit) - log_evidence).collect())
     };
     let mut local = InFrame { surface: &mut log_weight, origin: &start.point, axes: parent.root() };
     let (origin, high) = (local.start(start.value), LARGEST_LOG_WEIGHT.max(start.value + SMALLEST_CLIMB));

@@ -1,14 +1,14 @@
 //! All draws so far, weighted against the mixture of every proposal that made them.
 
 use crate::error::Result;
-use crate::importance::{Sample, draw_batches, log_weight, log_weights};
+use crate::importance::{Sample, draw_batches};
 use crate::mixture::Mixture;
 use crate::points::{Points, stack};
 use crate::random::Stream;
 use crate::simd::log_add_into;
 use crate::target::Kernel;
 use crate::threads::Runtime;
-use crate::weights::Weights;
+use crate::weights::{Weights, log_weight, log_weights};
 use crate::{Matrix, memory};
 
 pub struct Pool {
