@@ -1,8 +1,9 @@
 //! Steps 0 and 2a: where the next component should stand, and how wide it should be.
 
+use super::scout::heaviest_draw;
 use super::{Control, Origin};
 use crate::error::{Error, Result};
-use crate::importance::{Sample, draw_batches, weigh};
+use crate::importance::{Sample, weigh};
 use crate::mixture::{Component, Mixture};
 use crate::optimize::{Frame, Mode, Position, find_mode, find_sound_mode};
 use crate::points::{argmax, from_rows};
@@ -101,18 +102,13 @@ fn maximise_weight(
     let first = &mixture.components()[0];
     let cauchy = match_moments(kernel.runtime, sample, first, 1.0)?;
     let heaviest = sample.points().point(find_largest(&sample.log_weights).ok_or(Error::NoFiniteWeight)?.0);
-    let mut scout = Position { point: heaviest.clone(), value: f64::NEG_INFINITY };
-    draw_batches(kernel, &cauchy.into(), stream, control.sample_size, &mut [], |batch| {
-        let log_weights: Vec<f64> = batch.log_weights().collect();
-        if let Some((row, value)) = find_largest(&log_weights).filter(|&(_, value)| value > scout.value) {
-            scout = Position { point: batch.draws.row(row).transpose(), value };
-        }
-    })?;
+    let scout =
+        heaviest_draw(kernel, stream, cauchy, control.sample_size)?.unwrap_or_else(|| heaviest.clone());
     let log_weights = |kernel: &mut Kernel, points: &Matrix| {
         weigh(kernel.runtime, mixture, points.into(), &kernel.evaluate(points.into())?)
     };
     let mut best: Option<Mode> = None;
-    for point in [heaviest, scout.point] {
+    for point in [heaviest, scout] {
         let value = log_weights(kernel, &from_rows(std::slice::from_ref(&point)))?[0];
         if value.is_finite() {
             let mode = find_sound_mode(kernel, first.location(), &point, &mut |kernel| {

@@ -2,6 +2,7 @@
 
 mod candidates;
 mod probabilities;
+mod scout;
 mod stock;
 
 use crate::error::Result;
