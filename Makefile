@@ -10,7 +10,7 @@ export ADMITR_BUILD_CACHE := $(BUILD)/cargo
 
 .NOTPARALLEL:
 .PHONY: demo test quick bench dist check valgrind install document lint lint-engine lint-r test-rust test-r \
-  test-long test-arm test-install clean
+  test-long test-arm test-install clean stage install-offline dist-staged check-brief
 
 # Runs two lists of targets side by side, since each mostly keeps one core busy.
 define together
@@ -24,9 +24,10 @@ endef
 demo: setup-run install
 	Rscript tools/demo.R
 
+# The engine is compiled once for R, offline from the source package, and everything else uses that build.
 test: setup-test
-	$(call together,install,lint-engine)
-	$(call together,lint-r test-r test-rust,dist check)
+	$(call together,install-offline,lint-engine test-rust)
+	$(call together,test-r,dist-staged check-brief lint-r)
 
 # An incremental build with no link-time optimisation, and the test files whose names match TEST.
 quick: export R_LIBS := $(BUILD)/quick/library:$(R_LIBS)
@@ -40,12 +41,22 @@ quick:
 bench: setup-bench install
 	Rscript bench/run.R $(ONLY)
 
-dist: setup-test
+stage:
+	tools/stage.sh "$(BUILD)"
+
+install-offline: stage
+	tools/install-offline.sh "$(BUILD)"
+
+dist: setup-test stage dist-staged
+
+dist-staged:
 	tools/dist.sh "$(BUILD)"
 
-# test-r has run the whole suite; the check runs the part that CRAN would.
 check:
 	tools/check.sh "$(BUILD)"
+
+check-brief:
+	tools/check.sh "$(BUILD)" --brief
 
 test-install:
 	tools/test-install.sh
@@ -75,6 +86,8 @@ lint-engine:
 lint-r:
 	Rscript tools/lint.R
 
+# A folder of its own, so that it need not wait for the installation's lock.
+test-rust: export CARGO_TARGET_DIR := $(BUILD)/cargo-test
 test-rust:
 	$(CARGO) test --release --locked --workspace --lib --tests --exclude admitr
 

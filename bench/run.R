@@ -9,7 +9,9 @@ for (helper in c("targets", "models", "posteriors", "scores", "large", "repeated
 
 cases <- commandArgs(trailingOnly = TRUE)
 # Scaling goes first: with the peers loaded, large calls pay for much slower garbage collections.
-if (length(cases) == 0) cases <- union("scaling", sub("[.]R$", "", list.files("bench/cases", "[.]R$")))
+# Coverage times nothing, and goes last.
+known <- sub("[.]R$", "", list.files("bench/cases", "[.]R$"))
+if (length(cases) == 0) cases <- c(setdiff(union("scaling", known), "coverage"), "coverage")
 for (case in cases) {
   message("Running ", case)
   set.seed(1)

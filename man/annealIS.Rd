@@ -119,9 +119,9 @@ logPosterior <- function(effect, mean, tau, sigma) {
   sum(dnorm(gain$y, effect[gain$chick], sigma, log = TRUE), dnorm(effect, mean, tau, log = TRUE)) +
     dnorm(mean, 0, 10, log = TRUE) + sum(dexp(c(tau, sigma), log = TRUE))
 }
-KERNEL <- asKernel(logPosterior, parameters = list(mean = 0, tau = 1, sigma = 1, effect = numeric(50)))
+start <- list(mean = 0, tau = 1, sigma = 1, effect = numeric(50))
 set.seed(1)
-annealIS(KERNEL, lower = c(tau = 0, sigma = 0))
+annealIS(asKernel(logPosterior, parameters = start), lower = c(tau = 0, sigma = 0))
 }
 \references{
 Neal, R. M. (2001). Annealed importance sampling. \emph{Statistics and Computing}, 11, 125-139.

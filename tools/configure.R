@@ -47,7 +47,7 @@ target <- if (R.version$arch == "aarch64") "aarch64-pc-windows-gnullvm" else "x8
 cache <- Sys.getenv("ADMITR_BUILD_CACHE")
 settings <- c(
   findToolchain(),
-  # `make dist` installs only to run the vignettes, and links the engine that is in the cache already.
+  # The installations for the vignettes and the brief check link the engine that is in the cache already.
   UNLESS_BUILT = if (nzchar(cache) && nzchar(Sys.getenv("ADMITR_REUSE_ENGINE"))) "test -f \"$(STATLIB)\" ||" else "",
   TARGET_DIR = if (nzchar(cache)) cache else "rust/target",
   TARGET_FLAG = if (windows) paste0("--target=", target) else "",

@@ -1,26 +1,9 @@
 #!/bin/sh
-# Builds the source package in the given folder, with the crates vendored and the vignettes built.
+# Builds the source package that is staged in the given folder, with its vignettes.
 set -eu
 
-build=$1
-stage="$build/stage/admitr"
-rm -rf "$build/stage" "$build"/admitr_*.tar.gz
-mkdir -p "$stage"
-git ls-files --cached --others --exclude-standard | while read -r file; do
-  if [ -e "$file" ]; then echo "$file"; fi
-done | tar -cf - -T - | tar -xf - -C "$stage"
-
-cd "$stage/src/rust"
-cargo vendor --quiet --locked --respect-source-config vendor >/dev/null
-Rscript ../../tools/credits.R vendor >"$build/COPYRIGHTS"
-if ! cmp -s "$build/COPYRIGHTS" ../../inst/COPYRIGHTS; then
-  echo "The crates have changed. Copy $build/COPYRIGHTS to inst/COPYRIGHTS." >&2
-  exit 1
-fi
-tar -cf - --sort=name --owner=0 --group=0 vendor | xz -9 >vendor.tar.xz
-rm -rf vendor
-
-cd "$build"
+cd "$1"
+rm -f admitr_*.tar.gz
 ADMITR_REUSE_ENGINE=true R CMD build stage/admitr
 size=$(cat admitr_*.tar.gz | wc -c)
 echo "The source package has $size bytes."

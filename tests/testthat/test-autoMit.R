@@ -171,13 +171,6 @@ test_that("mass that rounding hides at a bound warns", {
   expect_silent(autoMit(standardNormal, 1, lower = -1e6, upper = 1e6))
 })
 
-test_that("a small funnel keeps its mixture while the draws improve", {
-  skip_on_cran()
-  set.seed(1)
-  methods <- replicate(3, fitTarget(eightSchools(centred = TRUE))$method)
-  expect_gte(sum(methods == "mixture"), 2)
-})
-
 test_that("a start on the axis of a funnel does not make it improper", {
   skip_on_cran()
   schools <- eightSchools(centred = TRUE)

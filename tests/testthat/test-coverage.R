@@ -27,7 +27,10 @@ test_that("the neck of a funnel is reached, or the fit warns", {
   skip_on_cran()
   schools <- eightSchools(centred = TRUE)
   set.seed(1)
-  fits <- Filter(function(fit) is.null(fit$caution), replicate(4, fitTarget(schools), simplify = FALSE))
+  fits <- replicate(4, fitTarget(schools), simplify = FALSE)
+  # Its rounds look poor while its draws improve, which is no stall.
+  expect_gte(sum(sapply(fits, `[[`, "method") == "mixture"), 3)
+  fits <- Filter(function(fit) is.null(fit$caution), fits)
   expect_gte(length(fits), 2)
   for (fit in fits) expectWithin(logEvidence(fit)$estimate, schools$logZ, logEvidence(fit)$se)
 })
