@@ -35,7 +35,9 @@ loadC <- function(file, flags = NULL) {
   file.copy(file, copy)
   settings <- tempfile()
   writeLines(c(character(), if (length(flags)) c(paste("CFLAGS =", flags), "PKG_LIBS = -lm")), settings)
-  system2(file.path(R.home("bin"), "R"), c("CMD", "SHLIB", copy), FALSE, env = paste0("R_MAKEVARS_USER=", settings))
+  # rstan leaves its own flags in the environment.
+  env <- c(paste0("R_MAKEVARS_USER=", settings), "PKG_CPPFLAGS=", "PKG_LIBS=")
+  system2(file.path(R.home("bin"), "R"), c("CMD", "SHLIB", copy), FALSE, env = env)
   dyn.load(sub("[.]c$", .Platform$dynlib.ext, copy))
 }
 
