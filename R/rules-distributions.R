@@ -120,8 +120,15 @@ negativeBinomialDensity <- function(x, size, prob, mu, log = FALSE) {
     prob <- trusted(prob, 1e-300, 1)
     return(asDensity(supported(x < 0, weigh(1, ways, size, log(prob), x, log1p(-prob)), size + prob), log))
   }
-  mu <- trusted(mu, 1e-200, 1e200)
-  asDensity(supported(x < 0, weigh(1, ways, -size, log1p(mu / size), -x, log1p(size / mu)), size + mu), log)
+  safeMu <- trusted(mu, 1e-200, 1e200)
+  spread <- log1p(ratio(safeMu, size))
+  # The log of a mean that is an exponential costs nothing, but its terms cancel in proportion to the count.
+  value <- if (!isTraced(x) && all(x <= 1e4, na.rm = TRUE)) {
+    weigh(1, ways, -(size + x), spread, x, operate("looseLog", mu), -x, log(size))
+  } else {
+    weigh(1, ways, -size, spread, -x, log1p(size / safeMu))
+  }
+  asDensity(supported(x < 0, value, size + safeMu), log)
 }
 
 geometricDensity <- function(x, prob, log = FALSE) {

@@ -19,7 +19,7 @@ callsOf <- function(name) {
   counts <- list(
     dbinom = list(list(x = 0, size = 1), list(x = 3, size = 7), list(x = 4000, size = 9000), list(x = 8, size = 7)),
     dpois = list(list(x = 0), list(x = 5), list(x = 1e5), list(x = -1)), dgeom = list(list(x = 0), list(x = 6)),
-    dnbinom = list(list(x = 0), list(x = 6)), choose = list(list(k = 1)),
+    dnbinom = list(list(x = 0), list(x = 6), list(x = 1e4), list(x = 1e5)), choose = list(list(k = 1)),
     ppois = list(list(q = 0), list(q = 4)), lchoose = list(list(k = 0), list(k = 1), list(k = 5))
   )[[name]]
   numbers <- setdiff(formals, c("log", "log.p", "lower.tail", "ncp", "digits", "...", "na.rm", names(counts[[1]])))

@@ -40,6 +40,11 @@ impl Program<'_> {
                     let product = graph.binary(Op::Mul, a, b);
                     graph.binary(Op::Add, product, c)
                 }
+                (Op::AffineSquare | Op::ScaledSquare, &[a, ref scale @ ..]) => {
+                    let shifted = graph.affine(a, next(), next());
+                    let root = scale.iter().fold(shifted, |root, &b| graph.binary(Op::Mul, root, b));
+                    graph.binary(Op::Mul, root, root)
+                }
                 _ => graph.apply(op, &operands),
             };
         }

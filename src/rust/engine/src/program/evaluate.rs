@@ -54,20 +54,17 @@ impl Program<'_> {
     /// Fills a column for each output.
     pub(super) fn run(&self, points: Points, out: &mut [&mut [f64]]) -> Result<()> {
         let mut registers = memory::filled(self.registers, Run::default())?;
-        for start in (0..points.len()).step_by(LANES) {
-            vectorized!(simd => {
-                for (j, register) in registers[..self.dim].iter_mut().enumerate() {
-                    let column = points.column(j);
-                    *register = Lanes::load(simd, &column[start..], column[start]).into();
+        vectorized!(_ => {
+            for start in (0..points.len()).step_by(LANES) {
+                for (register, column) in registers[..self.dim].iter_mut().zip(points.columns()) {
+                    register.read(&column[start..]);
                 }
-            });
-            self.run_in(&mut registers);
-            vectorized!(simd => {
+                self.run_in(&mut registers);
                 for (column, &place) in out.iter_mut().zip(&*self.outputs) {
-                    registers[place as usize].get(simd).store(&mut column[start..]);
+                    registers[place as usize].write(&mut column[start..]);
                 }
-            });
-        }
+            }
+        });
         Ok(())
     }
 
@@ -125,6 +122,8 @@ impl Program<'_> {
                 Affine => at!(first).mul_add(next_constant!(), next_constant!()),
                 AddScaled => at!(first).mul_add(next_constant!(), at!(second)),
                 MulAdd => at!(first).mul_add(at!(second), at!(third)),
+                AffineSquare => at!(first).mul_add(next_constant!(), next_constant!()).square(),
+                ScaledSquare => (at!(first).mul_add(next_constant!(), next_constant!()) * at!(second)).square(),
                 Add => at!(first) + at!(second),
                 Sub => at!(first) - at!(second),
                 Mul => at!(first) * at!(second),

@@ -1,4 +1,4 @@
-//! Merges a product into the one sum that uses it, which saves an instruction and a rounding.
+//! Merges a node into the one sum or square that uses it. An instruction costs more than its arithmetic.
 
 use super::graph::{Id, Node};
 use super::{Graph, Op};
@@ -53,6 +53,24 @@ fn fused(graph: &Graph, node: &Node, uses: &[u32]) -> Option<Node> {
             .or_else(|| mul_add(b, a))
             .or_else(|| mul_add(a, b)),
         Op::Sub => add_scaled(b, -1.0, a),
+        Op::Mul if a == b && uses[a as usize] == 2 => {
+            let root = &graph.nodes[a as usize];
+            let [x, y, _] = root.operands;
+            let scaled_square = |shifted: Id, scale: Id| {
+                let inner = private(shifted, Op::Affine)?;
+                Some(Node { op: Op::ScaledSquare, operands: [inner.operands[0], scale, 0], ..*inner })
+            };
+            let square = match root.op {
+                Op::Affine => Node { op: Op::AffineSquare, ..*root },
+                Op::Mul => scaled_square(x, y).or_else(|| scaled_square(y, x)).unwrap_or(Node {
+                    op: Op::ScaledSquare,
+                    constants: [1.0, 0.0],
+                    ..*root
+                }),
+                _ => return None,
+            };
+            Some(Node { value: node.value, ..square })
+        }
         _ => None,
     }
 }

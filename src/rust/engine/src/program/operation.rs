@@ -84,12 +84,17 @@ operations! {
     BetaBelow = "betaBelow" / 3,
     /// ln exp a: a itself, an infinity where exp has long left the range of doubles, and NaN near that edge.
     LnOfExp = "logOfExp" / 1,
+    /// (a k + m)^2.
+    AffineSquare = "affineSquare" / 1,
+    /// ((a k + m) b)^2, which is a normal observation's whole term.
+    ScaledSquare = "scaledSquare" / 2,
 }
 
 impl Op {
     /// Its time on a run of points, as a multiple of an addition's.
     pub fn cost(self) -> usize {
         match self {
+            Self::AffineSquare | Self::ScaledSquare => 2,
             Self::Div | Self::Sqrt | Self::LnOfExp => 3,
             Self::Exp | Self::ExpM1 | Self::Ln | Self::Ln1p | Self::Logistic => 12,
             _ if (self as usize) < Self::Exp as usize => 1,
@@ -105,7 +110,7 @@ impl Op {
     pub fn constants(self) -> usize {
         match self {
             Self::Input | Self::Constant | Self::Linear | Self::AddScaled => 1,
-            Self::Affine | Self::Within => 2,
+            Self::Affine | Self::Within | Self::AffineSquare | Self::ScaledSquare => 2,
             _ => 0,
         }
     }
@@ -128,6 +133,8 @@ impl Op {
             Self::Affine => a * k + m,
             Self::AddScaled => a * k + b,
             Self::MulAdd => a * b + c,
+            Self::AffineSquare => (a * k + m).powi(2),
+            Self::ScaledSquare => ((a * k + m) * b).powi(2),
             Self::Add => a + b,
             Self::Sub => a - b,
             Self::Chain if a == 0.0 => 0.0,

@@ -140,20 +140,23 @@ impl<S: Simd> Lanes<S> {
 
     #[inline(always)]
     pub fn to_array(self) -> [f64; LANES] {
-        primitive!(self.1, {
-            let mut values = [0.0; LANES];
-            each!(i => self.0[i].store_slice(&mut values[8 * i..][..8]));
-            values
-        })
+        let mut values = [0.0; LANES];
+        self.store_all(&mut values);
+        values
     }
 
     /// Writes to the start of a slice as many values as fit.
     #[inline(always)]
     pub fn store(self, out: &mut [f64]) {
         match out.first_chunk_mut() {
-            Some(full) => *full = self.to_array(),
-            None => out.copy_from_slice(&self.to_array()[..out.len()]),
+            Some(full) => self.store_all(full),
+            None => store_first(self.to_array(), out),
         }
+    }
+
+    #[inline(always)]
+    fn store_all(self, out: &mut [f64; LANES]) {
+        primitive!(self.1, each!(i => self.0[i].store_slice(&mut out[8 * i..][..8])));
     }
 
     /// Applies a scalar function to each lane: the slow path for rare values.
@@ -169,6 +172,11 @@ impl<S: Simd> Lanes<S> {
             self.1,
             Self(each!(i => self.0[i].mul_add(factor.register(self.1, i), term.register(self.1, i))), self.1)
         )
+    }
+
+    #[inline(always)]
+    pub fn square(self) -> Self {
+        self * self
     }
 
     #[inline(always)]
@@ -241,6 +249,12 @@ fn padded(values: &[f64], fill: f64) -> [f64; LANES] {
     let mut padded = [fill; LANES];
     padded[..values.len()].copy_from_slice(values);
     padded
+}
+
+#[cold]
+#[inline(never)]
+fn store_first(values: [f64; LANES], out: &mut [f64]) {
+    out.copy_from_slice(&values[..out.len()]);
 }
 
 #[cold]

@@ -25,6 +25,24 @@ impl Run {
         run
     }
 
+    /// [`Self::load`] in place.
+    #[inline(always)]
+    pub fn read(&mut self, values: &[f64]) {
+        match values.first_chunk() {
+            Some(full) => self.0 = *full,
+            None => *self = Self::load(values),
+        }
+    }
+
+    /// Writes to the start of a slice as many values as fit.
+    #[inline(always)]
+    pub fn write(&self, out: &mut [f64]) {
+        match out.first_chunk_mut() {
+            Some(full) => *full = self.0,
+            None => out.copy_from_slice(&self.0[..out.len()]),
+        }
+    }
+
     /// A run for each coordinate of the first points.
     pub fn of_points(points: Points) -> Vec<Self> {
         points.columns().map(Self::load).collect()
