@@ -36,9 +36,11 @@ AdMitIS <- function(N = 1e5, KERNEL, G = function(theta) theta, mit = list(), ..
   extras <- routeArguments(list(...), functions)
   mit <- checkMitOrDefault(mit)
   run <- drawWeighted(N, bindKernel(functions$KERNEL, extras$KERNEL), mit, ownNames(mit$mu))
-  estimates <- estimate(run$sample, bindFunction(functions$G, extras$G))
-  warnSample(run$findings, diagnose(run$sample), run$missed)
-  lapply(estimates[c("ghat", "NSE", "RNE")], unname)
+  values <- bindFunction(functions$G, extras$G)(run$sample$draws)
+  found <- unwrap(.Call(wrap__estimate_and_diagnose, engineOptions(), run$sample$logWeights, values))
+  estimates <- checkEstimates(found$estimates[c("ghat", "NSE", "RNE")], columns = NULL)
+  warnSample(run$findings, found$diagnosis, run$missed)
+  estimates
 }
 
 #' @rdname AdMitIS

@@ -29,6 +29,9 @@ newCompiler <- function(source, evaluate, reason = NULL) {
 }
 
 runPrograms <- function(programs, theta) {
+  if (length(programs) == 0) {
+    return(list(values = rep(NaN, nrow(theta)), offPath = seq_len(nrow(theta)), unsure = integer()))
+  }
   unwrap(.Call(wrap__run_programs, engineOptions(), programs, theta, list(NULL, colnames(theta))))
 }
 
@@ -45,7 +48,8 @@ runCompiled <- function(compiler, theta, bounds = list()) {
     if (addPath(compiler, point, bounds)) run <- runPrograms(compiler$programs, theta) else tried <- tried + 1
     compiler$waiting <- length(run$offPath) - tried
   }
-  list(values = run$values, left = which(tabulate(c(run$offPath, run$unsure), nrow(theta)) > 0))
+  left <- c(run$offPath, run$unsure)
+  list(values = run$values, left = if (length(left)) which(tabulate(left, nrow(theta)) > 0) else left)
 }
 
 # Whether the path of `point` has gained a program.

@@ -38,7 +38,10 @@ logEvidence <- function(x) {
 
 estimate <- function(sample, evaluate = identity) {
   values <- evaluate(sample$draws)
-  estimates <- unwrap(.Call(wrap__estimate, engineOptions(), sample, values))
+  checkEstimates(unwrap(.Call(wrap__estimate, engineOptions(), sample, values)), colnames(values))
+}
+
+checkEstimates <- function(estimates, columns) {
   broken <- which(!is.finite(estimates$ghat))
   if (length(broken)) {
     warn(
@@ -46,5 +49,5 @@ estimate <- function(sample, evaluate = identity) {
       "so its estimate is not finite. Make `G` finite wherever the target is positive."
     )
   }
-  lapply(estimates, `names<-`, colnames(values))
+  lapply(estimates, `names<-`, columns)
 }

@@ -7,7 +7,7 @@ kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), report = wa
   # A kernel from compileKernel() reorders its columns itself, which its programs do not.
   isReordered <- length(compiler$names) && !is.null(parameters) && !identical(parameters, compiler$names)
   if (isReordered) compiler <- newCompiler(NULL, evaluate, "")
-  guard <- newGuard(evaluate, compiler, bounds[intersect(c("lower", "upper"), names(bounds))])
+  guard <- newGuard(evaluate, compiler, bounds[names(bounds) %in% c("lower", "upper")])
   guarantees <- attr(evaluate, "guarantees", exact = TRUE)
   list(
     evaluate = function(theta) answerEngine(guard, theta, FALSE),

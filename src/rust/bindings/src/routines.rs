@@ -74,6 +74,7 @@ routines! {
     weights::covariance(sample);
     weights::diagnose(sample);
     weights::estimate(sample, values);
+    weights::estimate_and_diagnose(log_weights, values);
     weights::evidence(sample);
     weights::normalise(log_weights);
     weights::quantiles(log_weights, values, probabilities);

@@ -61,6 +61,22 @@ pub fn estimate(_: &Session, runtime: &Runtime, sample: &Input, values: &Input) 
     }))
 }
 
+/// Both at once, for a sample without groups.
+pub fn estimate_and_diagnose(
+    _: &Session,
+    runtime: &Runtime,
+    log_weights: &Input,
+    values: &Input,
+) -> Result<Value> {
+    let weights = Weights::new(runtime, log_weights.reals())?;
+    let (estimates, diagnosis) =
+        runtime.join(|| weights.estimate(runtime, values.points()), || weights.diagnose());
+    Ok(record!(
+        estimates = estimates_to_list(&estimates?),
+        diagnosis = diagnosis_to_list(&weights, diagnosis)
+    ))
+}
+
 pub fn evidence(_: &Session, runtime: &Runtime, sample: &Input) -> Result<Value> {
     let weights = Weights::new(runtime, sample.field("logWeights").reals())?;
     let error = match labels_of(sample) {

@@ -1,5 +1,6 @@
 //! Reproducible random streams: one seed per call, and one stream per block of work.
 
+use crate::points::blocks;
 use crate::simd::{LANES, Lanes, Simd, vectorized};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, RngExt, SeedableRng};
@@ -27,12 +28,22 @@ pub fn normal(stream: &mut Stream) -> f64 {
     stream.sample(rand_distr::StandardNormal)
 }
 
-/// Draws from (0, 1]. Out of line, so that the generator stays in registers.
+/// Out of line, so that the generator stays in registers.
 #[inline(never)]
-fn fill_uniform(stream: &mut Stream, out: &mut [[f64; LANES]; 2]) {
+fn fill_words(stream: &mut Stream, out: &mut [u64; 2 * LANES]) {
     let mut local = stream.clone();
-    out.as_flattened_mut().iter_mut().for_each(|u| *u = local.sample(rand_distr::OpenClosed01));
+    out.fill_with(|| local.next_u64());
     *stream = local;
+}
+
+/// Draws from (0, 1). Each word's top bits become a mantissa, since converting an integer does not vectorise.
+#[inline(always)]
+fn fill_uniform(stream: &mut Stream, out: &mut [[f64; LANES]; 2]) {
+    let mut words = [0; 2 * LANES];
+    fill_words(stream, &mut words);
+    for (u, word) in out.as_flattened_mut().iter_mut().zip(&words) {
+        *u = f64::from_bits(1_f64.to_bits() | word >> 12) - 1_f64.next_down();
+    }
 }
 
 /// Fills a slice with standard exponential draws.
@@ -58,6 +69,9 @@ pub fn normal_lanes<S: Simd>(simd: S, stream: &mut Stream) -> [Lanes<S>; 2] {
     [radius * sin, radius * cos]
 }
 
+/// Under so many edges, comparing a draw with each is faster than a search.
+const FEW_EDGES: usize = 8;
+
 /// Draws indices with given probabilities, by inverting their distribution function.
 pub struct Categorical {
     /// Where each category but the last ends.
@@ -81,10 +95,38 @@ impl Categorical {
             return 0;
         }
         let u = uniform(stream);
-        if self.edges.len() < 8 {
+        if self.edges.len() < FEW_EDGES {
             self.edges.iter().map(|&edge| usize::from(edge <= u)).sum()
         } else {
             self.edges.partition_point(|&edge| edge <= u)
         }
+    }
+
+    /// Makes a draw for each of `len` rows, and adds the row to the `members` of its category.
+    pub fn allot(&self, mut stream: Stream, len: usize, members: &mut [Vec<u32>]) {
+        if self.edges.len() >= FEW_EDGES {
+            return (0..len as u32).for_each(|row| members[self.draw(&mut stream)].push(row));
+        }
+        // A category takes its rows from a word's bits. Visiting the lists at random would stall on each.
+        let mut uniforms = [[0.0; LANES]; 2];
+        const { assert!(2 * LANES == u64::BITS as usize) };
+        vectorized!(_ => {
+            for rows in blocks(len, 2 * LANES) {
+                fill_uniform(&mut stream, &mut uniforms);
+                let mut waiting = u64::MAX >> (2 * LANES - rows.len());
+                for (&edge, members) in self.edges.iter().chain(&[f64::INFINITY]).zip(&mut *members) {
+                    let mut taken = 0;
+                    for (bit, &u) in uniforms.as_flattened().iter().enumerate() {
+                        taken |= u64::from(u < edge) << bit;
+                    }
+                    (taken, waiting) = (taken & waiting, waiting & !taken);
+                    members.extend((0..taken.count_ones()).map(|_| {
+                        let bit = taken.trailing_zeros();
+                        taken &= taken - 1;
+                        rows.start as u32 + bit
+                    }));
+                }
+            }
+        })
     }
 }

@@ -38,10 +38,9 @@ impl Mixture {
         if self.size() == 1 {
             return vec![(0..len as u32).collect()];
         }
-        let (choice, mut local) = (Categorical::new(&self.probabilities), random::fork(stream));
         let room = |p: &f64| Vec::with_capacity((1.2 * p * len as f64) as usize + 8);
         let mut members: Vec<Vec<u32>> = self.probabilities.iter().map(room).collect();
-        (0..len as u32).for_each(|row| members[choice.draw(&mut local)].push(row));
+        Categorical::new(&self.probabilities).allot(random::fork(stream), len, &mut members);
         members
     }
 }
