@@ -39,7 +39,8 @@ Mit <- function(p, mu, Sigma, df = Inf, lower = NULL, upper = NULL) {
 # A mixture, or the one in a fit, in the form that the engine reads.
 checkMit <- function(mit, d = NULL) {
   if (is.list(mit) && is.list(mit[["mit"]])) mit <- mit[["mit"]]
-  lacking <- setdiff(c("p", "mu", "Sigma", "df"), if (is.list(mit)) names(mit))
+  parts <- c("p", "mu", "Sigma", "df")
+  lacking <- parts[!parts %in% if (is.list(mit)) names(mit)]
   if (length(lacking)) {
     stopArgument(
       "mit", "must be a list with `p`, `mu`, `Sigma` and `df`, but lacks ", formatNames(lacking),

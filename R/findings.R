@@ -24,7 +24,7 @@ kernelSpec <- function(evaluate, parameters = NULL, bounds = list(), report = wa
 nativeDesign <- function(evaluate, parameters) {
   design <- attr(evaluate, "regression", exact = TRUE)
   design <- if (!is.null(design) && !is.null(parameters) && isCompilingOn()) design()
-  if (identical(design$parameters, parameters)) design[setdiff(names(design), c("layout", "cases"))]
+  if (length(design) && identical(design$parameters, parameters)) design[setdiff(names(design), c("layout", "cases"))]
 }
 
 # The value of `call(spec)`, a call of the engine. If a program turns out to be wrong, it is made again in R.

@@ -18,6 +18,9 @@ convertLeaves <- function(x, convert) {
   }
   parts <- unclass(x)
   odd <- which(vapply(parts, function(part) is.object(part) || is.list(part), NA))
+  if (length(odd) == 0) {
+    return(x)
+  }
   converted <- lapply(parts[odd], convertLeaves, convert)
   if (identical(converted, parts[odd])) x else `oldClass<-`(replace(parts, odd, converted), oldClass(x))
 }

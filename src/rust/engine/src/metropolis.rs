@@ -22,7 +22,7 @@ pub fn run_chain(
     let log = weights.log();
     let start = choose_by_weight(weights, uniform(stream));
     let mut state = Points::new(draws, draws.len() / log.len()).point(start);
-    let (mut current, mut accepted) = (log[start], 0);
+    let (mut level, mut accepted) = (ordered(log[start]), 0);
     // A move is made when the proposal's log weight plus an exponential draw reaches the current one.
     let tasks = log.chunks(BLOCK_ROWS).map(|block| (block, random::fork(stream)));
     let reaches = |(block, mut stream): (&[f64], Stream)| -> Vec<f64> {
@@ -31,35 +31,37 @@ pub fn run_chain(
         reaches.iter_mut().zip(block).for_each(|(reach, proposed)| *reach += proposed);
         reaches
     };
-    let (mut first_row, mut sources) = (0, vec![0_u16; BLOCK_ROWS]);
-    let mut candidates = vec![0.0; BLOCK_ROWS + 1];
+    let (mut first_row, mut moves) = (0, vec![false; BLOCK_ROWS]);
     runtime.pipeline(tasks, reaches, |reaches| {
-        let rows = first_row..first_row + reaches.len();
-        // Source zero is the state that the block inherits.
-        let (mut source, mut level, mut moves) = (0, ordered(current), 0);
-        for (i, (out, (&reach, &proposed))) in
-            sources.iter_mut().zip(reaches.iter().zip(&log[rows.clone()])).enumerate()
-        {
-            // On integers these compile to conditional moves; a branch here is a coin toss.
-            let moved = ordered(reach) >= level;
-            level = select_unpredictable(moved, ordered(proposed), level);
-            source = select_unpredictable(moved, i + 1, source);
-            (*out, moves) = (source as u16, moves + usize::from(moved));
-        }
+        let (rows, moves) = (first_row..first_row + reaches.len(), &mut moves[..reaches.len()]);
+        level = decide(level, &reaches, &log[rows.clone()], moves);
         for (column, held) in draws.chunks_mut(log.len()).zip(state.iter_mut()) {
-            let column = &mut column[rows.clone()];
-            candidates[0] = *held;
-            candidates[1..=column.len()].copy_from_slice(column);
-            column.iter_mut().zip(&sources).for_each(|(value, &source)| *value = candidates[source as usize]);
-            *held = candidates[source];
+            *held = follow(*held, moves, &mut column[rows.clone()]);
         }
-        if source > 0 {
-            current = log[first_row + source - 1];
-        }
-        (first_row, accepted) = (rows.end, accepted + moves);
+        (first_row, accepted) = (rows.end, accepted + moves.iter().filter(|&&moved| moved).count());
         Ok(())
     })?;
     Ok(accepted)
+}
+
+/// Marks the moves that are made from a state of this [`ordered`] log weight, and returns that of the last state.
+fn decide(mut level: i64, reaches: &[f64], proposed: &[f64], moves: &mut [bool]) -> i64 {
+    for ((moved, &reach), &proposed) in moves.iter_mut().zip(reaches).zip(proposed) {
+        // On integers this compiles to a conditional move; a branch here is a coin toss.
+        *moved = ordered(reach) >= level;
+        level = select_unpredictable(*moved, ordered(proposed), level);
+    }
+    level
+}
+
+/// Puts the state in place of each rejected value of one coordinate, and returns the last state.
+fn follow(state: f64, moves: &[bool], column: &mut [f64]) -> f64 {
+    let mut bits = state.to_bits();
+    for (value, &moved) in column.iter_mut().zip(moves) {
+        bits = select_unpredictable(moved, value.to_bits(), bits);
+        *value = f64::from_bits(bits);
+    }
+    f64::from_bits(bits)
 }
 
 /// An integer that sorts as the number does.

@@ -69,6 +69,21 @@ pub fn normal_lanes<S: Simd>(simd: S, stream: &mut Stream) -> [Lanes<S>; 2] {
     [radius * sin, radius * cos]
 }
 
+/// The coordinates of a run of standard bivariate Student-t draws, by the polar method of Bailey (1994).
+#[inline(always)]
+pub fn student_lanes<S: Simd>(simd: S, stream: &mut Stream, df: f64) -> [Lanes<S>; 2] {
+    let mut uniforms = [[0.0; LANES]; 2];
+    fill_uniform(stream, &mut uniforms);
+    let tail = Lanes::from_array(simd, &uniforms[0]);
+    let radius = if df == 1.0 {
+        tail.mul_add(-tail, 1.0).sqrt() / tail
+    } else {
+        ((tail.ln_apart() * (-2.0 / df)).exp_m1() * df).sqrt()
+    };
+    let (sin, cos) = (Lanes::from_array(simd, &uniforms[1]) - 0.5).sin_cos_of_turn();
+    [radius * sin, radius * cos]
+}
+
 /// Under so many edges, comparing a draw with each is faster than a search.
 const FEW_EDGES: usize = 8;
 

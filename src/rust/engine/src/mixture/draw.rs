@@ -29,7 +29,11 @@ impl Mixture {
         // Each component makes its draws together, then scatters them to the rows that chose it.
         let members = self.allot_rows(stream, columns[0].len());
         for (component, rows) in self.components.iter().zip(&members) {
-            vectorized!(simd => draw_rows(simd, component, rows, stream, columns));
+            if component.dim() <= 2 && component.df().is_finite() {
+                vectorized!(simd => draw_polar_rows(simd, component, rows, stream, columns));
+            } else {
+                vectorized!(simd => draw_rows(simd, component, rows, stream, columns));
+            }
         }
         members
     }
@@ -61,7 +65,7 @@ fn draw_rows<S: Simd>(
     stream: &mut Stream,
     out: &mut [&mut [f64]],
 ) {
-    let (dim, df, root) = (component.dim(), component.df(), component.root());
+    let (dim, df) = (component.dim(), component.df());
     let chi_squared = ChiSquared::new(df).ok().filter(|_| df.is_finite());
     // A Cauchy draw is divided by one more normal. They come in pairs, and a spare one is kept.
     let needed = dim + usize::from(df == 1.0);
@@ -79,16 +83,43 @@ fn draw_rows<S: Simd>(
                 (Lanes::splat(simd, df) / Lanes::from_array(simd, &squares)).sqrt()
             }
         };
-        for (j, column) in out.iter_mut().enumerate() {
-            let mut sum = Lanes::splat(simd, 0.0);
-            for (k, z) in normals[..=j].iter().enumerate() {
-                sum = z.mul_add(root[(j, k)], sum);
-            }
-            let values = sum.mul_add(stretch, component.location()[j]).to_array();
-            for (&row, &value) in rows.iter().zip(&values) {
-                column[row as usize] = value;
-            }
-        }
+        place(component, &normals, stretch, rows, out);
         normals.drain(..needed);
+    }
+}
+
+/// In the plane a Student-t draw needs no chi-squared one.
+#[inline(always)]
+fn draw_polar_rows<S: Simd>(
+    simd: S,
+    component: &Component,
+    rows: &[u32],
+    stream: &mut Stream,
+    out: &mut [&mut [f64]],
+) {
+    for rows in rows.chunks(LANES) {
+        let standard = random::student_lanes(simd, stream, component.df());
+        place(component, &standard, Lanes::splat(simd, 1.0), rows, out);
+    }
+}
+
+/// Gives stretched standard draws the component's scale and location, and writes them to their rows.
+#[inline(always)]
+fn place<S: Simd>(
+    component: &Component,
+    standard: &[Lanes<S>],
+    stretch: Lanes<S>,
+    rows: &[u32],
+    out: &mut [&mut [f64]],
+) {
+    for (j, column) in out.iter_mut().enumerate() {
+        let mut sum = stretch.constant(0.0);
+        for (k, z) in standard[..=j].iter().enumerate() {
+            sum = z.mul_add(component.root()[(j, k)], sum);
+        }
+        let values = sum.mul_add(stretch, component.location()[j]).to_array();
+        for (&row, &value) in rows.iter().zip(&values) {
+            column[row as usize] = value;
+        }
     }
 }
