@@ -115,7 +115,13 @@ poissonDensity <- function(x, lambda, log = FALSE) {
 negativeBinomialDensity <- function(x, size, prob, mu, log = FALSE) {
   x <- counts(x, "dnbinom")
   size <- trusted(size, 1e-50, 1e9)
-  ways <- pick(x > 0, -log(x) - logBeta(pmax(x, 1), size), 0)
+  # Small counts share the factors of their coefficients, and a log for each costs less than a beta function.
+  ways <- if (!isTraced(x) && length(size) == 1 && isTRUE(max(x) <= 50)) {
+    earlier <- seq_len(max(x, 1)) - 1
+    c(0, cumsum(log((size + earlier) / (earlier + 1))))[pmax(x, 0) + 1]
+  } else {
+    pick(x > 0, -log(x) - logBeta(pmax(x, 1), size), 0)
+  }
   if (missing(mu)) {
     prob <- trusted(prob, 1e-300, 1)
     return(asDensity(supported(x < 0, weigh(1, ways, size, log(prob), x, log1p(-prob)), size + prob), log))

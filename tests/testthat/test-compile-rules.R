@@ -19,7 +19,7 @@ callsOf <- function(name) {
   counts <- list(
     dbinom = list(list(x = 0, size = 1), list(x = 3, size = 7), list(x = 4000, size = 9000), list(x = 8, size = 7)),
     dpois = list(list(x = 0), list(x = 5), list(x = 1e5), list(x = -1)), dgeom = list(list(x = 0), list(x = 6)),
-    dnbinom = list(list(x = 0), list(x = 6), list(x = 1e4), list(x = 1e5)), choose = list(list(k = 1)),
+    dnbinom = lapply(c(0, 6, 50, 51, 1e4, 1e5), function(x) list(x = x)), choose = list(list(k = 1)),
     ppois = list(list(q = 0), list(q = 4)), lchoose = list(list(k = 0), list(k = 1), list(k = 5))
   )[[name]]
   numbers <- setdiff(formals, c("log", "log.p", "lower.tail", "ncp", "digits", "...", "na.rm", names(counts[[1]])))
@@ -88,6 +88,9 @@ test_that("densities equal R when their arguments are data, recycled or missing"
   expectCompiled(function(p) sum(dnorm(y, p[1:2], c(1, 2, p[3]), log = TRUE), na.rm = TRUE), c(0, 1, 2))
   expectCompiled(function(p) sum(dgamma(y, 1, p, log = TRUE)[c(1, 3, 4)], dexp(y, p)[-2]), 2)
   expectCompiled(function(p) sum(dbeta(c(a = 0.2, b = 0.9), p[1], p[2])["b"], pgamma(y[-2], p[1], p[2])), c(2, 3))
+  for (counts in list(c(3, 0, -1, 9, 3), c(3, 0, NA, 9))) {
+    expectCompiled(function(p) sum(dnbinom(counts, p[1], mu = exp(p[2] * seq_along(counts))), na.rm = TRUE), c(2, 0.3))
+  }
   expectCompiled(function(p) dmultinom(c(2, 0, 5), prob = exp(p), log = TRUE), c(0, 1, 2))
   expectCompiled(function(p) sum(log(diff(pnorm(c(-Inf, 0, 1, Inf), p[1], p[2])))), c(0.4, 2))
 })

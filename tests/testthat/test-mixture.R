@@ -64,6 +64,24 @@ test_that("rMit() has the right marginals and radii, in random order", {
   }
 })
 
+test_that("rMit() has the right distribution on a line and in the plane, for few and many components", {
+  skip_on_cran()
+  set.seed(3)
+  for (d in 1:2) {
+    for (df in c(0.1, 1, 4.5, 1e12)) {
+      single <- randomMit(1, d, df)
+      x <- matrix(rMit(5e4, single), ncol = d)
+      white <- backsolve(chol(matrix(single$Sigma, d)), t(x) - c(single$mu), transpose = TRUE)
+      expect_gt(ks.test(colSums(white^2) / d, pf, d, df)$p.value, 1e-4)
+      expect_gt(ks.test(white[d, ], pt, df)$p.value, 1e-4)
+    }
+  }
+  for (p in list(c(0, 0.7, 0, 0.3, 0), 1:8 / 36, 1:9 / 45)) {
+    apart <- Mit(p, 100 * seq_along(p), rep(1, length(p)), df = Inf)
+    expectWithin(tabulate(round(rMit(50001, apart) / 100), length(p)) / 50001, p, sqrt(p * (1 - p) / 50001) + 1e-12)
+  }
+})
+
 test_that("rMit() returns AdMit's shapes", {
   expect_identical(attributes(rMit(3, paperMit)), list(dim = 3:2))
   expect_null(attributes(rMit(1, paperMit)))

@@ -22,12 +22,12 @@ impl Program<'_> {
                 (Op::Constant, _) => next().into(),
                 (Op::Linear, _) => {
                     let mut parts = vec![(1.0, next().into())];
-                    parts.extend(
-                        summands
-                            .by_ref()
-                            .take(first as usize)
-                            .map(|&k| graph.unscaled(next(), terms[k as usize])),
-                    );
+                    let mut summand = || terms[*summands.next().expect("a summand") as usize];
+                    parts.extend((0..first).map(|_| graph.unscaled(next(), summand())));
+                    for _ in 0..second {
+                        let product = graph.binary(Op::Mul, summand(), summand());
+                        parts.push(graph.unscaled(next(), product));
+                    }
                     graph.weighted_sum(&parts, false)
                 }
                 (Op::Affine, &[a]) => graph.affine(a, next(), next()),

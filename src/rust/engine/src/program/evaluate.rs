@@ -8,7 +8,8 @@ use crate::points::Points;
 use crate::simd::{EXP_RANGE, LANES, Lanes, Run, Simd, vectorized};
 use std::borrow::Cow;
 
-/// An instruction is its operation, its register, and those of three operands.
+/// An instruction is its operation, its register, and those of three operands. In their place a weighted sum
+/// has the number of its plain terms, and that of the products which follow them.
 pub(super) const WORDS: usize = 5;
 
 /// Plain numbers, so that the host can keep it. The parameters start in the first registers.
@@ -116,6 +117,12 @@ impl Program<'_> {
                     (weights, constants) = constants.split_at(first as usize);
                     for (&place, &weight) in places.iter().zip(weights) {
                         sum = at!(place).mul_add(weight, sum);
+                    }
+                    let (places, weights);
+                    (places, summands) = summands.split_at(2 * second as usize);
+                    (weights, constants) = constants.split_at(second as usize);
+                    for (&[a, b], &weight) in places.as_chunks().0.iter().zip(weights) {
+                        sum = (at!(a) * at!(b)).mul_add(weight, sum);
                     }
                     sum
                 },

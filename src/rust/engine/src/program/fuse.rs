@@ -15,6 +15,17 @@ pub fn count_uses(graph: &Graph, outputs: &[Id]) -> Vec<u32> {
     uses
 }
 
+/// Whether each node is a product that only one weighted sum uses, which then multiplies as it adds.
+pub fn summed_products(graph: &Graph, uses: &[u32]) -> Vec<bool> {
+    let mut is_summed = vec![false; graph.nodes.len()];
+    for (node, _) in graph.nodes.iter().zip(uses).filter(|&(node, &uses)| node.op == Op::Linear && uses > 0) {
+        for &id in graph.operands_of(node) {
+            is_summed[id as usize] = graph.nodes[id as usize].op == Op::Mul && uses[id as usize] == 1;
+        }
+    }
+    is_summed
+}
+
 pub fn fuse(graph: &mut Graph, outputs: &[Id]) {
     let uses = count_uses(graph, outputs);
     for id in (0..graph.nodes.len()).filter(|&id| uses[id] > 0) {

@@ -3,7 +3,7 @@
 //! R computes a whole vector before the next operation. Here each observation goes from its
 //! predictor to its place in the sum while it is in the first cache.
 
-use super::fuse::{count_uses, fuse};
+use super::fuse::{count_uses, fuse, summed_products};
 use super::graph::Id;
 use super::{Graph, Op, Program};
 
@@ -49,6 +49,9 @@ pub fn times(graph: &Graph, outputs: &[Id]) -> Vec<u32> {
 struct Assembler<'a> {
     graph: &'a Graph,
     uses: Vec<u32>,
+    is_summed: &'a [bool],
+    /// Room for those of one instruction.
+    operands: Vec<Id>,
     places: Vec<Option<i32>>,
     free: Vec<i32>,
     program: Program<'static>,
@@ -60,14 +63,22 @@ impl Assembler<'_> {
         if self.places[id as usize].is_some() {
             return;
         }
+        let (mut instruction, mut operands) =
+            ([node.op as i32, 0, 0, 0, 0], std::mem::take(&mut self.operands));
+        let (own, weights) = (graph.operands_of(node), &graph.weights[Graph::run_of(node)]);
+        let products = own.iter().filter(|&&id| self.is_summed[id as usize]);
+        operands.clear();
+        operands.extend(own.iter().filter(|&&id| !self.is_summed[id as usize]));
+        if node.op == Op::Linear {
+            (instruction[2], instruction[3]) = (operands.len() as i32, (own.len() - operands.len()) as i32);
+            operands.extend(products.flat_map(|&id| &graph.nodes[id as usize].operands[..2]));
+        }
         // Only constants can be missing. They are made at their first use.
-        graph.operands_of(node).iter().for_each(|&operand| self.emit(operand));
-        let mut instruction = [node.op as i32, 0, 0, 0, 0];
-        for (k, &operand) in graph.operands_of(node).iter().enumerate() {
+        operands.iter().for_each(|&operand| self.emit(operand));
+        for (k, &operand) in operands.iter().enumerate() {
             let place = self.places[operand as usize].expect("an operand comes first");
             if node.op == Op::Linear {
                 self.program.summands.to_mut().push(place);
-                instruction[2] += 1;
             } else {
                 instruction[2 + k] = place;
             }
@@ -76,12 +87,16 @@ impl Assembler<'_> {
                 self.free.push(place);
             }
         }
+        self.operands = operands;
         instruction[1] = self.free.pop().unwrap_or(self.program.registers as i32);
         self.program.registers = self.program.registers.max(instruction[1] as usize + 1);
         self.places[id as usize] = Some(instruction[1]);
         self.program.code.to_mut().extend(instruction);
         self.program.constants.to_mut().extend(&node.constants[..node.op.constants()]);
-        self.program.constants.to_mut().extend(&graph.weights[Graph::run_of(node)]);
+        for is_product in [false, true] {
+            let kind = own.iter().zip(weights).filter(|&(&id, _)| self.is_summed[id as usize] == is_product);
+            self.program.constants.to_mut().extend(kind.map(|(_, weight)| weight));
+        }
     }
 }
 
@@ -90,12 +105,17 @@ pub fn assemble(mut graph: Graph, dim: usize, outputs: &[Id]) -> Program<'static
     fuse(&mut graph, outputs);
     // The value leads, since the other outputs follow its order.
     let times = times(&graph, &[&outputs[1..], &outputs[..1]].concat());
-    let is_computed = |&id: &usize| times[id] != UNREACHED && graph.nodes[id].op != Op::Constant;
+    let uses = count_uses(&graph, outputs);
+    let is_summed = summed_products(&graph, &uses);
+    let is_computed =
+        |&id: &usize| times[id] != UNREACHED && graph.nodes[id].op != Op::Constant && !is_summed[id];
     let mut order: Vec<u64> =
         (dim..times.len()).filter(is_computed).map(|id| u64::from(times[id]) << 32 | id as u64).collect();
     order.sort_unstable();
     let mut assembler = Assembler {
-        uses: count_uses(&graph, outputs),
+        uses,
+        is_summed: &is_summed,
+        operands: Vec::new(),
         places: (0..times.len()).map(|id| (id < dim).then_some(id as i32)).collect(),
         free: Vec::new(),
         program: Program { dim, registers: dim, ..Program::default() },
