@@ -86,15 +86,17 @@ resamples within itself, and its evidence is unbiased. Steps are jittered, and s
 where the gradient is steep, as in a funnel's neck. Without a gradient the moves are
 Crank-Nicolson proposals, and only the warm-up takes differences.
 \item All groups can lack the same tail, such as a funnel's neck. The last moves therefore
-measure how slowly particles leave it. If they have had too few moves to fill it, steps
-3 and 4 are repeated with enough, at most three times. A very slow tail gets fewer
+measure how slowly particles leave it. If they may have had too few moves to fill it,
+steps 3 and 4 are repeated with enough, at most three times. A very slow tail gets fewer
 particles, 1,024 at least, and each then gives several rows of \code{sample}.
 \item If the groups disagree, step 4 is repeated with four times the moves, at most twice.
 }
 
 The particles of a group share ancestors, so \code{sample} carries its
 \link[=weightedSample]{groups}, and every standard error comes from the spread between them.
-A deep funnel keeps a bias of up to about one such error, so write it non-centred if you can.
+Runs that show trouble are the ones repeated, so on a skewed target the log evidence errs low on
+average, by up to a third of its error. A deep funnel keeps a bias of up to about one error, so
+write it non-centred if you can.
 }
 
 \section{Warnings}{

@@ -32,6 +32,11 @@ const RETRIES: usize = 2;
 /// if it had less than this share of the moves that its tail needs.
 const REROUTINGS: usize = 3;
 const TOLERATED_SHORTFALL: f64 = 0.5;
+/// A first run needs this multiple of those moves. One that barely passes tends to have missed the tail, and
+/// keeping it biases the evidence downward.
+const FIRST_MARGIN: f64 = 3.0;
+/// With more parameters a second run costs seconds, and the bulk's own spread already adds to a tail's depth.
+const LARGEST_DIM_WITH_MARGIN: usize = 200;
 /// A tail that needs a multiple of these moves gets that many times fewer particles, down to this number.
 const BEARABLE_MOVES: f64 = 50.0;
 const FEWEST_SLOW_PARTICLES: usize = 1024;
@@ -185,8 +190,11 @@ impl Voyage {
         let is_lost = self.doubts.is_improper;
         let mut effort = if is_lost { 0.0 } else { self.affordable(mover, 1.0) };
         let (mut retries, mut reroutings) = (0..RETRIES, 0..REROUTINGS);
+        let mut margin =
+            if self.legs[0].camp.reference.dim() <= LARGEST_DIM_WITH_MARGIN { FIRST_MARGIN } else { 1.0 };
         loop {
-            let Attempt { mut fit, agrees, unfilled } = self.attempt(mover, stream, effort)?;
+            let Attempt { mut fit, agrees, unfilled } = self.attempt(mover, stream, effort, margin)?;
+            margin = 1.0;
             let next = self.affordable(mover, ESCALATION * effort);
             let is_short = next < ESCALATION / 2.0 * effort || effort == 0.0;
             let is_futile =
@@ -206,7 +214,7 @@ impl Voyage {
         }
     }
 
-    fn attempt(&self, mover: &mut Mover, stream: &mut Stream, effort: f64) -> Result<Attempt> {
+    fn attempt(&self, mover: &mut Mover, stream: &mut Stream, effort: f64, margin: f64) -> Result<Attempt> {
         let (runtime, end) =
             (mover.kernel.runtime, mover.kernel.tally.evaluations as f64 + self.cost(mover, effort));
         let groups: Vec<usize> = self.legs.iter().flat_map(|leg| leg.labels.iter().copied()).collect();
@@ -252,7 +260,9 @@ impl Voyage {
                     .or(Some(crossing.divergent).filter(|&share| share > TOLERATED_DIVERGENCE));
                 doubts.is_unsettled |= !leg.camp.is_settled;
                 doubts.is_unmixed |= crossing.has_drifted || !leg.route.mixes;
-                if let Some(tail) = crossing.tail.filter(|tail| tail.moves_needed() > crossing.moves as f64) {
+                if let Some(tail) =
+                    crossing.tail.filter(|tail| margin * tail.moves_needed() > crossing.moves as f64)
+                {
                     doubts.is_unmixed |= TOLERATED_SHORTFALL * tail.moves_needed() > crossing.moves as f64;
                     unfilled.push((number, tail));
                 }
