@@ -1,5 +1,5 @@
-# One EM step at N = 1e5, d = 10, H = 5. Each side runs 30 steps from the same start, and its whole
-# time counts, checks and set-up included.
+# One EM step at N = 1e5, d = 10, H = 5. Each side runs the same steps from the same start: 30, or fewer if
+# mclust finds no change before that. Its whole time counts, checks and set-up included.
 
 steps <- 30
 x <- rMit(1e5, randomMit(5, 10, Inf))
@@ -10,7 +10,8 @@ if (hasPeer("mclust")) {
   ours <- function() fitMit(x, mit = start, iterations = steps, tolerance = 0)
   control <- mclust::emControl(tol = 0, itmax = steps + 1)
   theirs <- function() mclust::meVVV(x, z, control = control, warn = FALSE)
-  stopifnot(length(ours()$trace) == steps + 1, abs(attr(theirs(), "info")[["iterations"]]) == steps + 1)
+  steps <- abs(attr(theirs(), "info")[["iterations"]]) - 1
+  stopifnot(steps >= 10, length(ours()$trace) == steps + 1)
   seconds <- race(ours = ours, theirs = theirs, rounds = 3) / (steps + 1)
   recordRatio("One EM step, N = 1e5, d = 10, H = 5", "mclust", seconds, 20, 50)
 }
