@@ -1,10 +1,11 @@
 //! Adds components where the mixture falls short, and removes those that do nothing.
 
-use super::divergence::{Balance, Divergence, term};
+use super::divergence::{Balance, Divergence, term, terms};
 use super::gaps::Gap;
 use crate::error::Result;
 use crate::mixture::{Component, Mixture};
 use crate::random::{Categorical, Stream};
+use crate::simd::{LANES, Lanes, vectorized};
 use crate::threads::Runtime;
 
 /// Places tried for each new component.
@@ -36,8 +37,16 @@ fn blended(weight: f64, other: f64, share: f64) -> f64 {
 impl Balance {
     /// The divergence after the mixture gives `share` of its weight to `other`. A negative share removes it.
     fn divergence_with(&self, other: &[f64], share: f64) -> f64 {
-        let draws = self.target.iter().zip(&self.mixture).zip(other);
-        draws.map(|((&a, &v), &c)| term(a, blended(v, c, share))).sum()
+        vectorized!(simd => {
+            let mut sum = Lanes::splat(simd, 0.0);
+            for start in (0..other.len()).step_by(LANES) {
+                // Equal weights pad a short run, since they add nothing.
+                let own = Lanes::load(simd, &self.mixture[start..], 1.0);
+                let blend = (Lanes::load(simd, &other[start..], 1.0) - own).mul_add(share, own);
+                sum += terms(Lanes::load(simd, &self.target[start..], 1.0), blend.max(own * SMALLEST_REMAINDER));
+            }
+            sum.sum()
+        })
     }
 
     fn blend(&mut self, other: &[f64], share: f64) {

@@ -47,6 +47,12 @@ pub fn term(target: f64, mixture: f64) -> f64 {
     term!(target, mixture, tilted!(target, mixture))
 }
 
+/// The same for a run of draws.
+#[inline(always)]
+pub fn terms<S: Simd>(target: Lanes<S>, mixture: Lanes<S>) -> Lanes<S> {
+    term!(target, mixture, tilted!(target, mixture))
+}
+
 pub struct Divergence {
     draws: Matrix,
     /// The target's normalised weights.

@@ -120,11 +120,11 @@ pub fn refine(
         let statistics = divergence.statistics(runtime, &mixture)?;
         let mass: f64 = statistics.shares.iter().map(|share| share.mass).sum();
         let gradients =
-            mixture.parts().zip(&statistics.shares).enumerate().flat_map(|(h, ((p, at), share))| {
+            runtime.map(mixture.parts().zip(&statistics.shares).enumerate(), |(h, ((p, at), share))| {
                 charts[h].gradient(&coordinates.as_slice()[h * count..][..count], at, share, p * mass)
-            });
+            })?;
         let pull = springs.component_mul(&coordinates);
-        let gradient = (Vector::from_iterator(units.len(), gradients) - &pull).component_div(&units);
+        let gradient = (Vector::from_vec(gradients.concat()) - &pull).component_div(&units);
         let value = statistics.log_likelihood - 0.5 * pull.dot(&coordinates);
         Ok((value.is_finite() && gradient.norm().is_finite()).then_some((value, gradient)))
     };
