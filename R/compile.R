@@ -29,9 +29,6 @@ newCompiler <- function(source, evaluate, reason = NULL) {
 }
 
 runPrograms <- function(programs, theta) {
-  if (length(programs) == 0) {
-    return(list(values = rep(NaN, nrow(theta)), offPath = seq_len(nrow(theta)), unsure = integer()))
-  }
   unwrap(.Call(wrap__run_programs, engineOptions(), programs, theta, list(NULL, colnames(theta))))
 }
 

@@ -112,11 +112,15 @@ poissonDensity <- function(x, lambda, log = FALSE) {
   asDensity(supported(x < 0, weigh(x, operate("looseLog", lambda), -1, lambda, -1, lgamma(x + 1)), lambda), log)
 }
 
+# Counts up to this share the factors of their coefficients, and a log for each costs less than a beta function.
+largestFactoredCount <- 50
+# The log of a mean that is an exponential costs nothing. Past this count its terms cancel too many digits.
+largestCountByLogMean <- 1e4
+
 negativeBinomialDensity <- function(x, size, prob, mu, log = FALSE) {
   x <- counts(x, "dnbinom")
   size <- trusted(size, 1e-50, 1e9)
-  # Small counts share the factors of their coefficients, and a log for each costs less than a beta function.
-  ways <- if (!isTraced(x) && length(size) == 1 && isTRUE(max(x) <= 50)) {
+  ways <- if (!isTraced(x) && length(size) == 1 && isTRUE(max(x) <= largestFactoredCount)) {
     earlier <- seq_len(max(x, 1)) - 1
     c(0, cumsum(log((size + earlier) / (earlier + 1))))[pmax(x, 0) + 1]
   } else {
@@ -128,8 +132,7 @@ negativeBinomialDensity <- function(x, size, prob, mu, log = FALSE) {
   }
   safeMu <- trusted(mu, 1e-200, 1e200)
   spread <- log1p(ratio(safeMu, size))
-  # The log of a mean that is an exponential costs nothing, but its terms cancel in proportion to the count.
-  value <- if (!isTraced(x) && all(x <= 1e4, na.rm = TRUE)) {
+  value <- if (!isTraced(x) && all(x <= largestCountByLogMean, na.rm = TRUE)) {
     weigh(1, ways, -(size + x), spread, x, operate("looseLog", mu), -x, log(size))
   } else {
     weigh(1, ways, -size, spread, -x, log1p(size / safeMu))

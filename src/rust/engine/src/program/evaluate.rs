@@ -55,14 +55,14 @@ impl Program<'_> {
     /// Fills a column for each output.
     pub(super) fn run(&self, points: Points, out: &mut [&mut [f64]]) -> Result<()> {
         let mut registers = memory::filled(self.registers, Run::default())?;
-        vectorized!(_ => {
+        vectorized!(simd => {
             for start in (0..points.len()).step_by(LANES) {
                 for (register, column) in registers[..self.dim].iter_mut().zip(points.columns()) {
-                    register.read(&column[start..]);
+                    *register = Run::load(&column[start..]);
                 }
                 self.run_in(&mut registers);
                 for (column, &place) in out.iter_mut().zip(&*self.outputs) {
-                    registers[place as usize].write(&mut column[start..]);
+                    registers[place as usize].get(simd).store(&mut column[start..]);
                 }
             }
         });

@@ -19,28 +19,14 @@ impl Run {
     }
 
     /// The first values of a slice that is not empty. A short one is padded with copies of its first.
+    #[inline(always)]
     pub fn load(values: &[f64]) -> Self {
-        let (mut run, len) = (Self::splat(values[0]), values.len().min(LANES));
-        run.0[..len].copy_from_slice(&values[..len]);
+        if let Some(full) = values.first_chunk() {
+            return Self(*full);
+        }
+        let mut run = Self::splat(values[0]);
+        run.0[..values.len()].copy_from_slice(values);
         run
-    }
-
-    /// [`Self::load`] in place.
-    #[inline(always)]
-    pub fn read(&mut self, values: &[f64]) {
-        match values.first_chunk() {
-            Some(full) => self.0 = *full,
-            None => *self = Self::load(values),
-        }
-    }
-
-    /// Writes to the start of a slice as many values as fit.
-    #[inline(always)]
-    pub fn write(&self, out: &mut [f64]) {
-        match out.first_chunk_mut() {
-            Some(full) => *full = self.0,
-            None => out.copy_from_slice(&self.0[..out.len()]),
-        }
     }
 
     /// A run for each coordinate of the first points.
