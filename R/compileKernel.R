@@ -12,9 +12,11 @@
 #' listed below have rules of their own. Your own function of the same name is never
 #' taken for R's.
 #'
-#' An `if` that only computes, [ifelse()], `x[mask] <- value` and `sum(x[mask])` cost
-#' nothing extra. Any other branch or index that depends on the parameters, such as
-#' an early `return()` or a `while`, makes a program for each path, up to 16.
+#' An `if` that only computes or returns a value, [ifelse()], `x[mask] <- value` and
+#' `sum(x[mask])` cost nothing extra. Any other branch or index that depends on the
+#' parameters, such as `return(-Inf)` or a `while`, makes a program for each path, up to 16.
+#' R evaluates the points on further paths, and annealing goes without the gradient if
+#' those are many.
 #'
 #' @section What does not:
 #' The kernel then runs in R as it is, with no warning.
@@ -25,7 +27,7 @@
 #'   and S4 objects.
 #' * Non-central distributions, formulas, and counts or sizes that depend on the parameters.
 #' * More than 400,000 calls, 4 million operations, 16 million terms of sums and
-#'   matrix products, or calls nested some hundreds deep.
+#'   matrix products, or calls nested some hundreds deep; or more than the memory holds.
 #'
 #' `print()` of a result says which happened, and names the call that stopped it. The
 #' result's `compilation` holds `compiled`, that `reason`, and the `rowsInR`; for
@@ -43,8 +45,8 @@
 #' A matrix kernel is traced on one row, and so must treat each row by itself.
 #'
 #' Samplers read data and global variables anew in each call. `compileKernel()` keeps
-#' copies of them, so later changes do not reach its result. Only an environment that
-#' is passed as data stays shared, and must not change.
+#' copies of them and of any environments, so later changes do not reach its result.
+#' Options are not copied, and any that the kernel reads must not change.
 #'
 #' @evalRd describeRules()
 #' @inheritParams AdMit
@@ -52,9 +54,9 @@
 #'   support. Its names name the parameters. A kernel with shaped `parameters` brings its own.
 #' @return A kernel `function(theta, log = TRUE, gradient = FALSE)` with its data bound.
 #'   `theta` is an N x d matrix, or one point as a vector. With `gradient = TRUE` the
-#'   values have the N x d attribute `"gradient"`, as from [deriv()]. At a point that R
-#'   evaluates it comes from central differences. The kernel can be saved, or sent to a
-#'   worker that has admitr.
+#'   values have the N x d attribute `"gradient"`, as from [deriv()]. It comes from
+#'   differences at a point that R evaluates, and at an exact tie of a comparison. The kernel
+#'   can be saved, or sent to a worker that has admitr.
 #'
 #'   If the kernel does not compile, an error of class `admitr_not_compiled` says why.
 #' @examples
@@ -162,7 +164,7 @@ valuesAndSlopes <- function(compiler, theta) {
   if (is.character(programs)) abort("not_compiled", "The gradient was not compiled: ", programs, ".")
   run <- runPrograms(programs, theta)
   values <- run$values
-  slopes <- if (length(compiler$gradients)) run$slopes else theta
+  slopes <- if (length(compiler$gradients)) run$slopes else theta * NaN
   left <- c(run$offPath, run$unsure)
   if (length(left)) {
     known <- length(compiler$programs)
@@ -173,16 +175,13 @@ valuesAndSlopes <- function(compiler, theta) {
     }
     slopes[left, ] <- NaN
   }
-  for (i in if (anyNA(slopes)) which(is.finite(values) & is.na(rowSums(slopes)))) {
-    slopes[i, ] <- centralDifferences(function(x) suppressWarnings(valuesOf(compiler, x)), theta[i, , drop = FALSE])
+  quietly <- function(x) suppressWarnings(valuesOf(compiler, x))
+  isDoubtful <- (is.na(slopes) | row(slopes) %in% run$onKink) & is.finite(values)
+  for (k in which(isDoubtful)) {
+    place <- arrayInd(k, dim(slopes))
+    found <- slopeByDifferences(quietly, theta[place[1], , drop = FALSE], place[2])
+    # At a kink the program's slope is more often right than not, and then has more digits.
+    if (!isTRUE(abs(slopes[k] - found$slope) <= 10 * found$error)) slopes[k] <- found$slope
   }
   structure(values, gradient = slopes)
-}
-
-# `point` is a matrix of one row. The step is the cube root of the precision, which balances both errors.
-centralDifferences <- function(f, point) {
-  d <- ncol(point)
-  steps <- 6e-6 * ifelse(point == 0, 1, abs(point))
-  values <- f(point[rep(1, 2 * d), , drop = FALSE] + rbind(diag(c(steps), d), diag(-c(steps), d)))
-  (values[seq_len(d)] - values[-seq_len(d)]) / (2 * c(steps))
 }

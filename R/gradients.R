@@ -47,6 +47,8 @@ slopesForEngine <- function(evaluate) {
 # A user's gradient as a function of a matrix of points and the data, which returns a matrix like it.
 gradientOfRows <- function(gradient, shapes, vectorized) {
   if (length(shapes)) gradient <- flatGradient(gradient, checkShapes(shapes, gradient, "gradient"), vectorized)
+  # A gradient is always that of the log.
+  slopesAt <- if ("log" %in% dataArguments(gradient)) function(...) gradient(..., log = TRUE) else gradient
   checked <- function(slopes, rows, d) {
     slopes <- plainNumbers(slopes)
     if (!is.numeric(slopes) || length(slopes) != rows * d || (rows > 1 && NROW(slopes) != rows)) {
@@ -59,9 +61,9 @@ gradientOfRows <- function(gradient, shapes, vectorized) {
   }
   slopes <- function(.theta, ...) {
     if (vectorized) {
-      return(matrix(checked(gradient(.theta, ...), nrow(.theta), ncol(.theta)), nrow(.theta)))
+      return(matrix(checked(slopesAt(.theta, ...), nrow(.theta), ncol(.theta)), nrow(.theta)))
     }
-    one <- function(i) checked(gradient(stats::setNames(.theta[i, ], colnames(.theta)), ...), 1, ncol(.theta))
+    one <- function(i) checked(slopesAt(stats::setNames(.theta[i, ], colnames(.theta)), ...), 1, ncol(.theta))
     matrix(vapply(seq_len(nrow(.theta)), one, numeric(ncol(.theta))), nrow(.theta), byrow = TRUE)
   }
   structure(slopes, arguments = dataArguments(gradient))
@@ -70,9 +72,15 @@ gradientOfRows <- function(gradient, shapes, vectorized) {
 # The engine's options for a run that may anneal, and then says so if it has no gradient.
 annealingOptions <- function(progress, evaluate, parameters) {
   c(engineOptions(progress), onNoGradient = function(nothing) {
+    source <- gradientSource(evaluate, parameters)
+    why <- if (length(source$programs) || length(attr(evaluate, "slopes", exact = TRUE))) {
+      "The one that it has is missing at many points with mass, as when its branches make too many paths"
+    } else {
+      paste("It was not compiled:", source$reason)
+    }
     text <- paste0(
-      "`KERNEL` has no gradient, so annealing takes many more evaluations. It was not compiled: ",
-      gradientSource(evaluate, parameters)$reason, ". See ?compileKernel, or give asKernel() a `gradient`.\n"
+      "`KERNEL` has no gradient, so annealing takes many more evaluations. ", why,
+      ". See ?compileKernel, or give asKernel() a `gradient`.\n"
     )
     message(newCondition("no_gradient", "message", text, list()))
   })

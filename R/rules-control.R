@@ -37,14 +37,6 @@ tracedMatchArg <- function(arg, choices, ...) {
   match.arg(arg, choices, ...)
 }
 
-# get() and its kin, in the caller's frame unless they are told another.
-lookingUp <- function(original, name) {
-  function(x, ...) {
-    if (any(c("envir", "pos", "where") %in% ...names()) || sum(!nzchar(c(...names(), ""))) > 1) refuseCall(name)
-    if (...length() > 0 && is.null(...names())) original(x, ...) else original(x, envir = parent.frame(), ...)
-  }
-}
-
 # Asking for a package that is there already changes nothing.
 attaching <- function(original, name) {
   function(package, ...) {
@@ -56,10 +48,27 @@ attaching <- function(original, name) {
 
 tracedAsInteger <- function(x, ...) trusted(truncated(as.double(x)), -.Machine$integer.max, .Machine$integer.max)
 
-# A traced truth value is a double to R.
+# What `ask` says of `x` in the type that R would have. A traced number is always a double here, but in R it may be
+# a truth value, an integer, or, from merged arms, either. Where that could change the answer, R decides.
+inOwnType <- function(x, ask) {
+  if (!is.double(x) || !isTraced(x)) {
+    return(ask(x))
+  }
+  as <- function(type) ask(shapedLike(vector(type, length(x)), x))
+  if (isTruth(x)) {
+    return(as("logical"))
+  }
+  answer <- ask(x)
+  if (!identical(as("integer"), answer)) demand(tracedAny(operate("<", operate("floor", x), x)))
+  if (tracer$hasMixedTypes && !identical(as("logical"), answer)) demandNoTruth(x)
+  answer
+}
+
+demandNoTruth <- function(x) demand(tracedAny(operate("!", operate("==", x, asTruth(x)))))
+
 typeTest <- function(original, name) {
   inspect <- inspecting(original, name)
-  function(x, ...) inspect(if (is.double(x) && isTruth(x)) shapedLike(logical(length(x)), x) else x, ...)
+  function(x, ...) inOwnType(x, function(x) inspect(x, ...))
 }
 
 # Truth values become numbers, as they do in R. With a logical template the trace fails.

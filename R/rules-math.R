@@ -72,12 +72,14 @@ logBeta <- function(a, b) {
   ) + 0
 }
 
-# R takes such a number for a whole one.
-isNearlyWhole <- function(n) abs(n - floor(n + 0.5)) <= 1e-7 * pmax(1, abs(n))
+# R takes a number this near for a whole one.
+wholeTolerance <- function() if (getRversion() >= "4.4.0") 1e-9 else 1e-7
+
+isNearlyWhole <- function(n) abs(n - floor(n + 0.5)) <= wholeTolerance() * pmax(1, abs(n))
 
 logChoose <- function(n, k) {
   k <- counts(k, "lchoose")
-  n <- pick(k > 1 & isNearlyWhole(n), floor(n + 0.5), n)
+  n <- n + operate("detached", pick(k > 1 & isNearlyWhole(n), floor(n + 0.5) - n, 0))
   above <- trusted(n - k + 1, 1e-6, 1e200)
   pick(k > 0, -log(n + 1) - logBeta(above, pmax(k, 0) + 1), 0 * n + pick(k == 0, 0, -Inf))
 }
@@ -130,12 +132,15 @@ tracedIfElse <- function(original, name) {
       return(checkMoved(original(test, arms[[1]], arms[[2]]), arms, name))
     }
     # R skips an arm that no element takes, so one that fails or warns must wait for a point that needs it.
-    arms <- speculate(list(substitute(yes), substitute(no)), parent.frame(), character())
+    # Arms that came through `...` belong to some other frame.
+    isOwnCode <- !"..." %in% all.names(sys.call())
+    arms <- if (isOwnCode) speculate(list(substitute(yes), substitute(no)), parent.frame(), character())
     arms <- lapply(arms, `[[`, "value")
     isNumbers <- function(x) length(x) > 0 && !is.object(x) && (is.numeric(x) || is.logical(x))
     if (length(arms) == 0 || !all(vapply(arms, isNumbers, NA))) {
       return(tracedIfElse(original, name)(pin(shapedLike(asTruth(test), test)), yes, no))
     }
+    noteTypes(arms[[1]], arms[[2]])
     shapedLike(pick(test, rep_len(arms[[1]], length(test)), rep_len(arms[[2]], length(test))), test)
   }
 }

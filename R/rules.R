@@ -110,7 +110,7 @@ structuralRules <- function() {
   c(
     allRules("base", "Shapes", moving(), "c list cbind rbind data.frame"),
     allRules("base", "Shapes", moving(c("x", "data", "a", "obj", ".Data")), "rep rep.int rep_len matrix array t aperm
-      drop rev unlist as.vector as.matrix as.array as.list as.data.frame unname unclass structure split names<- dim<-
+      drop rev asplit unlist as.vector as.matrix as.array as.list as.data.frame unname unclass structure split names<- dim<-
       dimnames<- colnames<- rownames<- attr<- attributes<- class<- length<- storage.mode<-"),
     allRules("base", "Shapes", moving(c("x", "value")), "diag<-"),
     rulesOf("stats", "Shapes", setNames = moving("object")),
@@ -118,10 +118,10 @@ structuralRules <- function() {
     allRules("base", "Shapes", storing, "[<- [[<-"),
     allRules("base", "Shapes", inspecting, "length lengths dim nrow ncol NROW NCOL names dimnames colnames rownames
       seq_along row col lower.tri upper.tri is.null is.matrix is.array is.list is.data.frame is.function
-      is.character is.factor is.atomic is.integer is.complex is.object is.environment isS4 oldClass attr attributes
+      is.character is.factor is.atomic is.complex is.object is.environment isS4 oldClass attr attributes
       identity force"),
-    allRules("base", "Shapes", typeTest, "is.double is.vector inherits class"),
-    allRules("base", "Shapes", pinning, ": seq_len numeric double integer logical character raw vector which"),
+    allRules("base", "Shapes", typeTest, "is.double is.integer is.vector inherits class"),
+    allRules("base", "Shapes", pinning, ": .row .col seq_len numeric double integer logical character raw vector which"),
     allRules("base", "Loops", applying("FUN"), "lapply sapply mapply apply"),
     allRules("base", "Loops", applying("f"), "Map Reduce"),
     rulesOf(
@@ -155,7 +155,7 @@ dataRules <- function() {
     allRules("stats", "On data only", pure, "median quantile mad IQR cor cov dist complete.cases na.omit qt qgamma
       qbeta qchisq qexp pbeta pbinom pnbinom punif pf dhyper ppoints"),
     allRules("utils", "On data only", pure, "combn"),
-    allRules("admitr", NA, asItIs, "operate pick trusted weigh demand counts isTraced pivotsOf refuseCall")
+    allRules("admitr", NA, asItIs, "operate pick trusted weigh demand counts isTraced pivotsOf refuseCall wholeTolerance")
   )
 }
 

@@ -16,12 +16,13 @@ branch <- function(test, yes, no, assigned, isStatement) {
   frame <- parent.frame()
   arms <- list(substitute(yes), substitute(no))
   outcomes <- speculate(arms, frame, assigned)
-  if (is.null(outcomes)) {
+  value <- if (!isStatement && length(outcomes)) mergeArms(test, outcomes[[1]]$value, outcomes[[2]]$value)
+  if (is.null(outcomes) || inherits(value, "admitr_opaque")) {
     return(if (pin(test)) yes else no)
   }
   demand(operate("==", test, test))
   for (name in assigned) frame[[name]] <- mergeArms(test, outcomes[[1]]$after[[name]], outcomes[[2]]$after[[name]])
-  if (!isStatement) mergeArms(test, outcomes[[1]]$value, outcomes[[2]]$value)
+  value
 }
 
 shortCircuit <- function(first, second, isAnd) {
@@ -77,11 +78,12 @@ maySpeculate <- function(frame, assigned) {
 }
 
 mergeArms <- function(test, yes, no) {
-  if (identical(yes, no, single.NA = FALSE)) {
+  if (identical(yes, no, num.eq = FALSE, single.NA = FALSE)) {
     return(yes)
   }
   isNumbers <- function(x) is.double(x) | is.logical(x) | (is.integer(x) & !is.object(x))
-  isAlike <- all(length(yes) == length(no), length(yes) > 0, identical(attributes(yes), attributes(no)))
+  hasSameAttributes <- identical(attributes(yes), attributes(no), single.NA = FALSE)
+  isAlike <- all(length(yes) == length(no), length(yes) > 0, hasSameAttributes)
   if (all(isAlike, is.list(yes), is.list(no))) {
     merged <- Map(mergeArms, list(test), yes, no)
     return(shapedLike(lapply(merged, checkUsable), yes))
@@ -90,11 +92,22 @@ mergeArms <- function(test, yes, no) {
   if (!all(isAlike | isScalar, isNumbers(yes), isNumbers(no))) {
     return(opaque("the arms of an `if` give values of different shapes"))
   }
-  # The name of a single number rarely matters. Where the arms differ in it, any use of it gives NA.
-  if (!identical(names(yes), names(no))) names(yes) <- NA
+  # The name of a single number rarely matters. traceMerging() finds out whether it does.
+  if (!hasSameAttributes) tracer$hasUnlikeArms <- TRUE
   merged <- operate("choice", test, yes, no)
-  shapedLike(if (isTruth(yes) && isTruth(no)) operate("truth", merged) else merged, yes)
+  noteTypes(yes, no)
+  if (isTruth(yes) && isTruth(no)) merged <- operate("truth", merged)
+  shapedLike(merged, if (tracer$leadingArm == "yes") yes else no)
 }
+
+# From here on, a traced number may be TRUE or FALSE at some points.
+noteTypes <- function(yes, no) if (isTruth(yes) != isTruth(no)) tracer$hasMixedTypes <- TRUE
+
+# A jump out of an arm that is only tried would be taken at every point, or lost. The depth is that of the jump's
+# own function or loop.
+checkJump <- function(depth) if (tracer$nestedBranches > depth) refuse("it jumps out of a branch")
+
+branchDepth <- function() tracer$nestedBranches
 
 # An assignment that reaches another frame cannot be undone after an arm that was only tried.
 checkUndoable <- function() {
@@ -113,8 +126,16 @@ enclosingHome <- function(name) {
 }
 
 refuseWarning <- function(w) {
-  if (tracer$muffled == 0) refuse("it raises the warning \"", strtrim(conditionMessage(w), 40), "\"")
+  if (tracer$isPaused) {
+    return()
+  }
+  # An arm that was only tried may have left an argument half evaluated.
+  if (tracer$muffled == 0 && !isRestartedPromise(w)) refuse("it raises the warning \"", strtrim(conditionMessage(w), 40), "\"")
   tryInvokeRestart("muffleWarning")
+}
+
+isRestartedPromise <- function(w) {
+  identical(conditionMessage(w), gettext("restarting interrupted promise evaluation", domain = "R"))
 }
 
 muffled <- function(code) {

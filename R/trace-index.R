@@ -25,6 +25,7 @@ unmask <- function(arguments) {
 
 pinIndex <- function(index) {
   isNumber <- is.double(index) && isTraced(index) && tracedCounts(index)[2] == 0
+  if (isNumber && tracer$hasMixedTypes) demandNoTruth(index)
   pin(if (isNumber) shapedLike(enter(truncated)(index), index) else index)
 }
 
@@ -32,7 +33,7 @@ indexable <- function(x, operator) {
   if (is.object(x) && !is.null(methodFor(operator, list(checkUsable(x)), parent.frame()))) {
     refuse("it indexes an object of class ", class(x)[1])
   }
-  x
+  if (is.environment(x) && operator != "[") outsideEnvironment(x) else x
 }
 
 subsetByOne <- function(x, index) {

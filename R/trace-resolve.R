@@ -57,12 +57,13 @@ enter <- function(f, name = NULL) {
   if (is.null(known) || !identical(known$formals, formals(f))) {
     generic <- genericOf(body(f))
     known <- list(formals = formals(f), generic = generic, code = if (is.null(generic)) rewriteFunction(f))
+    known$names <- unique(c(all.names(body(f)), unlist(lapply(formals(f), all.names), use.names = FALSE)))
     utils::sethash(cache, key, known)
   }
   if (!is.null(known$generic)) {
     return(dispatching(f, known$generic))
   }
-  entered <- eval(known$code, home)
+  entered <- eval(known$code, viewOutside(f, known$names))
   attr(entered, "packageCall") <- if (isNamespace(topenv(home))) c(name, "")[1]
   entered
 }
@@ -76,8 +77,10 @@ genericOf <- function(code) {
 dispatching <- function(f, generic) {
   function(...) {
     place <- matchedPlaces(f, list(...))[[names(formals(f))[1]]]
-    classes <- c(.class2(checkUsable(...elt(c(place, 1)[1]))), "default")
-    method <- findMethod(generic, classes, parent.frame(), topenv(environment(f)))
+    caller <- parent.frame()
+    method <- inOwnType(checkUsable(...elt(c(place, 1)[1])), function(x) {
+      findMethod(generic, c(.class2(x), "default"), caller, topenv(environment(f)))
+    })
     if (is.null(method)) refuseCall(generic)
     standInOf(method, generic)(...)
   }
@@ -103,6 +106,7 @@ findMethod <- function(generic, classes, caller, home = baseenv()) {
 # also reach methods for `others` from there, which no stand-in would see.
 methodFor <- function(generic, arguments, caller, others = NULL) {
   for (x in arguments) {
+    if (is.environment(x) && !generic %in% c("$", "[[")) checkPassive(x)
     classes <- if (is.object(x)) setdiff(class(checkUsable(x)), plainClasses)
     method <- if (length(classes)) findMethod(generic, classes, caller)
     if (!is.null(method)) {

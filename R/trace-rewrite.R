@@ -62,9 +62,18 @@ rewriteIf <- function(code, place) {
 rewriteLoop <- function(code, place) {
   parts <- as.list(code)
   last <- length(parts)
-  parts[[last]] <- call("{", callTo(step), rewrite(parts[[last]], if (place == "argument") place else "statement"))
+  outer <- tracer$loopDepth
+  on.exit(tracer$loopDepth <- outer)
+  depth <- tracer$loopDepth <- as.name(paste0(".admitrLoop", rewriteCounter()))
+  turn <- rewrite(withoutEarlyExits(parts[[last]], "next"), if (place == "argument") place else "statement")
+  parts[[last]] <- call("{", callTo(step), turn)
   if (last > 2) parts[[last - 1]] <- callTo(if (last == 4) checkUsable else decide, rewrite(parts[[last - 1]]))
-  as.call(parts)
+  call("{", call("<-", depth, callTo(branchDepth)), as.call(parts))
+}
+
+rewriteJump <- function(code, place) {
+  depth <- if (identical(code[[1]], quote(return))) quote(.admitrDepth) else c(tracer$loopDepth, 0)[[1]]
+  call("{", callTo(checkJump, depth), rewriteParts(code, "value"))
 }
 
 # R's own indexing, once the object and the indices are known to be plain.
@@ -155,13 +164,13 @@ rewriteShortCircuit <- function(code, place) {
 # when it is called.
 syntaxRules <- list2env(parent = emptyenv(), c(
   list(
-    "{" = rewriteBlock, "(" = rewriteParts, "return" = function(code, place) rewriteParts(code, "value"),
+    "{" = rewriteBlock, "(" = rewriteParts, "return" = rewriteJump, "break" = rewriteJump, "next" = rewriteJump,
     "if" = rewriteIf, "for" = rewriteLoop, "while" = rewriteLoop, "repeat" = rewriteLoop, "switch" = rewriteSwitch,
     "&&" = rewriteShortCircuit, "||" = rewriteShortCircuit, "[" = rewriteIndexing, "[[" = rewriteIndexing,
     "$" = rewriteIndexing, "<-" = rewriteAssignment, "=" = rewriteAssignment, "<<-" = rewriteAssignment
   ),
   sapply(
-    c("function", "quote", "substitute", "missing", "nargs", "...length", "break", "next", "::", ":::"),
+    c("function", "quote", "substitute", "missing", "nargs", "...length", "::", ":::"),
     function(name) function(code, place) code
   )
 ))
@@ -184,10 +193,11 @@ rewriteFunction <- function(f) {
 }
 
 rewriteClosure <- function(f) {
-  tracer$temporaries <- 0
+  list2env(list(temporaries = 0, loopDepth = NULL), tracer)
   defaults <- as.pairlist(rewriteEach(as.list(formals(f)), "argument"))
   # An arm that is only tried would fix such a default too early.
   read <- unlist(lapply(formals(f), all.vars))
   isOrderly <- length(read) == 0 || !any(read %in% assignedIn(body(f)))
-  call("function", defaults, call("{", call("<-", quote(.admitrFrame), isOrderly), rewrite(body(f))))
+  marks <- list(call("<-", quote(.admitrFrame), isOrderly), call("<-", quote(.admitrDepth), callTo(branchDepth)))
+  call("function", defaults, as.call(c(quote(`{`), marks, list(rewrite(withoutEarlyExits(body(f), "return"))))))
 }

@@ -22,8 +22,14 @@ taped <- function(result) {
     if (length(result) > traceLimits$elementsPerStep) step(length(result) / traceLimits$elementsPerStep)
     return(result)
   }
+  refuseFailure(result)
+}
+
+# `result` is what the engine returns when it cannot go on with the tape.
+refuseFailure <- function(result) {
   if (is.null(result)) refuseSize()
   if (result$kind == "jump") unwrap(result)
+  if (result$kind == "memory") refuse("there was too little memory to compile it", isFinal = TRUE)
   refuse("it computes with something other than real numbers")
 }
 

@@ -19,9 +19,9 @@ support. Its names name the parameters. A kernel with shaped \code{parameters} b
 \value{
 A kernel \verb{function(theta, log = TRUE, gradient = FALSE)} with its data bound.
 \code{theta} is an N x d matrix, or one point as a vector. With \code{gradient = TRUE} the
-values have the N x d attribute \code{"gradient"}, as from \code{\link[=deriv]{deriv()}}. At a point that R
-evaluates it comes from central differences. The kernel can be saved, or sent to a
-worker that has admitr.
+values have the N x d attribute \code{"gradient"}, as from \code{\link[=deriv]{deriv()}}. It comes from
+differences at a point that R evaluates, and at an exact tie of a comparison. The kernel
+can be saved, or sent to a worker that has admitr.
 
 If the kernel does not compile, an error of class \code{admitr_not_compiled} says why.
 }
@@ -39,9 +39,11 @@ family, lists, data frames, and branches on data and on parameters. The function
 listed below have rules of their own. Your own function of the same name is never
 taken for R's.
 
-An \code{if} that only computes, \code{\link[=ifelse]{ifelse()}}, \code{x[mask] <- value} and \code{sum(x[mask])} cost
-nothing extra. Any other branch or index that depends on the parameters, such as
-an early \code{return()} or a \code{while}, makes a program for each path, up to 16.
+An \code{if} that only computes or returns a value, \code{\link[=ifelse]{ifelse()}}, \code{x[mask] <- value} and
+\code{sum(x[mask])} cost nothing extra. Any other branch or index that depends on the
+parameters, such as \code{return(-Inf)} or a \code{while}, makes a program for each path, up to 16.
+R evaluates the points on further paths, and annealing goes without the gradient if
+those are many.
 }
 
 \section{What does not}{
@@ -54,7 +56,7 @@ outside the call. The attempt ends before any of them happens.
 and S4 objects.
 \item Non-central distributions, formulas, and counts or sizes that depend on the parameters.
 \item More than 400,000 calls, 4 million operations, 16 million terms of sums and
-matrix products, or calls nested some hundreds deep.
+matrix products, or calls nested some hundreds deep; or more than the memory holds.
 }
 
 \code{print()} of a result says which happened, and names the call that stopped it. The
@@ -75,8 +77,8 @@ a comparison of two numbers that differ only by rounding may fall the other way.
 A matrix kernel is traced on one row, and so must treat each row by itself.
 
 Samplers read data and global variables anew in each call. \code{compileKernel()} keeps
-copies of them, so later changes do not reach its result. Only an environment that
-is passed as data stays shared, and must not change.
+copies of them and of any environments, so later changes do not reach its result.
+Options are not copied, and any that the kernel reads must not change.
 }
 
 \examples{
@@ -98,7 +100,7 @@ try(compileKernel(function(x, log) -x[, 1]^2 + rnorm(nrow(x)), 0))
 \item{Summaries}{\code{sum}, \code{prod}, \code{min}, \code{max}, \code{all}, \code{any}, \code{mean}, \code{range}, \code{cumsum}, \code{cumprod}, \code{cummin}, \code{cummax}, \code{rowSums}, \code{colSums}, \code{rowMeans}, \code{colMeans}, \code{rowsum}, \code{diff}, \code{sort}, \code{which.max}, \code{which.min}, \code{var}, \code{sd}, \code{filter}}
 \item{Linear algebra}{\code{\%*\%}, \code{crossprod}, \code{tcrossprod}, \code{chol}, \code{backsolve}, \code{forwardsolve}, \code{solve}, \code{chol2inv}, \code{determinant}, \code{qr}, \code{diag}, \code{dmvnorm}, \code{dmvt}}
 \item{Tests and conversions}{\code{ifelse}, \code{is.na}, \code{is.nan}, \code{anyNA}, \code{is.finite}, \code{is.infinite}, \code{is.logical}, \code{is.numeric}, \code{as.double}, \code{as.integer}, \code{as.logical}}
-\item{Shapes}{\code{c}, \code{list}, \code{cbind}, \code{rbind}, \code{data.frame}, \code{rep}, \code{rep.int}, \code{rep_len}, \code{matrix}, \code{array}, \code{t}, \code{aperm}, \code{drop}, \code{rev}, \code{unlist}, \code{as.vector}, \code{as.matrix}, \code{as.array}, \code{as.list}, \code{as.data.frame}, \code{unname}, \code{unclass}, \code{structure}, \code{split}, \code{names<-}, \code{dim<-}, \code{dimnames<-}, \code{colnames<-}, \code{rownames<-}, \code{attr<-}, \code{attributes<-}, \code{class<-}, \code{length<-}, \code{storage.mode<-}, \code{diag<-}, \code{setNames}, \code{[}, \code{[[}, \code{[<-}, \code{[[<-}, \code{length}, \code{lengths}, \code{dim}, \code{nrow}, \code{ncol}, \code{NROW}, \code{NCOL}, \code{names}, \code{dimnames}, \code{colnames}, \code{rownames}, \code{seq_along}, \code{row}, \code{col}, \code{lower.tri}, \code{upper.tri}, \code{is.null}, \code{is.matrix}, \code{is.array}, \code{is.list}, \code{is.data.frame}, \code{is.function}, \code{is.character}, \code{is.factor}, \code{is.atomic}, \code{is.integer}, \code{is.complex}, \code{is.object}, \code{is.environment}, \code{isS4}, \code{oldClass}, \code{attr}, \code{attributes}, \code{identity}, \code{force}, \code{is.double}, \code{is.vector}, \code{inherits}, \code{class}, \code{:}, \code{seq_len}, \code{numeric}, \code{double}, \code{integer}, \code{logical}, \code{character}, \code{raw}, \code{vector}, \code{which}}
+\item{Shapes}{\code{c}, \code{list}, \code{cbind}, \code{rbind}, \code{data.frame}, \code{rep}, \code{rep.int}, \code{rep_len}, \code{matrix}, \code{array}, \code{t}, \code{aperm}, \code{drop}, \code{rev}, \code{unlist}, \code{as.vector}, \code{as.matrix}, \code{as.array}, \code{as.list}, \code{as.data.frame}, \code{unname}, \code{unclass}, \code{structure}, \code{split}, \code{names<-}, \code{dim<-}, \code{dimnames<-}, \code{colnames<-}, \code{rownames<-}, \code{attr<-}, \code{attributes<-}, \code{class<-}, \code{length<-}, \code{storage.mode<-}, \code{diag<-}, \code{setNames}, \code{[}, \code{[[}, \code{[<-}, \code{[[<-}, \code{length}, \code{lengths}, \code{dim}, \code{nrow}, \code{ncol}, \code{NROW}, \code{NCOL}, \code{names}, \code{dimnames}, \code{colnames}, \code{rownames}, \code{seq_along}, \code{row}, \code{col}, \code{lower.tri}, \code{upper.tri}, \code{is.null}, \code{is.matrix}, \code{is.array}, \code{is.list}, \code{is.data.frame}, \code{is.function}, \code{is.character}, \code{is.factor}, \code{is.atomic}, \code{is.complex}, \code{is.object}, \code{is.environment}, \code{isS4}, \code{oldClass}, \code{attr}, \code{attributes}, \code{identity}, \code{force}, \code{is.double}, \code{is.integer}, \code{is.vector}, \code{inherits}, \code{class}, \code{:}, \code{seq_len}, \code{numeric}, \code{double}, \code{integer}, \code{logical}, \code{character}, \code{raw}, \code{vector}, \code{which}}
 \item{Loops}{\code{lapply}, \code{sapply}, \code{mapply}, \code{apply}, \code{Map}, \code{Reduce}, \code{vapply}, \code{tapply}, \code{outer}, \code{sweep}, \code{do.call}, \code{with}, \code{local}}
 \item{Control}{\code{stop}, \code{stopifnot}, \code{tryCatch}, \code{try}, \code{suppressWarnings}, \code{invisible}, \code{match.fun}, \code{match.arg}, \code{get}, \code{get0}, \code{exists}, \code{library}, \code{require}, \code{requireNamespace}}
 \item{On data only}{\code{seq}, \code{seq.int}, \code{sequence}, \code{match}, \code{\%in\%}, \code{pmatch}, \code{unique}, \code{duplicated}, \code{anyDuplicated}, \code{order}, \code{rank}, \code{table}, \code{tabulate}, \code{factor}, \code{as.factor}, \code{levels}, \code{nlevels}, \code{droplevels}, \code{cut}, \code{findInterval}, \code{interaction}, \code{gl}, \code{rle}, \code{setdiff}, \code{union}, \code{intersect}, \code{identical}, \code{all.equal}, \code{isSymmetric}, \code{typeof}, \code{mode}, \code{paste}, \code{paste0}, \code{sprintf}, \code{format}, \code{nchar}, \code{nzchar}, \code{substr}, \code{substring}, \code{strsplit}, \code{toupper}, \code{tolower}, \code{grep}, \code{grepl}, \code{sub}, \code{gsub}, \code{startsWith}, \code{endsWith}, \code{as.character}, \code{deparse}, \code{expand.grid}, \code{data.matrix}, \code{eigen}, \code{svd}, \code{qr.solve}, \code{qr.Q}, \code{qr.R}, \code{qr.coef}, \code{qr.resid}, \code{norm}, \code{rcond}, \code{scale}, \code{signif}, \code{atan2}, \code{psigamma}, \code{besselI}, \code{besselJ}, \code{besselK}, \code{besselY}, \code{getOption}, \code{.isMethodsDispatchOn}, \code{median}, \code{quantile}, \code{mad}, \code{IQR}, \code{cor}, \code{cov}, \code{dist}, \code{complete.cases}, \code{na.omit}, \code{qt}, \code{qgamma}, \code{qbeta}, \code{qchisq}, \code{qexp}, \code{pbeta}, \code{pbinom}, \code{pnbinom}, \code{punif}, \code{pf}, \code{dhyper}, \code{ppoints}, \code{combn}}

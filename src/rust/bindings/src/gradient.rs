@@ -2,7 +2,6 @@
 
 use crate::input::Input;
 use admitr_engine::glm::Regression;
-use admitr_engine::program::Program;
 use admitr_engine::simd::{Field, Run};
 use admitr_engine::target::Gradient;
 use std::sync::Arc;
@@ -37,8 +36,7 @@ impl Field for Reordered {
 impl Input<'_> {
     /// `has_slopes` says whether the user has written one, which serves where the engine has none.
     pub fn to_gradient(&self, has_slopes: bool) -> Gradient {
-        let programs: Vec<Program> =
-            self.field("programs").elements().map(|list| list.to_program().into_owned()).collect();
+        let programs = self.field("programs").copy_programs();
         let field: Arc<dyn Field> = match self.field("regression").given() {
             Some(design) => Arc::new(Regression::new(&design.to_regression())),
             None if !programs.is_empty() => Arc::new(programs),

@@ -31,8 +31,7 @@ impl RTarget<'_> {
         let function = self.spec.field(if purpose == Purpose::Probe { "probe" } else { "evaluate" });
         self.session.call(function, theta.into(), |result| {
             out.copy_from_slice(result.field("values").reals());
-            self.programs
-                .extend(result.field("programs").elements().map(|list| list.to_program().into_owned()));
+            self.programs.extend(result.field("programs").copy_programs());
             Remarks {
                 failed: result.field("failed").integers().iter().map(|&row| row as usize - 1).collect(),
                 has_warned: result.field("hasWarned").flag(),

@@ -3,6 +3,8 @@
 
 use crate::input::{Data, Input};
 use crate::value::{NA_INTEGER, NA_REAL};
+use admitr_engine::error::Result;
+use admitr_engine::memory;
 use admitr_engine::program::{Graph, Term};
 
 /// The upper half of every traced number, with a bit for those that R would have as logical.
@@ -32,25 +34,24 @@ impl Input<'_> {
         }
     }
 
-    pub fn to_terms(&self, graph: &Graph) -> Vec<Term> {
+    pub fn to_terms(&self, graph: &Graph) -> Result<Vec<Term>> {
         if let Data::Integers(values) = self.data() {
-            return values
-                .iter()
-                .map(|&x| Term::Constant(if x == NA_INTEGER { NA_REAL } else { x.into() }))
-                .collect();
+            return memory::collect(
+                values.iter().map(|&x| Term::Constant(if x == NA_INTEGER { NA_REAL } else { x.into() })),
+            );
         }
         let term = |&x: &f64| {
             decode(x).filter(|&(id, _)| graph.has(id)).map_or(Term::Constant(x), |(id, _)| graph.term_of(id))
         };
-        self.reals().iter().map(term).collect()
+        memory::collect(self.reals().iter().map(term))
     }
 }
 
 /// Constants stay plain numbers, but truth values all need their mark.
-pub fn from_terms(graph: &mut Graph, terms: Vec<Term>, is_truth: bool) -> Vec<f64> {
+pub fn from_terms(graph: &mut Graph, terms: Vec<Term>, is_truth: bool) -> Result<Vec<f64>> {
     let number = |term: Term| match term {
         Term::Constant(value) if !is_truth => value,
         _ => encode(graph.node_of(term), is_truth),
     };
-    terms.into_iter().map(number).collect()
+    memory::collect(terms.into_iter().map(number))
 }

@@ -4,6 +4,7 @@ use crate::input::Input;
 use crate::session::Session;
 use crate::value::{Value, record};
 use admitr_engine::error::Result;
+use admitr_engine::memory;
 use admitr_engine::program::{Program, run_paths};
 use admitr_engine::threads::Runtime;
 
@@ -13,6 +14,11 @@ impl<'a> Input<'a> {
             ["code", "summands", "outputs"].map(|name| self.field(name).integers().into());
         let [dim, registers] = ["dim", "registers"].map(|name| self.field(name).count());
         Program { dim, registers, code, summands, outputs, constants: self.field("constants").reals().into() }
+    }
+
+    /// Those of a list for which there is room. R runs the others when the engine leaves it their rows.
+    pub fn copy_programs(&self) -> Vec<Program<'static>> {
+        self.elements().flat_map(|list| list.to_program().copy()).collect()
     }
 }
 
@@ -28,8 +34,14 @@ pub fn program_to_list(program: Program) -> Value {
     )
 }
 
+/// `NULL` if there is no room for it.
 pub fn bind_program(_: &Session, _: &Runtime, program: &Input, point: &Input, data: &Input) -> Result<Value> {
-    Ok(program.to_program().bind(point.reals(), data.reals()).map_or(Value::Null, program_to_list))
+    Ok(program
+        .to_program()
+        .bind(point.reals(), data.reals())
+        .ok()
+        .flatten()
+        .map_or(Value::Null, program_to_list))
 }
 
 /// The values, and slopes if the programs have them. Rows are counted from one.
@@ -47,11 +59,12 @@ pub fn run_programs(
         if has_slopes { session.matrix(points.len(), points.dim(), dimnames)? } else { session.vector(0)? };
     values.reals_mut().fill(f64::NAN);
     let left = run_paths(runtime, &programs, points, values.reals_mut(), slopes.reals_mut())?;
-    let from_one = |rows: Vec<usize>| rows.into_iter().map(|row| row as i32 + 1).collect::<Vec<i32>>();
+    let from_one = |rows: Vec<usize>| memory::collect(rows.into_iter().map(|row| row as i32 + 1));
     Ok(record!(
         values = values,
         slopes = slopes,
-        offPath = from_one(left.off_path),
-        unsure = from_one(left.unsure)
+        offPath = from_one(left.off_path)?,
+        unsure = from_one(left.unsure)?,
+        onKink = from_one(left.on_kink)?
     ))
 }

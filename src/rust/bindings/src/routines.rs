@@ -81,7 +81,8 @@ routines! {
     weights::resample(seed, log_weights, len, method);
     program::bind_program(program, point, data);
     program::run_programs(programs, points, dimnames);
-    tracer::trace_begin(point);
+    tracer::trace_begin(point, depth);
+    tracer::trace_end(depth);
     tracer::trace_kind(values);
     tracer::trace_apply(name, operands);
     tracer::trace_terms(weights, terms);

@@ -123,6 +123,7 @@ fn describe(error: Error) -> Value {
             record!(kind = "slope", parameter = coordinate + 1, given = given, found = found, point = point)
         }
         Error::Pole => record!(kind = "internal", detail = "a pole outside a climb"),
+        Error::MissingSlopes => record!(kind = "internal", detail = "missing slopes outside annealing"),
         Error::NoFiniteWeight => record!(kind = "noWeight"),
         Error::StartOutsideSupport => record!(kind = "start"),
         Error::FlatKernel => record!(kind = "flat"),

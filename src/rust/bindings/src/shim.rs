@@ -5,6 +5,7 @@
 
 use crate::input::{Data, Input};
 use admitr_engine::error::{Error, Result};
+use admitr_engine::memory;
 use extendr_api::SEXP;
 use std::cell::Cell;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
@@ -223,7 +224,11 @@ impl Guard {
         } else if is(Type::Strings) && len == 1 {
             Data::Text(bytes(view.data.cast()))
         } else if is(Type::List) {
-            Data::List((0..view.length).map(|index| self.read_at(object, index)).collect::<Result<_>>()?)
+            let mut elements = memory::with_capacity(len)?;
+            for index in 0..view.length {
+                elements.push(self.read_at(object, index)?);
+            }
+            Data::List(elements)
         } else if is(Type::Null) {
             Data::Null
         } else {

@@ -41,6 +41,8 @@ pub enum Error {
     DependentColumn {
         column: usize,
     },
+    /// The gradient is missing at too many points that have mass.
+    MissingSlopes,
     /// The next batch would pass the limit on kernel evaluations.
     BudgetExhausted,
 }

@@ -18,9 +18,38 @@ pub fn with_capacity<T>(len: usize) -> Result<Vec<T>> {
 }
 
 pub fn reserve<T>(values: &mut Vec<T>, more: usize) -> Result<()> {
-    values
-        .try_reserve_exact(more)
-        .map_err(|_| Error::OutOfMemory { bytes: more as f64 * size_of::<T>() as f64 })
+    values.try_reserve_exact(more).map_err(|_| shortage::<T>(more))
+}
+
+/// As [`reserve`], with room to spare, for a vector that grows step by step.
+pub fn grow<T>(values: &mut Vec<T>, more: usize) -> Result<()> {
+    values.try_reserve(more).map_err(|_| shortage::<T>(values.len() + more))
+}
+
+pub fn push<T>(values: &mut Vec<T>, value: T) -> Result<()> {
+    grow(values, 1).map(|()| values.push(value))
+}
+
+pub fn extend<T>(values: &mut Vec<T>, items: impl IntoIterator<Item = T>) -> Result<()> {
+    let mut items = items.into_iter();
+    grow(values, items.size_hint().0)?;
+    items.try_for_each(|item| push(values, item))
+}
+
+pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Result<Vec<T>> {
+    let mut values = Vec::new();
+    extend(&mut values, items).map(|()| values)
+}
+
+pub fn copy<T: Copy>(values: &[T]) -> Result<Vec<T>> {
+    let mut copy = with_capacity(values.len())?;
+    copy.extend_from_slice(values);
+    Ok(copy)
+}
+
+/// The error for want of room for so many values.
+pub fn shortage<T>(len: usize) -> Error {
+    Error::OutOfMemory { bytes: len as f64 * size_of::<T>() as f64 }
 }
 
 pub fn zero_matrix(rows: usize, columns: usize) -> Result<Matrix> {

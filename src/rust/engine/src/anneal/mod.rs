@@ -79,6 +79,15 @@ pub struct Fit {
 }
 
 pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Result<Fit> {
+    loop {
+        match fit_with_present_gradient(kernel, stream, settings) {
+            Err(Error::MissingSlopes) => kernel.drop_gradient()?,
+            outcome => return outcome,
+        }
+    }
+}
+
+fn fit_with_present_gradient(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Result<Fit> {
     let (dim, spent) = (settings.start.len(), kernel.tally.evaluations);
     kernel.limit = settings.max_evaluations.map_or(usize::MAX, |most| spent + (most - spent) / 4);
     let start = kernel.settle_start(stream, &settings.start)?;

@@ -2,7 +2,6 @@
 //! adapt nothing, so each has an unbiased evidence and is independent of the others.
 
 use super::bridge::Bridge;
-use super::hamiltonian::Motion;
 use super::particles::Population;
 use super::resampling::offspring;
 use super::statistics::correlation;
@@ -123,7 +122,7 @@ fn run(
     let [most_moves, most_final_moves] = MOST_MOVES[usize::from(steering == Steering::Blind)];
     let mut particles = Population::drawn(runtime, bridge.reference, stream, PARTICLES)?;
     bridge.power = 0.0;
-    mover.sweep(&mut particles, &bridge, steering, Motion::Stay)?;
+    mover.place(&mut particles, &bridge, steering)?;
     while bridge.power < 1.0 {
         let log_ratios = particles.column(|state| &state.log_ratio);
         let left = 1.0 - bridge.power;

@@ -4,7 +4,8 @@ use super::bridge::Bridge;
 use super::hamiltonian::{Force, Motion, Outcome, Proposal, Workspace, propose, settle};
 use super::particles::{Block, Population};
 use super::reference::Reference;
-use crate::error::Result;
+use super::statistics::quantile;
+use crate::error::{Error, Result};
 use crate::points::{Points, stack};
 use crate::simd::{LANES, Run};
 use crate::target::{BATCH_ROWS, Gradient, Kernel, Scratch};
@@ -15,6 +16,9 @@ use std::sync::{Mutex, PoisonError};
 const TASK_COST: usize = 20_000;
 /// What a step costs for each coordinate beside the gradient, in the same unit.
 const STEP_COST: usize = 8;
+/// A particle with no slope cannot move, and every trajectory that meets its region is lost. Past this share of
+/// such particles, moves do better without the gradient.
+const MOST_SLOPELESS: f64 = 0.1;
 
 /// What steers the moves.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -64,6 +68,18 @@ impl<'a, 'k> Mover<'a, 'k> {
             Steering::Differences => leaps * (dim + 1) + 1,
             Steering::Blind => 1,
         }
+    }
+
+    /// Evaluates particles where they are. Fails if the gradient is missing at too many.
+    pub fn place(&mut self, population: &mut Population, bridge: &Bridge, steering: Steering) -> Result<()> {
+        // A compiled target gains paths from the points that it lacked, and so gets a second try.
+        for _ in 0..2 {
+            self.sweep(population, bridge, steering, Motion::Stay)?;
+            if steering != Steering::Gradient || slopeless_share(population) <= MOST_SLOPELESS {
+                return Ok(());
+            }
+        }
+        Err(Error::MissingSlopes)
     }
 
     pub fn sweep(
@@ -206,6 +222,21 @@ impl<'a, 'k> Mover<'a, 'k> {
         }
         Ok(())
     }
+}
+
+/// Among the higher half of the particles that have a value, since slopes may overflow far from the mass.
+fn slopeless_share(population: &Population) -> f64 {
+    let mut values = population.column(|state| &state.log_kernel);
+    values.retain(|value| value.is_finite());
+    if values.is_empty() {
+        return 0.0;
+    }
+    let (median, mut count) = (quantile(&values, 0.5), 0);
+    for Block { state, len, .. } in &population.blocks {
+        let lacks_slope = |&lane: &usize| state.slopes.iter().any(|slope| !slope.0[lane].is_finite());
+        count += (0..*len).filter(|&lane| state.log_kernel.0[lane] >= median).filter(lacks_slope).count();
+    }
+    count as f64 / values.len().div_ceil(2) as f64
 }
 
 fn unanswered<'a>(block: &Block, proposal: &'a Proposal) -> impl Iterator<Item = usize> + use<'a> {

@@ -1,6 +1,8 @@
 //! Linear algebra on matrices of terms. Wherever LAPACK could raise an error, the host decides.
 
 use super::{Op, Tape, Term};
+use crate::error::Result;
+use crate::memory;
 use std::ops::{Index, IndexMut};
 
 /// R refuses to solve past a condition number of 4.5e15, which it only estimates. Well before that,
@@ -10,15 +12,18 @@ const LARGEST_CONDITION: f64 = 1e11;
 const SMALLEST_PIVOT_SHARE: f64 = 1e-11;
 
 /// A column-major matrix.
-#[derive(Clone)]
 pub struct Grid {
     pub terms: Vec<Term>,
     pub rows: usize,
 }
 
 impl Grid {
-    fn filled(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> Term) -> Self {
-        Self { terms: (0..rows * columns).map(|k| entry(k % rows, k / rows)).collect(), rows }
+    fn filled(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> Term) -> Result<Self> {
+        Ok(Self { terms: memory::collect((0..rows * columns).map(|k| entry(k % rows, k / rows)))?, rows })
+    }
+
+    fn of(terms: &[Term], rows: usize) -> Result<Self> {
+        Ok(Self { terms: memory::copy(terms)?, rows })
     }
 
     fn columns(&self) -> usize {
@@ -41,8 +46,16 @@ impl IndexMut<(usize, usize)> for Grid {
 
 impl Tape {
     /// `start` plus `sign` times the sum of products. Zeros of the data are skipped.
-    fn dot(&mut self, start: Term, sign: f64, pairs: &mut dyn Iterator<Item = (Term, Term)>) -> Term {
-        let mut parts = vec![(1.0, start)];
+    fn dot(
+        &mut self,
+        start: Term,
+        sign: f64,
+        pairs: &mut dyn ExactSizeIterator<Item = (Term, Term)>,
+    ) -> Term {
+        let Some(mut parts) = self.graph.allocated(memory::with_capacity(pairs.len() + 1)) else {
+            return f64::NAN.into();
+        };
+        parts.push((1.0, start));
         for pair in pairs {
             match pair {
                 (Term::Constant(0.0), Term::Node(_)) | (Term::Node(_), Term::Constant(0.0)) => {}
@@ -57,28 +70,28 @@ impl Tape {
     fn require_finite_beside_zeros(&mut self, grid: &Grid, other: &Grid) {
         if other.terms.contains(&Term::Constant(0.0)) {
             let nodes = grid.terms.iter().filter(|term| matches!(term, Term::Node(_)));
-            let zero = self.graph.sum(&nodes.map(|&term| (0.0, term)).collect::<Vec<_>>());
+            let zero = self.graph.sum(nodes.map(|&term| (0.0, term)));
             let is_finite = self.graph.binary(Op::Equal, zero, 0.0);
             self.require(is_finite);
         }
     }
 
-    pub fn multiply(&mut self, a: &Grid, b: &Grid) -> Grid {
+    pub fn multiply(&mut self, a: &Grid, b: &Grid) -> Result<Grid> {
         self.require_finite_beside_zeros(a, b);
         self.require_finite_beside_zeros(b, a);
-        let mut product = Grid::filled(a.rows, b.columns(), |_, _| 0.0.into());
+        let mut product = Grid::filled(a.rows, b.columns(), |_, _| 0.0.into())?;
         for k in 0..product.terms.len() {
             let (i, j) = (k % a.rows, k / a.rows);
             if !self.graph.is_full() {
                 product[(i, j)] = self.dot(0.0.into(), 1.0, &mut (0..b.rows).map(|k| (a[(i, k)], b[(k, j)])));
             }
         }
-        product
+        Ok(product)
     }
 
     /// The upper factor, from the upper triangle.
-    pub fn cholesky(&mut self, a: &Grid) -> Grid {
-        let mut root = Grid::filled(a.rows, a.rows, |_, _| 0.0.into());
+    pub fn cholesky(&mut self, a: &Grid) -> Result<Grid> {
+        let mut root = Grid::filled(a.rows, a.rows, |_, _| 0.0.into())?;
         for i in 0..a.rows {
             let mut inverse = Term::Constant(0.0);
             for j in (i..a.rows).take(if self.graph.is_full() { 0 } else { a.rows }) {
@@ -95,12 +108,12 @@ impl Tape {
                 }
             }
         }
-        root
+        Ok(root)
     }
 
     /// Solves for each column of `b`, from the upper triangle of `upper`.
-    pub fn back_substitute(&mut self, upper: &Grid, b: &Grid) -> Grid {
-        let (size, mut x) = (upper.rows, b.clone());
+    pub fn back_substitute(&mut self, upper: &Grid, b: &Grid) -> Result<Grid> {
+        let (size, mut x) = (upper.rows, Grid::of(&b.terms, b.rows)?);
         for i in (0..size).rev() {
             let pivot = self.graph.unary(Op::Abs, upper[(i, i)]);
             let is_regular = self.graph.binary(Op::Less, 0.0, pivot);
@@ -111,7 +124,7 @@ impl Tape {
             }
         }
         self.require_finite_beside_zeros(&x, upper);
-        x
+        Ok(x)
     }
 
     /// Makes the square part of `a` upper triangular with partial pivoting, and returns the sign of the swaps.
@@ -142,30 +155,32 @@ impl Tape {
     }
 
     /// The diagonal of the triangular factor, and last the sign of the swaps.
-    pub fn pivots(&mut self, a: &Grid) -> Vec<Term> {
-        let mut upper = a.clone();
+    pub fn pivots(&mut self, a: &Grid) -> Result<Vec<Term>> {
+        let mut upper = Grid::of(&a.terms, a.rows)?;
         let sign = self.eliminate(&mut upper);
-        (0..a.rows).map(|k| upper[(k, k)]).chain([sign]).collect()
+        memory::collect((0..a.rows).map(|k| upper[(k, k)]).chain([sign]))
     }
 
     /// The sum of the sizes of all entries, which bounds the 1-norm.
-    fn size_of(&mut self, terms: &[Term]) -> Term {
-        let sizes: Vec<_> = terms.iter().map(|&term| (1.0, self.graph.unary(Op::Abs, term))).collect();
-        self.graph.sum(&sizes)
+    fn size_of(&mut self, terms: &[Term]) -> Result<Term> {
+        let sizes = memory::collect(terms.iter().map(|&term| (1.0, self.graph.unary(Op::Abs, term))))?;
+        Ok(self.graph.sum(sizes))
     }
 
-    pub fn solve(&mut self, a: &Grid, b: &Grid) -> Grid {
+    pub fn solve(&mut self, a: &Grid, b: &Grid) -> Result<Grid> {
         let (size, square) = (a.rows, a.terms.len());
-        let identity = Grid::filled(size, size, |i, j| f64::from(i == j).into());
-        let mut whole = Grid { terms: [&a.terms[..], &identity.terms, &b.terms].concat(), rows: size };
+        let identity = Grid::filled(size, size, |i, j| f64::from(i == j).into())?;
+        let terms = memory::collect(a.terms.iter().chain(&identity.terms).chain(&b.terms).copied())?;
+        let mut whole = Grid { terms, rows: size };
         self.eliminate(&mut whole);
-        let sides = Grid { terms: whole.terms.split_off(square), rows: size };
-        let mut inverse = self.back_substitute(&whole, &sides);
-        let solution = Grid { terms: inverse.terms.split_off(square), rows: size };
-        let sizes = (self.size_of(&a.terms), self.size_of(&inverse.terms));
+        let sides = Grid::of(&whole.terms[square..], size)?;
+        whole.terms.truncate(square);
+        let solved = self.back_substitute(&whole, &sides)?;
+        let (inverse, solution) = solved.terms.split_at(square);
+        let sizes = (self.size_of(&a.terms)?, self.size_of(inverse)?);
         let condition = self.graph.binary(Op::Mul, sizes.0, sizes.1);
         let is_regular = self.graph.binary(Op::Less, condition, LARGEST_CONDITION);
         self.require(is_regular);
-        solution
+        Grid::of(solution, size)
     }
 }

@@ -2,15 +2,16 @@
 
 use super::evaluate::WORDS;
 use super::{Op, Program, Tape, Term};
+use crate::error::Result;
+use crate::memory;
 
 impl Program<'_> {
     /// The program of the first inputs alone, with all that follows from `data` folded. `point` is any value of
     /// those inputs. `None` if it is too large.
-    pub fn bind(&self, point: &[f64], data: &[f64]) -> Option<Program<'static>> {
-        let mut tape = Tape::new(point);
-        let mut terms: Vec<Term> =
-            tape.inputs.iter().copied().chain(data.iter().map(|&x| x.into())).collect();
-        terms.resize(self.registers, Term::Constant(0.0));
+    pub fn bind(&self, point: &[f64], data: &[f64]) -> Result<Option<Program<'static>>> {
+        let mut tape = Tape::new(point)?;
+        let constants = data.iter().copied().chain(std::iter::repeat(0.0)).map(Term::Constant);
+        let mut terms = memory::collect(tape.inputs.iter().copied().chain(constants).take(self.registers))?;
         let (graph, mut summands, mut constants) =
             (&mut tape.graph, self.summands.iter(), self.constants.iter());
         let mut next = || *constants.next().expect("a constant");
@@ -21,7 +22,8 @@ impl Program<'_> {
             terms[out as usize] = match (op, &operands[..]) {
                 (Op::Constant, _) => next().into(),
                 (Op::Linear, _) => {
-                    let mut parts = vec![(1.0, next().into())];
+                    let mut parts = memory::with_capacity(1 + (first + second) as usize)?;
+                    parts.push((1.0, next().into()));
                     let mut summand = || terms[*summands.next().expect("a summand") as usize];
                     parts.extend((0..first).map(|_| graph.unscaled(next(), summand())));
                     for _ in 0..second {

@@ -21,25 +21,24 @@ pub struct Program<'a> {
     /// The registers that weighted sums read, and all constants, in the order of their use.
     pub summands: Cow<'a, [i32]>,
     pub constants: Cow<'a, [f64]>,
-    /// The registers that say whether a point is on the path, and hold its value and any gradient.
+    /// The registers that say whether a point is on the path, and hold its value and any gradient. With a
+    /// gradient, the first is above one at a kink, where the slopes may be those of one side only.
     pub outputs: Cow<'a, [i32]>,
 }
 
 impl Program<'_> {
     /// Changes with the meaning of the numbers, so that a host traces a saved program again.
-    pub const FORMAT: usize = 1;
+    pub const FORMAT: usize = 2;
 
-    pub fn into_owned(self) -> Program<'static> {
-        let [code, summands, outputs] =
-            [self.code, self.summands, self.outputs].map(|part| Cow::Owned(part.into_owned()));
-        Program {
-            code,
-            summands,
-            outputs,
-            constants: Cow::Owned(self.constants.into_owned()),
+    pub fn copy(&self) -> Result<Program<'static>> {
+        Ok(Program {
             dim: self.dim,
             registers: self.registers,
-        }
+            code: memory::copy(&self.code)?.into(),
+            summands: memory::copy(&self.summands)?.into(),
+            constants: memory::copy(&self.constants)?.into(),
+            outputs: memory::copy(&self.outputs)?.into(),
+        })
     }
 
     pub fn has_gradient(&self) -> bool {
@@ -52,9 +51,11 @@ impl Program<'_> {
         of_code + self.summands.len() / 2 + self.dim
     }
 
-    /// Fills a column for each output.
-    pub(super) fn run(&self, points: Points, out: &mut [&mut [f64]]) -> Result<()> {
-        let mut registers = memory::filled(self.registers, Run::default())?;
+    /// Fills a column for each output. Without room for the registers, every point is left to the host.
+    pub(super) fn run(&self, points: Points, out: &mut [&mut [f64]]) {
+        let Ok(mut registers) = memory::filled(self.registers, Run::default()) else {
+            return out.iter_mut().for_each(|column| column.fill(f64::NAN));
+        };
         vectorized!(simd => {
             for start in (0..points.len()).step_by(LANES) {
                 for (register, column) in registers[..self.dim].iter_mut().zip(points.columns()) {
@@ -66,7 +67,6 @@ impl Program<'_> {
                 }
             }
         });
-        Ok(())
     }
 
     /// Runs on the points in the first registers.
@@ -141,6 +141,8 @@ impl Program<'_> {
                 Less => unless_nan!(a, b => one.keep(a.less(b), 0.0)),
                 LessOrEqual => unless_nan!(a, b => zero.keep(a.greater(b), 1.0)),
                 Equal => unless_nan!(a, b => one.keep(a.equal(b), 0.0)),
+                Tie => one.keep(at!(first).equal(at!(second)), 0.0),
+                Detached => at!(first),
                 And => {
                     let (a, b) = (at!(first), at!(second));
                     zero.keep(a.equal(0.0), zero.keep(b.equal(0.0), a * b))

@@ -1,12 +1,17 @@
 //! The programs of a function's paths, traced with their gradients, as a field.
 
 use super::Program;
+use crate::memory;
 use crate::simd::{Field, LANES, Run};
 
 impl Field for Vec<Program<'static>> {
     fn evaluate(&self, points: &[Run], slopes: &mut [Run], registers: &mut Vec<Run>, _: bool) -> Run {
         let (mut values, mut open) = (Run::splat(f64::NAN), [true; LANES]);
         for (k, program) in self.iter().enumerate() {
+            if memory::reserve(registers, program.registers.saturating_sub(registers.len())).is_err() {
+                slopes.fill(Run::splat(f64::NAN));
+                break;
+            }
             registers.resize(registers.len().max(program.registers), Run::default());
             registers[..points.len()].copy_from_slice(points);
             program.run_in(registers);

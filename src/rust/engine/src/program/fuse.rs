@@ -2,37 +2,40 @@
 
 use super::graph::{Id, Node};
 use super::{Graph, Op};
+use crate::error::Result;
+use crate::memory;
 
 /// How often each node is used on the way to the outputs. A dead one has no use.
-pub fn count_uses(graph: &Graph, outputs: &[Id]) -> Vec<u32> {
-    let mut uses = vec![0; graph.nodes.len()];
+pub fn count_uses(graph: &Graph, outputs: &[Id]) -> Result<Vec<u32>> {
+    let mut uses = memory::filled(graph.nodes.len(), 0)?;
     outputs.iter().for_each(|&id| uses[id as usize] += 1);
     for (id, node) in graph.nodes.iter().enumerate().rev() {
         if uses[id] > 0 {
             graph.operands_of(node).iter().for_each(|&operand| uses[operand as usize] += 1);
         }
     }
-    uses
+    Ok(uses)
 }
 
 /// Whether each node is a product that only one weighted sum uses, which then multiplies as it adds.
-pub fn summed_products(graph: &Graph, uses: &[u32]) -> Vec<bool> {
-    let mut is_summed = vec![false; graph.nodes.len()];
+pub fn summed_products(graph: &Graph, uses: &[u32]) -> Result<Vec<bool>> {
+    let mut is_summed = memory::filled(graph.nodes.len(), false)?;
     for (node, _) in graph.nodes.iter().zip(uses).filter(|&(node, &uses)| node.op == Op::Linear && uses > 0) {
         for &id in graph.operands_of(node) {
             is_summed[id as usize] = graph.nodes[id as usize].op == Op::Mul && uses[id as usize] == 1;
         }
     }
-    is_summed
+    Ok(is_summed)
 }
 
-pub fn fuse(graph: &mut Graph, outputs: &[Id]) {
-    let uses = count_uses(graph, outputs);
+pub fn fuse(graph: &mut Graph, outputs: &[Id]) -> Result<()> {
+    let uses = count_uses(graph, outputs)?;
     for id in (0..graph.nodes.len()).filter(|&id| uses[id] > 0) {
         if let Some(fused) = fused(graph, &graph.nodes[id], &uses) {
             graph.nodes[id] = fused;
         }
     }
+    Ok(())
 }
 
 fn fused(graph: &Graph, node: &Node, uses: &[u32]) -> Option<Node> {

@@ -1,8 +1,11 @@
 //! Reverse-mode differentiation: the gradient as more nodes of the same graph.
 
+use super::dependence::Dependence;
 use super::graph::{Id, Node};
 use super::schedule::times;
 use super::{Graph, Op, Term};
+use crate::error::Result;
+use crate::memory;
 use std::f64::consts::TAU;
 
 /// The relative step of the few slopes that have no closed form: about the cube root of their accuracy.
@@ -15,42 +18,53 @@ const ASYMPTOTIC: f64 = 1e3;
 struct Share {
     /// When the use is computed. Shares are added in that order, so that none waits long in a register.
     time: u32,
+    user: Id,
     weight: f64,
     term: Term,
 }
 
-/// The slopes of `result` by the inputs.
-pub fn gradient(graph: &mut Graph, result: Term, inputs: &[Term]) -> Vec<Term> {
-    let mut slopes = vec![Term::Constant(0.0); inputs.len()];
-    let Term::Node(top) = result else { return slopes };
-    let times = times(graph, &[top]);
-    let mut shares: Vec<Vec<Share>> = vec![Vec::new(); top as usize + 1];
+/// The slopes of `result` by the `dim` inputs.
+pub fn gradient(
+    graph: &mut Graph,
+    dependences: &[Dependence],
+    result: Term,
+    dim: usize,
+) -> Result<Vec<Term>> {
+    let mut slopes = memory::filled(dim, Term::Constant(0.0))?;
+    let Term::Node(top) = result else { return Ok(slopes) };
+    let times = times(graph, &[top])?;
+    let mut shares: Vec<Vec<Share>> = memory::filled(top as usize + 1, Vec::new())?;
     // Whether a node may lie in an arm that was not taken, where its own slopes can be NaN.
-    let mut is_optional = vec![false; shares.len()];
-    shares[top as usize].push(Share { time: 0, weight: 1.0, term: 1.0.into() });
+    let mut is_optional = memory::filled(shares.len(), false)?;
+    shares[top as usize].push(Share { time: 0, user: top, weight: 1.0, term: 1.0.into() });
     for id in (0..=top as usize).rev() {
         let (node, mut own) = (graph.nodes[id], std::mem::take(&mut shares[id]));
-        if own.is_empty() || node.op == Op::Constant {
+        if own.is_empty() || graph.is_full() {
             continue;
         }
-        own.reverse();
-        own.sort_by_key(|share| share.time);
+        own.sort_unstable_by_key(|share| (share.time, share.user));
         let (weight, adjoint) = match own[..] {
             [only] => (only.weight, only.term),
-            _ => (1.0, graph.sum(&own.iter().map(|share| (share.weight, share.term)).collect::<Vec<_>>())),
+            _ => (1.0, graph.sum(own.iter().map(|share| (share.weight, share.term)))),
         };
         if node.op == Op::Input {
             slopes[node.constants[0] as usize] = graph.scale(adjoint, weight);
         }
-        // An infinite limit of integration has a slope of zero times infinity.
-        let product = if is_optional[id] || !node.value.is_finite() { Op::Chain } else { Op::Mul };
+        let product = if is_optional[id] || may_be_infinite(graph, &node) { Op::Chain } else { Op::Mul };
         for k in 0..graph.operands_of(&node).len() {
             let operand = graph.operands_of(&node)[k] as usize;
-            if graph.nodes[operand].op == Op::Constant {
+            if dependences[operand] <= Dependence::Fixed {
                 continue;
             }
-            let Some((factor, slope)) = partial(graph, id as Id, &node, k) else { continue };
-            let chooses = matches!(node.op, Op::Select | Op::Min | Op::Max);
+            let (factor, slope) = match partial(graph, id as Id, &node, k) {
+                None => continue,
+                Some((factor, slope)) if !factor.is_finite() => (1.0, graph.scale(slope, factor)),
+                Some(found) => found,
+            };
+            // A factor such as `x > 0` chooses as a branch does.
+            let is_switch = |id: Id| dependences[id as usize] == Dependence::Piecewise;
+            let chooses = matches!(node.op, Op::Select | Op::Min | Op::Max)
+                || (node.op == Op::Mul && is_switch(node.operands[1 - k]));
             let (factor, term) = match (adjoint, slope) {
                 (Term::Constant(k), other) | (other, Term::Constant(k)) if k.is_finite() => {
                     (factor * k, other)
@@ -60,11 +74,21 @@ pub fn gradient(graph: &mut Graph, result: Term, inputs: &[Term]) -> Vec<Term> {
             };
             is_optional[operand] |= is_optional[id] || chooses;
             if factor != 0.0 {
-                shares[operand].push(Share { time: times[id], weight: weight * factor, term });
+                let share = Share { time: times[id], user: id as Id, weight: weight * factor, term };
+                memory::push(&mut shares[operand], share)?;
             }
         }
     }
-    slopes
+    Ok(slopes)
+}
+
+/// Whether a finite result can have a slope of zero times infinity here, as with an infinite limit of
+/// integration, or the log behind a power of zero.
+fn may_be_infinite(graph: &Graph, node: &Node) -> bool {
+    let is_log = |&id: &Id| graph.nodes[id as usize].op == Op::Ln;
+    !node.value.is_finite()
+        || node.op == Op::Ln
+        || (node.op == Op::Mul && graph.operands_of(node).iter().any(is_log))
 }
 
 /// The slope of a node by its operand `k`, as a factor and a term. `None` where it is zero.

@@ -1,6 +1,8 @@
 //! The graph of scalar operations. Constants fold and equal nodes merge as it is built.
 
 use super::Op;
+use crate::error::{Error, Result};
+use crate::memory;
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 
@@ -66,12 +68,28 @@ pub struct Graph {
     pub(super) summands: Vec<Id>,
     pub(super) weights: Vec<f64>,
     known: Table<u64, Id>,
+    /// The allocation that failed, if one has.
+    shortage: Option<Error>,
 }
 
 impl Graph {
-    /// Past its limits a graph stops growing, and gives only NaN.
+    /// Past its limits, or out of memory, a graph stops growing and gives only NaN.
     pub fn is_full(&self) -> bool {
-        self.nodes.len() >= MOST_NODES || self.summands.len() >= MOST_SUMMANDS
+        self.nodes.len() >= MOST_NODES || self.summands.len() >= MOST_SUMMANDS || self.shortage.is_some()
+    }
+
+    pub fn check_memory(&self) -> Result<()> {
+        self.shortage.clone().map_or(Ok(()), Err)
+    }
+
+    /// What an allocation gave. If it failed, the graph is full from here on.
+    pub(super) fn allocated<T>(&mut self, outcome: Result<T>) -> Option<T> {
+        outcome.map_err(|error| self.shortage = Some(error)).ok()
+    }
+
+    fn make_room(&mut self) -> Result<()> {
+        memory::grow(&mut self.nodes, 1)?;
+        self.known.try_reserve(1).map_err(|_| memory::shortage::<(u64, Id)>(self.known.len()))
     }
 
     pub fn has(&self, id: Id) -> bool {
@@ -111,6 +129,10 @@ impl Graph {
                 && self.weights[Self::run_of(other)] == self.weights[run.clone()]
         };
         let found = self.known.get(&hash.0).copied().filter(is_same);
+        if found.is_none() && !self.is_full() {
+            let room = self.make_room();
+            self.allocated(room);
+        }
         if found.is_none() && !self.is_full() {
             self.known.insert(hash.0, self.nodes.len() as Id);
             self.nodes.push(node);
@@ -156,7 +178,7 @@ impl Graph {
             return Term::Constant(value);
         }
         terms.iter().enumerate().for_each(|(k, &term)| operands[k] = self.node_of(term));
-        if matches!(op, Op::Add | Op::Mul | Op::Equal | Op::And) {
+        if matches!(op, Op::Add | Op::Mul | Op::Equal | Op::And | Op::Tie) {
             operands[..2].sort_unstable();
         }
         self.intern(Node { op, is_loose: false, operands, constants, value })
@@ -202,7 +224,11 @@ impl Graph {
             }
             (Op::And, &[Constant(1.0), a] | &[a, Constant(1.0)]) => a,
             // Missing data stay as they are, so that R can still tell them.
-            (_, &[Constant(k), ..] | &[_, Constant(k), ..]) if k.is_nan() && op != Op::And => Constant(k),
+            (_, &[Constant(k), ..] | &[_, Constant(k), ..])
+                if k.is_nan() && !matches!(op, Op::And | Op::Tie) =>
+            {
+                Constant(k)
+            }
             (Op::Add, &[a @ Node(_), Constant(k)] | &[Constant(k), a @ Node(_)]) => self.affine(a, 1.0, k),
             (Op::Sub, &[a @ Node(_), Constant(k)]) => self.affine(a, 1.0, -k),
             (Op::Sub, &[Constant(k), a @ Node(_)]) => self.affine(a, -1.0, k),

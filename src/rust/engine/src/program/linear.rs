@@ -2,6 +2,8 @@
 
 use super::graph::{Id, Node, Table};
 use super::{Graph, Op, Term};
+use crate::error::Result;
+use crate::memory;
 
 /// A long sum is cut into runs of so many terms, so that few wait in registers for their turn.
 const RUN: usize = 16;
@@ -10,6 +12,9 @@ impl Graph {
     /// One instruction for the whole sum. `is_loose` lets a later [`Self::sum`] take it apart.
     pub fn weighted_sum(&mut self, parts: &[(f64, Term)], is_loose: bool) -> Term {
         let (start, mut offset, mut value) = (self.summands.len(), 0.0, 0.0);
+        let room =
+            memory::grow(&mut self.summands, parts.len()).and(memory::grow(&mut self.weights, parts.len()));
+        self.allocated(room);
         for &(weight, term) in parts {
             match term {
                 Term::Node(id) if !weight.is_nan() && !self.is_full() => {
@@ -55,11 +60,24 @@ impl Graph {
 
     /// A sum of any length. Loose terms are taken apart and equal ones gathered, so that a term that
     /// every observation shares is added once.
-    pub fn sum(&mut self, parts: &[(f64, Term)]) -> Term {
+    pub fn sum(&mut self, parts: impl IntoIterator<Item = (f64, Term)>) -> Term {
+        let gathered = self.gather(parts);
+        let Some((constant, gathered)) = self.allocated(gathered) else { return f64::NAN.into() };
+        let mut terms = Vec::with_capacity(RUN + 1);
+        gathered.chunks(RUN).fold(constant.into(), |total, run| {
+            terms.clear();
+            terms.push((1.0, total));
+            terms.extend(run);
+            self.weighted_sum(&terms, false)
+        })
+    }
+
+    /// The constant part of a sum, and its other terms.
+    fn gather(&self, parts: impl IntoIterator<Item = (f64, Term)>) -> Result<(f64, Vec<(f64, Term)>)> {
         let (mut gathered, mut places) = (Vec::<(f64, Term)>::new(), Table::<Id, usize>::default());
         let (mut offset, mut lost) = (0.0_f64, 0.0);
         let mut waiting = Vec::new();
-        for &part in parts {
+        for part in parts {
             waiting.push(part);
             while let Some((weight, term)) = waiting.pop() {
                 match term {
@@ -71,11 +89,12 @@ impl Graph {
                         waiting.extend(inner.chain([(weight, node.constants[0].into())]));
                     }
                     Term::Node(id) => {
+                        places.try_reserve(1).map_err(|_| memory::shortage::<(Id, usize)>(places.len()))?;
                         let place = *places.entry(id).or_insert(gathered.len());
                         match gathered.get_mut(place) {
                             // Weights of both signs would hide an infinity that R turns into NaN.
                             Some(known) if known.0 * weight > 0.0 => known.0 += weight,
-                            _ => gathered.push((weight, term)),
+                            _ => memory::push(&mut gathered, (weight, term))?,
                         }
                     }
                     Term::Constant(value) => {
@@ -91,11 +110,6 @@ impl Graph {
                 }
             }
         }
-        gathered.chunks(RUN).fold((offset + lost).into(), |total, run| {
-            waiting.clear();
-            waiting.push((1.0, total));
-            waiting.extend(run);
-            self.weighted_sum(&waiting, false)
-        })
+        Ok((offset + lost, gathered))
     }
 }

@@ -6,6 +6,7 @@
 
 mod algebra;
 mod bind;
+mod dependence;
 mod evaluate;
 mod field;
 mod fuse;

@@ -52,11 +52,15 @@ operations! {
     Less = "<" / 2,
     LessOrEqual = "<=" / 2,
     Equal = "==" / 2,
+    /// Whether a equals b, and never NaN.
+    Tie = "tie" / 2,
     And = "&" / 2,
     /// b where a is true, and c where it is false.
     Select = "select" / 3,
     /// a if it lies from k to m, and else NaN.
     Within = "within" / 1,
+    /// a, with no slope.
+    Detached = "detached" / 1,
     Abs = "abs" / 1,
     Sqrt = "sqrt" / 1,
     Floor = "floor" / 1,
@@ -146,6 +150,8 @@ impl Op {
             Self::Less => unless_nan(f64::from(a < b)),
             Self::LessOrEqual => unless_nan(f64::from(a <= b)),
             Self::Equal => unless_nan(f64::from(a == b)),
+            Self::Tie => f64::from(a == b),
+            Self::Detached => a,
             Self::Select if a == 0.0 => c,
             Self::Select if !a.is_nan() => b,
             Self::Within if (k..=m).contains(&a) => a,

@@ -20,6 +20,8 @@ pub struct Unanswered {
     pub off_path: Vec<usize>,
     /// Those for which a program has no sure value.
     pub unsure: Vec<usize>,
+    /// Those that have a value, but lie on a kink.
+    pub on_kink: Vec<usize>,
 }
 
 /// Fills `values`, and the column-major `slopes` unless that is empty.
@@ -32,26 +34,27 @@ pub fn run_paths(
 ) -> Result<Unanswered> {
     let (mut left, len) = (Unanswered::default(), points.len());
     let Some(first) = programs.first().filter(|_| len > 0) else {
-        return Ok(Unanswered { off_path: (0..len).collect(), ..left });
+        return Ok(Unanswered { off_path: memory::collect(0..len)?, ..left });
     };
-    let (width, mut on_path) = (slopes.len() / len, vec![0.0; len]);
+    let (width, mut on_path) = (slopes.len() / len, memory::filled(len, 0.0)?);
     run(runtime, first, points, [&mut on_path, values, slopes])?;
     if all_between(&on_path, 0.0, 2.0) && all_between(values, f64::NEG_INFINITY, f64::INFINITY) {
         return Ok(left);
     }
-    (0..len).for_each(|row| left.sort(row, on_path[row], values[row]));
+    (0..len).try_for_each(|row| left.sort(row, on_path[row], values[row]))?;
     for program in &programs[1..] {
         let rows = std::mem::take(&mut left.off_path);
         if rows.is_empty() {
             break;
         }
-        let (mut found, mut found_slopes) = (vec![0.0; rows.len()], memory::filled(rows.len() * width, 0.0)?);
+        let (mut found, mut found_slopes) =
+            (memory::filled(rows.len(), 0.0)?, memory::filled(rows.len() * width, 0.0)?);
         let out = [&mut on_path[..rows.len()], &mut found, &mut found_slopes];
         run(runtime, program, (&points.select(&rows)?).into(), out)?;
         for (k, &row) in rows.iter().enumerate() {
             values[row] = found[k];
             (0..width).for_each(|j| slopes[row + j * len] = found_slopes[k + j * rows.len()]);
-            left.sort(row, on_path[k], found[k]);
+            left.sort(row, on_path[k], found[k])?;
         }
     }
     Ok(left)
@@ -59,11 +62,15 @@ pub fn run_paths(
 
 impl Unanswered {
     /// Plus infinity may be an overflow that R's wider sums do not have.
-    fn sort(&mut self, row: usize, on_path: f64, value: f64) {
+    fn sort(&mut self, row: usize, on_path: f64, value: f64) -> Result<()> {
         if on_path == 0.0 {
-            self.off_path.push(row);
+            memory::push(&mut self.off_path, row)
         } else if on_path.is_nan() || value.is_nan() || value == f64::INFINITY {
-            self.unsure.push(row);
+            memory::push(&mut self.unsure, row)
+        } else if on_path > 1.0 {
+            memory::push(&mut self.on_kink, row)
+        } else {
+            Ok(())
         }
     }
 }
@@ -79,5 +86,9 @@ fn run(runtime: &Runtime, program: &Program, points: Points, out: [&mut [f64]; 3
     }
     let is_light = cost * points.len().div_ceil(LANES) < LEAST_SHARED_COST;
     let work = |(rows, mut columns): (_, Vec<&mut [f64]>)| program.run(points.rows(rows), &mut columns);
-    if is_light { tasks.into_iter().try_for_each(work) } else { runtime.pipeline(tasks, work, |done| done) }
+    if is_light {
+        tasks.into_iter().for_each(work);
+        return Ok(());
+    }
+    runtime.pipeline(tasks, work, Ok)
 }

@@ -6,32 +6,34 @@
 use super::fuse::{count_uses, fuse, summed_products};
 use super::graph::Id;
 use super::{Graph, Op, Program};
+use crate::error::Result;
+use crate::memory;
 
 /// A node with more uses serves many observations, and holds its register for long whatever the order.
 const SHARED_USES: u32 = 6;
 const UNREACHED: u32 = u32::MAX;
 
 /// Each node's place in a depth-first walk from the outputs, operands first.
-fn first_needs(graph: &Graph, outputs: &[Id]) -> Vec<u32> {
-    let (mut needs, mut clock) = (vec![UNREACHED; graph.nodes.len()], 0);
-    let mut stack: Vec<(Id, usize)> = outputs.iter().rev().map(|&id| (id, 0)).collect();
+fn first_needs(graph: &Graph, outputs: &[Id]) -> Result<Vec<u32>> {
+    let (mut needs, mut clock) = (memory::filled(graph.nodes.len(), UNREACHED)?, 0);
+    let mut stack: Vec<(Id, usize)> = memory::collect(outputs.iter().rev().map(|&id| (id, 0)))?;
     while let Some((id, visited)) = stack.pop() {
         if needs[id as usize] != UNREACHED {
             continue;
         }
         let operands = graph.operands_of(&graph.nodes[id as usize]);
         match (visited..operands.len()).find(|&k| needs[operands[k] as usize] == UNREACHED) {
-            Some(k) => stack.extend([(id, k + 1), (operands[k], 0)]),
+            Some(k) => memory::extend(&mut stack, [(id, k + 1), (operands[k], 0)])?,
             None => (needs[id as usize], clock) = (clock, clock + 1),
         }
     }
-    needs
+    Ok(needs)
 }
 
 /// When to compute each node. One that uses a short-lived value goes as soon as it can, so that the
 /// value can leave its register. Any other waits until it is needed.
-pub fn times(graph: &Graph, outputs: &[Id]) -> Vec<u32> {
-    let (uses, mut times) = (count_uses(graph, outputs), first_needs(graph, outputs));
+pub fn times(graph: &Graph, outputs: &[Id]) -> Result<Vec<u32>> {
+    let (uses, mut times) = (count_uses(graph, outputs)?, first_needs(graph, outputs)?);
     let dim = graph.nodes.iter().take_while(|node| node.op == Op::Input).count() as u32;
     let is_leaf = |id: Id| matches!(graph.nodes[id as usize].op, Op::Input | Op::Constant);
     for (id, node) in graph.nodes.iter().enumerate().filter(|&(id, _)| uses[id] > 0) {
@@ -42,7 +44,7 @@ pub fn times(graph: &Graph, outputs: &[Id]) -> Vec<u32> {
             times[id] = computed.map(|&operand| times[operand as usize]).max().unwrap_or(times[id]);
         }
     }
-    times
+    Ok(times)
 }
 
 /// Hands out registers, the last freed first, since that one is in the cache.
@@ -58,23 +60,28 @@ struct Assembler<'a> {
 }
 
 impl Assembler<'_> {
-    fn emit(&mut self, id: Id) {
+    fn emit(&mut self, id: Id) -> Result<()> {
         let (graph, node) = (self.graph, &self.graph.nodes[id as usize]);
         if self.places[id as usize].is_some() {
-            return;
+            return Ok(());
         }
         let (mut instruction, mut operands) =
             ([node.op as i32, 0, 0, 0, 0], std::mem::take(&mut self.operands));
         let (own, weights) = (graph.operands_of(node), &graph.weights[Graph::run_of(node)]);
         let products = own.iter().filter(|&&id| self.is_summed[id as usize]);
         operands.clear();
+        memory::grow(&mut operands, 2 * own.len())?;
         operands.extend(own.iter().filter(|&&id| !self.is_summed[id as usize]));
         if node.op == Op::Linear {
             (instruction[2], instruction[3]) = (operands.len() as i32, (own.len() - operands.len()) as i32);
             operands.extend(products.flat_map(|&id| &graph.nodes[id as usize].operands[..2]));
         }
         // Only constants can be missing. They are made at their first use.
-        operands.iter().for_each(|&operand| self.emit(operand));
+        operands.iter().try_for_each(|&operand| self.emit(operand))?;
+        memory::grow(&mut self.free, operands.len())?;
+        memory::grow(self.program.summands.to_mut(), operands.len())?;
+        memory::grow(self.program.code.to_mut(), instruction.len())?;
+        memory::grow(self.program.constants.to_mut(), node.constants.len() + weights.len())?;
         for (k, &operand) in operands.iter().enumerate() {
             let place = self.places[operand as usize].expect("an operand comes first");
             if node.op == Op::Linear {
@@ -97,31 +104,37 @@ impl Assembler<'_> {
             let kind = own.iter().zip(weights).filter(|&(&id, _)| self.is_summed[id as usize] == is_product);
             self.program.constants.to_mut().extend(kind.map(|(_, weight)| weight));
         }
+        Ok(())
     }
 }
 
 /// The graph's first `dim` nodes are its inputs, and get the first registers.
-pub fn assemble(mut graph: Graph, dim: usize, outputs: &[Id]) -> Program<'static> {
-    fuse(&mut graph, outputs);
+pub fn assemble(mut graph: Graph, dim: usize, outputs: &[Id]) -> Result<Program<'static>> {
+    fuse(&mut graph, outputs)?;
     // The value leads, since the other outputs follow its order.
-    let times = times(&graph, &[&outputs[1..], &outputs[..1]].concat());
-    let uses = count_uses(&graph, outputs);
-    let is_summed = summed_products(&graph, &uses);
+    let times = times(&graph, &memory::collect(outputs[1..].iter().chain(&outputs[..1]).copied())?)?;
+    let uses = count_uses(&graph, outputs)?;
+    let is_summed = summed_products(&graph, &uses)?;
     let is_computed =
         |&id: &usize| times[id] != UNREACHED && graph.nodes[id].op != Op::Constant && !is_summed[id];
-    let mut order: Vec<u64> =
-        (dim..times.len()).filter(is_computed).map(|id| u64::from(times[id]) << 32 | id as u64).collect();
+    let mut order: Vec<u64> = memory::collect(
+        (dim..times.len()).filter(is_computed).map(|id| u64::from(times[id]) << 32 | id as u64),
+    )?;
     order.sort_unstable();
     let mut assembler = Assembler {
         uses,
         is_summed: &is_summed,
         operands: Vec::new(),
-        places: (0..times.len()).map(|id| (id < dim).then_some(id as i32)).collect(),
+        places: memory::collect((0..times.len()).map(|id| (id < dim).then_some(id as i32)))?,
         free: Vec::new(),
         program: Program { dim, registers: dim, ..Program::default() },
         graph: &graph,
     };
-    order.into_iter().map(|key| key as Id).chain(outputs.iter().copied()).for_each(|id| assembler.emit(id));
-    let places = outputs.iter().flat_map(|&id| assembler.places[id as usize]).collect();
-    Program { outputs: places, ..assembler.program }
+    order
+        .into_iter()
+        .map(|key| key as Id)
+        .chain(outputs.iter().copied())
+        .try_for_each(|id| assembler.emit(id))?;
+    let places = memory::collect(outputs.iter().flat_map(|&id| assembler.places[id as usize]))?;
+    Ok(Program { outputs: places.into(), ..assembler.program })
 }

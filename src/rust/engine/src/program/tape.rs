@@ -1,8 +1,11 @@
 //! One run of the user's function: its graph, and the conditions under which that is the function.
 
+use super::dependence::{count_kinks, dependences};
 use super::gradient::gradient;
 use super::schedule::assemble;
 use super::{Graph, Op, Program, Term};
+use crate::error::Result;
+use crate::memory;
 
 #[derive(Clone, Copy)]
 pub enum Reduction {
@@ -35,10 +38,10 @@ pub struct Tape {
 }
 
 impl Tape {
-    pub fn new(point: &[f64]) -> Self {
+    pub fn new(point: &[f64]) -> Result<Self> {
         let mut graph = Graph::default();
-        let inputs = point.iter().enumerate().map(|(j, &value)| graph.input(j, value)).collect();
-        Self { graph, inputs, on_path: 1.0.into(), is_sure: 1.0.into() }
+        let inputs = memory::collect(point.iter().enumerate().map(|(j, &value)| graph.input(j, value)))?;
+        Ok(Self { graph, inputs, on_path: 1.0.into(), is_sure: 1.0.into() })
     }
 
     /// The value of a term at the traced point, to which the tape is restricted from here on.
@@ -65,16 +68,16 @@ impl Tape {
     }
 
     /// `terms` must not be empty.
-    pub fn reduce(&mut self, reduction: Reduction, terms: &[Term]) -> Term {
+    pub fn reduce(&mut self, reduction: Reduction, terms: &[Term]) -> Result<Term> {
         if let Reduction::Sum = reduction {
-            return self.graph.sum(&terms.iter().map(|&term| (1.0, term)).collect::<Vec<_>>());
+            return Ok(self.graph.sum(terms.iter().map(|&term| (1.0, term))));
         }
-        *self.accumulate(reduction, terms).last().expect("a term")
+        Ok(*self.accumulate(reduction, terms)?.last().expect("a term"))
     }
 
     /// The reduction of each first few terms.
-    pub fn accumulate(&mut self, reduction: Reduction, terms: &[Term]) -> Vec<Term> {
-        let mut totals = terms.to_vec();
+    pub fn accumulate(&mut self, reduction: Reduction, terms: &[Term]) -> Result<Vec<Term>> {
+        let mut totals = memory::copy(terms)?;
         for k in 1..totals.len() {
             totals[k] = self.graph.binary(reduction.step(), totals[k - 1], totals[k]);
             if let Reduction::Product = reduction {
@@ -91,17 +94,22 @@ impl Tape {
                 }
             }
         }
-        totals
+        Ok(totals)
     }
 
-    /// The program's outputs are whether a point is on the path, its value, and any gradient. `None`
-    /// if the graph has outgrown its limits.
-    pub fn finish(mut self, result: Term, with_gradient: bool) -> Option<Program<'static>> {
-        let mut outputs = vec![self.on_path, self.graph.select(self.is_sure, result, f64::NAN)];
+    /// `None` if the graph has outgrown its limits.
+    pub fn finish(mut self, result: Term, with_gradient: bool) -> Result<Option<Program<'static>>> {
+        let graph = &mut self.graph;
+        let mut outputs = vec![self.on_path, graph.select(self.is_sure, result, f64::NAN)];
         if with_gradient {
-            outputs.extend(gradient(&mut self.graph, result, &self.inputs));
+            let dependences = dependences(graph)?;
+            let kinks = count_kinks(graph, &dependences, [self.on_path, result])?;
+            let mark = graph.affine(kinks, 1.0, 1.0);
+            outputs[0] = graph.binary(Op::Mul, self.on_path, mark);
+            memory::extend(&mut outputs, gradient(graph, &dependences, result, self.inputs.len())?)?;
         }
-        let outputs: Vec<_> = outputs.into_iter().map(|term| self.graph.node_of(term)).collect();
-        (!self.graph.is_full()).then(|| assemble(self.graph, self.inputs.len(), &outputs))
+        let outputs = memory::collect(outputs.into_iter().map(|term| graph.node_of(term)))?;
+        graph.check_memory()?;
+        if graph.is_full() { Ok(None) } else { assemble(self.graph, self.inputs.len(), &outputs).map(Some) }
     }
 }

@@ -67,7 +67,15 @@ impl Landscape {
 
 impl Kernel<'_> {
     pub fn gradient(&mut self) -> Result<Gradient> {
-        self.target.gradient()
+        self.spare_gradient.clone().map_or_else(|| self.target.gradient(), Ok)
+    }
+
+    /// Gives up the present gradient for its author's, or for none.
+    pub fn drop_gradient(&mut self) -> Result<()> {
+        let has_other =
+            matches!(self.gradient()?, Gradient::Native(_)) && self.target.guarantees().has_slopes;
+        self.spare_gradient = Some(if has_other { Gradient::Host } else { Gradient::Absent });
+        Ok(())
     }
 
     pub fn landscape(&self, field: Arc<dyn Field>) -> Landscape {

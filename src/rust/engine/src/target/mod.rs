@@ -102,6 +102,8 @@ pub struct Kernel<'a> {
     /// Whether an optimiser is at work. It can find the one point at which a proper density has a pole.
     pub expects_poles: bool,
     target: &'a mut dyn Target,
+    /// What serves in place of the target's own gradient, once that has failed.
+    spare_gradient: Option<Gradient>,
     /// The value by which the target says "impossible", where that is not minus infinity.
     floor: Option<f64>,
     /// Whether one point has been seen to get different values.
@@ -123,6 +125,7 @@ impl<'a> Kernel<'a> {
             promised: 0,
             expects_poles: false,
             target,
+            spare_gradient: None,
             floor: None,
             is_random: false,
             audited: 0,

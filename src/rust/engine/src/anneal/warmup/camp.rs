@@ -4,7 +4,6 @@ use super::fit::{Fitted, fit};
 use super::window::Window;
 use crate::Vector;
 use crate::anneal::bridge::Bridge;
-use crate::anneal::hamiltonian::Motion;
 use crate::anneal::particles::Population;
 use crate::anneal::reference::{Reference, Shape};
 use crate::anneal::statistics::{is_drift, mean, quantile, variance};
@@ -83,7 +82,7 @@ impl Camp {
         let is_blind = steering == Steering::Blind;
         let starts = self.without_laggards(&self.window)?.ends(CHAINS[usize::from(is_blind)])?;
         let mut chains = Population::at(&self.reference, stream, (&starts).into())?;
-        mover.sweep(&mut chains, &Bridge::whole(&self.reference), steering, Motion::Stay)?;
+        mover.place(&mut chains, &Bridge::whole(&self.reference), steering)?;
         // Without a gradient, the moves of a window cost about as much as its differences.
         let unit = if is_blind { 4.0 + dim as f64 / 2.0 } else { 1.0 };
         let spacing = (unit * GROWTH.powi(self.windows as i32).min(LONGEST_SPACING)).round() as usize;

@@ -52,7 +52,7 @@ pub fn climb(
             Vector::from_iterator(dim, Points::from(&starts).columns().map(|own| quantile(own, 0.5)));
         let reference = Reference::new(Shape::diagonal(centre, scales.clone()));
         let mut chains = Population::at(&reference, stream, (&starts).into())?;
-        mover.sweep(&mut chains, &Bridge::whole(&reference), steering, Motion::Stay)?;
+        mover.place(&mut chains, &Bridge::whole(&reference), steering)?;
         for block in &mut chains.blocks {
             // Far from the mass, the curvature is about the slope.
             let step = |lane: usize| {

@@ -1,0 +1,38 @@
+# Slopes by differences, for the points at which a program has none.
+
+# The cube root of the precision balances the two errors of a central difference, where the scale is the point's own.
+usualStep <- 6e-6
+# A difference is taken at once if a tenth of its step changes it by less than this share.
+settledShare <- 1e-7
+# Otherwise the steps are these shares of the coordinate and of one, since its scale may be either or neither.
+stepShares <- 10^-(1:13)
+
+# The `slope` of `f` along coordinate `j` of `point`, a matrix of one row, and its `error`.
+slopeByDifferences <- function(f, point, j) {
+  size <- abs(point[j])
+  best <- bestDifference(f, point, j, usualStep * (size + (size == 0)) * c(10, 1))
+  if (!isTRUE(best$error <= settledShare * abs(best$slope))) {
+    steps <- outer(stepShares, 10^unique(floor(log10(c(1, size[size > 0])))))
+    best <- bestDifference(f, point, j, sort(unique(signif(steps, 1)), decreasing = TRUE))
+  }
+  best
+}
+
+# `steps` fall. Each difference is judged by the one before it, and by the rounding of its values.
+bestDifference <- function(f, point, j, steps) {
+  shifts <- c(0, outer(steps, c(1, -1)))
+  points <- point[rep(1, length(shifts)), , drop = FALSE]
+  points[, j] <- point[j] + shifts
+  values <- orElse(f(points), apply(points, 1, function(x) orElse(f(t(x)), NaN)))
+  # Beside the edge of the support, the point itself stands in for the side that is outside.
+  isOutside <- !is.finite(values)
+  places <- matrix(replace(points[, j], isOutside, point[j])[-1], ncol = 2)
+  values <- matrix(replace(values, isOutside, values[1])[-1], ncol = 2)
+  widths <- places[, 1] - places[, 2]
+  slopes <- (values[, 1] - values[, 2]) / widths
+  errors <- abs(slopes - c(NA, slopes[-length(slopes)])) + .Machine$double.eps * rowSums(abs(values)) / widths
+  # A step far too long gives a tiny slope and a tinier error, so errors count as shares unless none is small.
+  shares <- errors / abs(slopes)
+  k <- c(which.min(if (any(shares < 0.01, na.rm = TRUE)) shares else errors), 1)[1]
+  list(slope = slopes[k], error = errors[k])
+}

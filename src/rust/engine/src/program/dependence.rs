@@ -1,0 +1,73 @@
+//! How each node depends on the parameters, and where the slopes of the graph are not those of its function.
+
+use super::fuse::count_uses;
+use super::graph::{Id, Node};
+use super::{Graph, Op, Term};
+use crate::error::Result;
+use crate::memory;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Dependence {
+    /// Zero wherever it is a number, as is a multiple of a zero in the data.
+    Zero,
+    Fixed,
+    /// Level in whole regions, as a comparison or `pmax(x, 0)` is.
+    Piecewise,
+    Varying,
+}
+
+pub fn dependences(graph: &Graph) -> Result<Vec<Dependence>> {
+    let mut known = memory::with_capacity(graph.nodes.len())?;
+    for node in &graph.nodes {
+        let own = dependence(graph, node, &known);
+        known.push(match own {
+            Dependence::Zero | Dependence::Fixed if node.value == 0.0 => Dependence::Zero,
+            _ => own.max(Dependence::Fixed),
+        });
+    }
+    Ok(known)
+}
+
+fn dependence(graph: &Graph, node: &Node, known: &[Dependence]) -> Dependence {
+    use Dependence::{Fixed, Piecewise, Varying, Zero};
+    let of = |k: usize| known[graph.operands_of(node)[k] as usize];
+    let counts = |&k: &usize| node.op != Op::Linear || graph.weights[Graph::run_of(node)][k] != 0.0;
+    let most = (0..graph.operands_of(node).len()).filter(counts).map(of).max().unwrap_or(Fixed);
+    match node.op {
+        Op::Input => Varying,
+        _ if most <= Fixed => Fixed,
+        Op::Affine if node.constants[0] == 0.0 => Fixed,
+        Op::Mul | Op::Div if of(0) == Zero => Fixed,
+        Op::Mul if of(1) == Zero => Fixed,
+        Op::Less | Op::LessOrEqual | Op::Equal | Op::And | Op::Floor => Piecewise,
+        Op::Min | Op::Max => of(0).min(of(1)).max(Piecewise),
+        Op::Select => of(1).min(of(2)).max(Piecewise),
+        _ => most,
+    }
+}
+
+/// How many comparisons behind `results` are exact ties at a point. There the slope of the arm that is taken
+/// need not be the function's, as in `if (lambda == 0) log(y) else (y^lambda - 1) / lambda`.
+pub fn count_kinks(graph: &mut Graph, dependences: &[Dependence], results: [Term; 2]) -> Result<Term> {
+    let roots = results.map(|term| graph.node_of(term));
+    let (uses, mut ties) = (count_uses(graph, &roots)?, Vec::new());
+    for id in (0..dependences.len()).filter(|&id| uses[id] > 0) {
+        let Node { op, operands: [a, b, _], .. } = graph.nodes[id];
+        let varies = |id: Id| dependences[id as usize] == Dependence::Varying;
+        // An extreme always ties with one of its own operands.
+        let is_extreme = |id: Id| matches!(graph.nodes[id as usize].op, Op::Min | Op::Max);
+        let other = match op {
+            Op::Abs if varies(a) => 0.0.into(),
+            Op::Less | Op::LessOrEqual | Op::Equal if is_extreme(a) || is_extreme(b) => continue,
+            Op::Less | Op::LessOrEqual | Op::Equal | Op::Min | Op::Max
+                if a != b && (varies(a) || varies(b)) =>
+            {
+                graph.term_of(b)
+            }
+            _ => continue,
+        };
+        let tie = graph.binary(Op::Tie, graph.term_of(a), other);
+        memory::push(&mut ties, (1.0, tie))?;
+    }
+    Ok(graph.sum(ties))
+}
