@@ -30,8 +30,12 @@ onWorkers <- function(work, tasks, luggage, meanwhile = function() NULL) {
 stopPlan <- function(error) {
   text <- conditionMessage(error)
   cause <- if (grepl("future.globals.maxSize", text, fixed = TRUE)) {
-    "The data for a worker pass future's limit. Raise options(future.globals.maxSize), or send less."
-  } else if (grepl("connection|terminated|alive|Post-mortem", text)) {
+    # Since future 1.40 a plan keeps the limit that it started with, and naming the same plan does not restart it.
+    paste(
+      "The data for a worker pass future's limit. Send less, or raise options(future.globals.maxSize), call",
+      "future::plan(\"sequential\"), and set your plan again. If the plan has `maxSizeOfObjects`, raise that instead."
+    )
+  } else if (inherits(error, "FutureInterruptError") || grepl("connection|terminated|alive|Post-mortem", text)) {
     "A worker of the future plan died or lost its connection. Check its memory, and call future::plan() again."
   } else {
     "The future plan could not run the work. Check the plan, or use future::plan(\"sequential\")."

@@ -33,7 +33,7 @@ for (plan in c(if (future::supportsMulticore()) "multicore", "multisession", "cl
     expect_error(failing(points), "^50%s$", class = "mine")
     expect_warning(slowKernel(if (max(theta) == 256) theta + nchar(warning("odd")) else theta)(points), "odd")
     killing <- slowKernel(if (Sys.getpid() != ..1) tools::pskill(Sys.getpid(), tools::SIGKILL) else theta[, 1])
-    expect_error(suppressWarnings(killing(points, Sys.getpid())), "future::plan", class = "admitr_worker")
+    expect_error(suppressWarnings(killing(points, Sys.getpid())), "died.*future::plan", class = "admitr_worker")
   })
 }
 

@@ -6,6 +6,8 @@ localPlan("multisession", environment())
 points <- matrix(as.double(1:40))
 
 test_that("methods and globals reach the workers from wherever code hides", {
+  skip_if_not_installed("bit64")
+  skip_if_not_installed("tibble")
   localGlobals({
     pi <- 3 # nolint: object_name_linter.
     testTimes <- function(x) x * pi
@@ -25,6 +27,7 @@ test_that("methods and globals reach the workers from wherever code hides", {
 })
 
 test_that("repeatedIS() sends what its data sets need", {
+  skip_if_not_installed("bit64")
   localGlobals({
     testGain <- 2
     testSets <- lapply(1:4, function(y) list(y = bit64::as.integer64(y * 2^54), f = function(x) x * testGain))
@@ -59,10 +62,22 @@ test_that("what cannot be sent is caught by the comparison, with its cause", {
   }
 })
 
-test_that("oversized data are not reported as a death, and a death leaves no worker busy", {
-  withr::with_options(list(future.globals.maxSize = 1e6), {
-    expect_error(slowKernel(theta[, 1])(points, runif(1e6)), "^The data.*maxSize", class = "admitr_worker")
-  })
+test_that("oversized data are not reported as a death, and the remedy works", {
+  restart <- function() {
+    future::plan("sequential")
+    future::plan("multisession", workers = 2)
+  }
+  withr::defer(restart())
+  withr::local_options(future.globals.maxSize = 1e6)
+  restart()
+  send <- function() slowKernel(theta[, 1])(points, runif(1e6))
+  expect_error(send(), "^The data.*maxSize.*sequential.*plan again", class = "admitr_worker")
+  options(future.globals.maxSize = 1e8)
+  restart()
+  expect_identical(send(), c(points))
+})
+
+test_that("a death leaves no worker busy, and the remedy works", {
   mark <- withr::local_tempfile()
   KERNEL <- slowKernel({
     if (any(theta == 10)) tools::pskill(Sys.getpid(), tools::SIGKILL)
@@ -72,4 +87,6 @@ test_that("oversized data are not reported as a death, and a death leaves no wor
   })
   expect_error(suppressWarnings(KERNEL(points, mark)), "died", class = "admitr_worker")
   expect_true(file.exists(mark))
+  future::plan("multisession", workers = 2)
+  expect_identical(slowKernel(theta[, 1])(points), c(points))
 })
