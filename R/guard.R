@@ -8,7 +8,9 @@ hopelessFailures <- 64
 # R's own errors and those of compiled code. A class of the user's own means that they want to catch it.
 isPlainError <- function(e) {
   plain <- c("simpleError", "subscriptOutOfBoundsError", "notSubsettableError", "rlang_error")
-  (class(e)[1] %in% plain || inherits(e, "C++Error")) && !isTimeLimit(e)
+  # Each place that raises one of these may add a subclass. R 4.2 has none of R's: it raises a class of `plain`.
+  families <- c("MissingSubscriptError", "missingArgError", "objectNotFoundError", "parseError", "C++Error")
+  (class(e)[1] %in% plain || inherits(e, families)) && !isTimeLimit(e)
 }
 
 isNanWarning <- function(w) {

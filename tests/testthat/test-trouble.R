@@ -60,6 +60,23 @@ for (name in names(meansBy)) {
   })
 }
 
+test_that("R's own errors are far trouble under whichever class its version gives them", {
+  absent <- function(x) x
+  # Only R-devel raises this one by itself.
+  notFound <- errorCondition("could not find function", class = c("functionNotFoundError", "objectNotFoundError"))
+  acts <- list(
+    function() absent(), function() compiler::cmpfun(absent)(), function() log(), function() list(1)[[]],
+    function() list(1)[[2]], function() absent[1], function() str2lang("'\\q'"), function() get("no such name"),
+    function() do.call("no such function", list()), function() stop(notFound)
+  )
+  for (act in acts) {
+    expect_silent(sample <- seeded(1, sampleIS(500, troubledPast(9, act), studentMit(df = 1))))
+    expect_equal(attr(sample, "trouble")[["errors"]], sum(sample$draws > 9), label = deparse1(act))
+  }
+  mine <- function() stop(errorCondition("far", class = c("mine", "simpleError")))
+  expect_error(seeded(1, sampleIS(500, troubledPast(9, mine), studentMit(df = 1))), class = "mine")
+})
+
 test_that("far trouble is counted", {
   KERNEL <- function(x, log = TRUE) {
     if (any(x[, 1] < -10)) stop("far")
