@@ -2,25 +2,33 @@
 
 requirements <- read.dcf("DESCRIPTION", "SystemRequirements")[[1]]
 minimum <- sub(".*rustc \\(>= ([0-9.]+)\\).*", "\\1", requirements)
-windows <- .Platform$OS.type == "windows"
+# configure.win says so, which lets its checks be tested on any system.
+windows <- identical(commandArgs(trailingOnly = TRUE), "windows")
+target <- if (R.version$arch == "aarch64") "aarch64-pc-windows-gnullvm" else "x86_64-pc-windows-gnu"
 
-refuse <- function(problem) {
-  message(
-    "admitr cannot be built: ", problem, "\n",
-    "Install Rust ", minimum, " or later, with cargo. Use rustup (https://rustup.rs), or 'rustup update' if you\n",
-    "have it; 'apt install cargo-web' on Debian 12; 'dnf install cargo' on Fedora; 'brew install rust' on macOS."
-  )
+refuse <- function(problems, ...) {
+  message("admitr cannot be built: ", paste(problems, collapse = "; "), ".\n", ...)
   quit(status = 1)
 }
 
+firstLine <- function(path, arguments) {
+  tryCatch(suppressWarnings(system2(path, arguments, stdout = TRUE))[1], error = function(e) NA_character_)
+}
+
 describeTool <- function(path) {
-  banner <- tryCatch(suppressWarnings(system2(path, "--version", stdout = TRUE))[1], error = function(e) NA)
+  banner <- firstLine(path, "--version")
   version <- numeric_version(sub("^[a-z]+ ([0-9.]+).*", "\\1", banner), strict = FALSE)
   problem <- if (is.na(version)) "does not run" else if (version < minimum) paste0("is too old (", version, ")")
   list(path = chartr("\\", "/", path), banner = banner, problem = if (length(problem)) paste(path, problem))
 }
 
-# The first folder, on the PATH and then in the home directory, whose cargo and rustc are both new enough.
+# rustc names the folder of a target's libraries whether or not they are installed.
+hasTarget <- function(rustc) {
+  folder <- firstLine(rustc, c("--print", "target-libdir", "--target", target))
+  !is.na(folder) && length(list.files(folder, "^libstd-")) > 0
+}
+
+# The first folder, on the PATH and then in the home directory, whose cargo and rustc can build the package.
 findToolchain <- function() {
   home <- Sys.getenv(if (windows) "USERPROFILE" else "HOME")
   folders <- c(strsplit(Sys.getenv("PATH"), .Platform$path.sep, fixed = TRUE)[[1]], file.path(home, ".cargo", "bin"))
@@ -28,21 +36,35 @@ findToolchain <- function() {
   # Last comes the pair that a shell would run, which may lie in two folders.
   pairs <- c(lapply(folders[nzchar(folders)], file.path, files), list(unname(Sys.which(files))))
   problems <- NULL
+  withoutTarget <- NULL
   for (pair in Filter(function(pair) all(file.exists(pair)), unique(pairs))) {
     tools <- lapply(pair, describeTool)
     found <- unlist(lapply(tools, `[[`, "problem"))
-    if (is.null(found)) {
+    if (is.null(found) && windows && !hasTarget(pair[2])) {
+      withoutTarget <- c(withoutTarget, pair[2])
+    } else if (is.null(found)) {
       for (tool in tools) message("using ", tool$banner)
       return(c(CARGO = tools[[1]]$path, RUSTC = tools[[2]]$path))
     }
     problems <- union(problems, found)
   }
-  if (is.null(problems)) problems <- "no pair of cargo and rustc is on the PATH or in ~/.cargo/bin"
-  refuse(paste0(paste(problems, collapse = "; "), "."))
+  if (length(withoutTarget)) {
+    refuse(paste(withoutTarget[1], "lacks the target for R on Windows"), "Run 'rustup target add ", target, "'.")
+  }
+  refuse(
+    if (is.null(problems)) "no pair of cargo and rustc is on the PATH or in ~/.cargo/bin" else problems,
+    "Install Rust ", minimum, " or later, with cargo. Use rustup (https://rustup.rs), or 'rustup update' if you\n",
+    "have it; 'apt install cargo-web' on Debian 12; 'dnf install cargo' on Fedora; 'brew install rust' on macOS."
+  )
 }
 
 vendored <- file.exists("src/rust/vendor.tar.xz")
-target <- if (R.version$arch == "aarch64") "aarch64-pc-windows-gnullvm" else "x86_64-pc-windows-gnu"
+if (vendored && !nzchar(Sys.which("xz"))) {
+  refuse(
+    "xz, which unpacks the bundled crates, is not on the PATH",
+    "Install it: 'apt install xz-utils' on Debian; 'dnf install xz' on Fedora; 'brew install xz' on macOS."
+  )
+}
 # Developers name a folder that outlives the installation, to build incrementally.
 cache <- Sys.getenv("ADMITR_BUILD_CACHE")
 settings <- c(
