@@ -26,6 +26,7 @@ randomMit <- function(H, d, df) {
 
 # Each component's log density plus its log probability, by mvtnorm: a column per component.
 referenceTerms <- function(x, mit) {
+  testthat::skip_if_not_installed("mvtnorm")
   df <- rep_len(mit$df, length(mit$p))
   terms <- vapply(seq_along(mit$p), function(h) {
     scale <- matrix(mit$Sigma[h, ], ncol(x))
@@ -50,10 +51,6 @@ countingKernel <- function(KERNEL) {
     },
     rows = function() rows
   )
-}
-
-readPima <- function() {
-  utils::read.csv(system.file("extdata", "pima.csv", package = "admitr"), stringsAsFactors = TRUE)
 }
 
 pimaFormula <- type ~ npreg + glu + bmi + age

@@ -26,6 +26,7 @@ test_that("a result that is not one number is refused", {
 })
 
 test_that("shaped parameters arrive in shape, compile, and come back in shape", {
+  skip_if_not_installed("posterior")
   means <- list(beta = c(1, 2, 3), Sigma = matrix(4:9, 2))
   f <- function(s, Sigma, beta, means) {
     stopifnot(identical(dim(Sigma), 2:3), length(beta) == 3)

@@ -43,6 +43,7 @@ unclearErrors <- function(argument, name) {
 
 test_that("each export works or refuses clearly", {
   skip_on_cran()
+  skip_if_not_installed("future")
   withr::local_pdf(NULL)
   set.seed(1)
   expect_setequal(names(validCalls), getNamespaceExports("admitr"))

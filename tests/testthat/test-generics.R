@@ -1,3 +1,5 @@
+skip_if_not_installed("mvtnorm")
+
 x <- seeded(1, matrix(rnorm(4e4, sd = 2), ncol = 2, dimnames = list(NULL, c("a", "b"))))
 target <- matrix(c(1, 0.6, 0.6, 1), 2)
 logWeights <- mvtnorm::dmvnorm(x, c(1, 0), target, log = TRUE) - rowSums(dnorm(x, sd = 2, log = TRUE))
@@ -20,6 +22,7 @@ test_that("the generics respect the weights", {
 })
 
 test_that("tiny weights survive the way to posterior and back", {
+  skip_if_not_installed("posterior")
   low <- weightedSample(x, logWeights - 1e5, rep(1:20, 1000))
   for (convert in list(posterior::as_draws, posterior::as_draws_df)) {
     draws <- convert(low, weighted = TRUE)

@@ -35,6 +35,7 @@ test_that("no predictor gives NaN or +Inf", {
 })
 
 test_that("factors, offsets, missing rows and responses behave as in glm()", {
+  skip_if_not_installed("MASS")
   pima <- transform(readPima(), band = cut(age, c(0, 30, 45, 100, 200)), sick = type == "Yes")
   pima$glu[c(3, 50)] <- NA
   cases <- list(
@@ -64,6 +65,7 @@ test_that("other data keep the levels and bases of the first", {
 })
 
 test_that("priors keep their constants, so the evidence matches a closed form", {
+  skip_if_not_installed("mvtnorm")
   KERNEL <- glmKernel(dist ~ speed, gaussian, cars, priorSd = c(30, 5), logSigmaSd = 2)
   design <- cbind(1, cars$speed)
   given <- Vectorize(function(s) {

@@ -9,11 +9,12 @@ test_that("the defaults keep 99% of 1,000 data sets within four NSE", {
   # The share of the posterior below an estimated quantile has a binomial error.
   below <- pgamma(fit$quantiles[, 1, "97.5%"], exact$shape, exact$rate)
   expectWithin(below, 0.975, sqrt(0.975 * 0.025 / fit$diagnostics$ESS), 6)
+  expect_lt(object.size(fit), 3e5)
+  skip_if_not_installed("cluster")
   means <- sapply(datasets, mean)
   cost <- function(medoids) sum(apply(abs(outer(means, medoids, `-`)), 1, min))
   # Both are local optima of one cost.
   expect_lt(cost(means[fit$references[1:10]]), 1.1 * cost(c(cluster::pam(means, 10)$medoids)))
-  expect_lt(object.size(fit), 3e5)
 })
 
 test_that("95% intervals cover at their rate over repeated runs, also for sticky chains", {
@@ -167,6 +168,7 @@ test_that("draws of another model are flagged", {
 
 test_that("JAGS, coda and posterior draws are matched by name", {
   skip_on_cran()
+  skip_if_not_installed("posterior")
   skip_if_not_installed("rjags")
   set.seed(1)
   z <- rnorm(20)
