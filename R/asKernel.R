@@ -19,7 +19,8 @@
 #' @section Shaped parameters:
 #' Results name them as the posterior package does, `beta[1]` or `Sigma[1,2]`, so
 #' `posterior::as_draws_rvars()` restores the shapes. A block's name bounds all of it, as in
-#' `lower = c(s = 0)`, and `mu0` may be a list of some blocks. Every element is free: for a
+#' `lower = c(s = 0)`, and `mu0` may be a list of some blocks. A block keeps its own names or
+#' dimnames, and starts and bounds are matched by them. Every element is free: for a
 #' covariance matrix, take a factor of it as the parameter. If `vectorized`, each argument
 #' gains a first dimension of N, so that a number becomes a vector and a vector a matrix.
 #' @return A kernel: a function of a matrix of points, the data and `log`.

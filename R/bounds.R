@@ -20,19 +20,25 @@ checkBounds <- function(lower, upper, d, prefix = "", parameters = NULL) {
   if (any(is.finite(unlist(bounds)))) bounds else list()
 }
 
-# Named bounds in the parameters' order, with `none` for the rest. A block's name stands for all of it.
+# Named bounds in the parameters' order, with `none` for the rest. A block's name stands for all of it, and a
+# repeated name for all that have it.
 byName <- function(x, parameters, none, name) {
+  if (identical(names(x), parameters)) {
+    return(x)
+  }
+  distinct <- if (length(parameters)) completeNames(parameters, length(parameters))
   blocks <- blockOf(parameters)
-  if (!any(names(x) %in% c(parameters, blocks))) {
+  isKnown <- nzchar(names(x)) & names(x) %in% c(distinct, blocks)
+  if (!any(isKnown)) {
     isMisnamed <- length(none) > 1 && length(x) == 1 && isTRUE(make.names(names(x)) == names(x))
     if (isMisnamed) stopArgument(name, "names no parameter. Name the parameters, or drop the name to bound all.")
     return(x)
   }
-  if (!all(names(x) %in% c(parameters, blocks)) || anyDuplicated(names(x))) {
-    stopArgument(name, "must have no names, or only those of ", formatNames(unique(blocks)), ", once each.")
+  if (!all(isKnown) || anyDuplicated(names(x))) {
+    stopArgument(name, "must have no names, or only those of ", formatNames(unique(blockOf(distinct))), ", once each.")
   }
-  places <- match(parameters, names(x), nomatch = 0)
-  places[places == 0] <- match(blocks, names(x), nomatch = 0)[places == 0]
+  places <- match(distinct, names(x), nomatch = 0)
+  for (wider in list(parameters, blocks)) places[places == 0] <- match(wider, names(x), nomatch = 0)[places == 0]
   replace(none, places > 0, x[places])
 }
 

@@ -19,14 +19,16 @@ dMit <- function(theta, mit = list(), log = TRUE) {
   checkSupplied(theta = missing(theta))
   log <- checkFlag(log, "log")
   bare <- length(dim(theta)) < 2
+  labels <- names(theta)
   theta <- checkPoints(theta, "theta")
   mit <- checkMitOrDefault(mit, ncol(theta))
   d <- ncol(mit$mu)
-  if (bare && d > 1) theta <- t(theta)
+  if (bare && d > 1) theta <- `colnames<-`(t(theta), labels)
   if (ncol(theta) != d) {
     stopArgument("theta", "needs a column for each of the ", d, " parameter(s) of `mit`; it has ", ncol(theta), ".")
   }
-  density <- unwrap(.Call(wrap__mixture_density, engineOptions(), mit, orderColumns(theta, ownNames(mit$mu))))
+  theta <- matchColumns(theta, ownNames(mit$mu), "theta")
+  density <- unwrap(.Call(wrap__mixture_density, engineOptions(), mit, theta))
   if (log) density else exp(density)
 }
 

@@ -53,18 +53,20 @@ fitMit <- function(x, H = 1:6, ..., weights = NULL, df = Inf, lower = -Inf, uppe
                    iterations = 2000, tolerance = 1e-12) {
   checkSupplied(x = missing(x))
   checkUnused(...)
-  data <- checkData(x, weights)
+  read <- readDraws(x, "x")
+  data <- checkData(read, weights)
   d <- ncol(data$draws)
   settings <- list(
     H = checkSizes(H), df = checkFittedDf(df), starts = checkCount(starts, "starts", max = 1e4),
     iterations = checkCount(iterations, "iterations", max = limits$iterations),
     tolerance = checkNumbers(tolerance, "tolerance", "one number, not negative", function(x) x >= 0, 1)
   )
-  bounds <- checkBounds(lower, upper, d, parameters = colnames(data$draws))
+  given <- colnames(read$draws)
+  bounds <- checkBounds(lower, upper, d, parameters = if (anyDuplicated(given)) given else colnames(data$draws))
   if (!is.null(mit)) {
     if (length(bounds)) stopArgument("lower", "and `upper` come from `mit` when that is given. Leave them out.")
     bounds <- settings$mit <- checkStartingMit(mit, d, if (!missing(df)) settings$df)
-    if (!identical(orderColumns(data$draws, ownNames(bounds$mu)), data$draws)) {
+    if (isMisplaced(colnames(data$draws), ownNames(bounds$mu))) {
       stopArgument("x", "must have its columns in the order of `mit`: ", formatNames(colnames(bounds$mu)), ".")
     }
     settings$H <- as.double(length(settings$mit$p))
@@ -110,9 +112,8 @@ describeCollapse <- function(fit) {
   }
 }
 
-# The rows that have weight, as a weighted sample.
-checkData <- function(x, weights) {
-  read <- readDraws(x, "x")
+# The rows that were `read` and have weight, as a weighted sample.
+checkData <- function(read, weights) {
   draws <- read$draws
   checkDimension(ncol(draws), "x")
   colnames(draws) <- completeNames(colnames(draws), ncol(draws))

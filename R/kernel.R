@@ -157,8 +157,8 @@ bindFunction <- function(G, extras = list()) {
 # The user's names, or else those that a bound kernel carries, or else k1, k2, ...
 parameterNames <- function(names, evaluate, d) {
   carried <- attr(evaluate, "parameters", exact = TRUE)
-  isMisplaced <- length(carried) != d || any(match(names, carried) != seq_along(names), na.rm = TRUE)
-  if (isMisplaced && !is.null(attr(evaluate, "shapes"))) {
+  shapes <- attr(evaluate, "shapes", exact = TRUE)
+  if (!is.null(shapes) && (length(carried) != d || isMisplaced(flatNames(names, shapes), carried))) {
     stopArgument("KERNEL", "has the parameters ", formatNames(carried), ". Give it those, in that order.")
   }
   completeNames(if (is.null(names) && length(carried) == d) carried else names, d)

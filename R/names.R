@@ -20,11 +20,26 @@ orderColumns <- function(points, parameters, mayDrop = FALSE, onMismatch = ident
   if (length(parameters) == 0 || is.null(colnames(points)) || identical(colnames(points), parameters)) {
     return(points)
   }
-  places <- match(parameters, completeNames(colnames(points), ncol(points)))
+  places <- match(completeNames(parameters, length(parameters)), completeNames(colnames(points), ncol(points)))
   if (!anyNA(places) && (mayDrop || length(places) == ncol(points))) {
     return(points[, places, drop = FALSE])
   }
   onMismatch(places)
+  points
+}
+
+# Whether one of `names` is that of a parameter in another place. Any other names are only labels.
+isMisplaced <- function(names, parameters) {
+  complete <- function(x) if (length(x)) completeNames(x, length(x))
+  any(match(complete(names), complete(parameters)) != seq_along(names), na.rm = TRUE)
+}
+
+# As orderColumns(), for the argument `name`, whose columns must not be read by position against their names.
+matchColumns <- function(points, parameters, name) {
+  points <- orderColumns(points, parameters)
+  if (isMisplaced(colnames(points), parameters)) {
+    stopArgument(name, "must have all of the names ", formatNames(parameters), ", or none.")
+  }
   points
 }
 

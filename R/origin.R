@@ -14,11 +14,13 @@ startOf <- function(mu0, evaluate, max, isNeeded = TRUE) {
 # The `start` on the unconstrained scale, the `bounds`, any `names`, and any earlier `mit` with some `draws` of it.
 # `isGiven` says which of the bounds the user gave.
 originOf <- function(start, bounds, isGiven, mit, evaluate) {
+  bounds <- lapply(bounds, withFlatNames, attr(evaluate, "shapes", exact = TRUE))
   if (is.null(mit)) coldOrigin(start, bounds, evaluate) else warmOrigin(start, bounds[isGiven], mit)
 }
 
 coldOrigin <- function(start, bounds, evaluate) {
   parameters <- parameterNames(names(start), evaluate, length(start))
+  if (anyDuplicated(names(start))) parameters <- names(start)
   bounds <- checkBounds(bounds$lower, bounds$upper, length(start), parameters = parameters)
   list(start = freeStart(start, bounds), bounds = bounds, names = names(start), searchFully = TRUE)
 }
@@ -26,8 +28,9 @@ coldOrigin <- function(start, bounds, evaluate) {
 warmOrigin <- function(start, given, mit) {
   earlier <- checkMit(mit, if (length(start)) length(start))
   sides <- c(given, earlier)
-  bounds <- checkBounds(sides[["lower"]], sides[["upper"]], ncol(earlier$mu), parameters = colnames(earlier$mu))
-  if (any(match(names(start), colnames(earlier$mu)) != seq_along(names(start)), na.rm = TRUE)) {
+  parameters <- if (anyDuplicated(names(start))) names(start) else colnames(earlier$mu)
+  bounds <- checkBounds(sides[["lower"]], sides[["upper"]], ncol(earlier$mu), parameters = parameters)
+  if (isMisplaced(names(start), colnames(earlier$mu))) {
     stopArgument("mu0", "must keep the order of the parameters in `mit`: ", formatNames(colnames(earlier$mu)), ".")
   }
   if (!identical(unname(unlist(bounds)), c(earlier$lower, earlier$upper))) {

@@ -71,6 +71,10 @@ readChain <- function(x, design, kernel) {
     )
   }
   if (nrow(draws) < 20 || !all(is.finite(draws))) stopArgument("draws", "must hold 20 rows or more, all finite.")
+  repeats <- if (is.null(wanted)) colnames(draws)[duplicated(colnames(draws))]
+  if (any(c(names(design$lower), names(design$upper)) %in% setdiff(repeats, ""))) {
+    stopArgument("draws", "repeats the name of a bounded column. Give each column its own name.")
+  }
   dimnames(draws) <- list(NULL, completeNames(if (length(wanted)) wanted else colnames(draws), ncol(draws)))
   draws
 }

@@ -33,13 +33,37 @@ flatten <- function(blocks) {
 # The block to which each flat name belongs.
 blockOf <- function(names) sub("\\[[0-9,]+\\]$", "", names)
 
+# Elements may also go by their own names, as `x` or as unlist()'s `a.x`. If all `names` are known, they become flat.
+flatNames <- function(names, shapes) {
+  if (is.null(names) || is.null(shapes)) {
+    return(names)
+  }
+  flat <- names(flatten(shapes))
+  own <- unlist(lapply(shapes, function(block) c(names(block), character(length(block)))[seq_along(block)]))
+  aliases <- c(own, paste0(blockOf(flat), ".", own))
+  aliases[own == "" | aliases %in% c(aliases[duplicated(aliases)], flat, names(shapes))] <- NA
+  found <- c(flat, flat, flat, names(shapes))[match(names, c(aliases, flat, names(shapes)), incomparables = NA)]
+  if (anyNA(found)) names else found
+}
+
+withFlatNames <- function(x, shapes) {
+  if (is.numeric(x)) stats::setNames(x, flatNames(names(x), shapes)) else x
+}
+
+# The names along each dimension of a block, or NULL.
+labelsOf <- function(block) {
+  if (is.null(dim(block)) && length(names(block))) list(names(block)) else dimnames(block)
+}
+
 # `f` as a function of one flat point, or of a matrix of them. It is plain code, so that it compiles.
 flatFunction <- function(f, shapes, vectorized) {
   argumentOf <- function(block, last) {
     cells <- last - length(block) + seq_along(block)
     if (vectorized) {
       extent <- if (!isScalar(block)) bquote(c(nrow(.point), .(extentOf(block))))
-      bquote(`dim<-`(c(.point[, .(cells)]), .(extent)))
+      values <- bquote(`dim<-`(c(.point[, .(cells)]), .(extent)))
+      labels <- if (!isScalar(block)) labelsOf(block)
+      if (is.null(labels)) values else bquote(`dimnames<-`(.(values), .(c(list(NULL), labels))))
     } else if (is.null(dim(block))) {
       bquote(`names<-`(.point[.(cells)], .(names(block))))
     } else {
@@ -77,10 +101,9 @@ shapedStart <- function(mu0, shapes) {
   mu0 <- plainNumbers(mu0)
   own <- flatten(shapes)
   if (is.list(mu0) && length(names(mu0)) && all(names(mu0) %in% names(shapes))) {
-    shapes[names(mu0)] <- Map(filledBlock, shapes[names(mu0)], mu0, paste0("mu0$", names(mu0)))
-    return(flatten(shapes))
+    return(flatten(filledBlocks(shapes, mu0)))
   }
-  start <- checkStart(mu0, Inf)
+  start <- withFlatNames(checkStart(mu0, Inf), shapes)
   if (is.null(names(start)) && length(start) == length(own)) {
     return(replace(own, seq_along(own), start))
   }
@@ -90,7 +113,30 @@ shapedStart <- function(mu0, shapes) {
   byName(start, names(own), own, "mu0")
 }
 
+filledBlocks <- function(shapes, mu0) {
+  if (anyDuplicated(names(mu0))) stopArgument("mu0", "names a block twice. Give each once.")
+  replace(shapes, names(mu0), Map(filledBlock, shapes[names(mu0)], mu0, paste0("mu0$", names(mu0))))
+}
+
+# A block with these `values`, matched by any names that both have.
 filledBlock <- function(block, values, name) {
   wanted <- paste("one finite number, or", length(block))
+  if (is.numeric(values)) values <- alignedBlock(block, values, name)
   replace(block, seq_along(block), checkNumbers(values, name, wanted, size = c(1, length(block))))
+}
+
+alignedBlock <- function(block, values, name) {
+  block <- drop(block)
+  values <- drop(values)
+  if (length(dim(block)) < 2 || length(dim(values)) < 2) {
+    return(if (any(names(values) %in% names(block))) byName(values, names(block), block, name) else values)
+  }
+  if (!identical(dim(block), dim(values))) {
+    stopArgument(name, "must be ", paste(dim(block), collapse = " x "), "; it is ", describeValue(values), ".")
+  }
+  places <- lapply(seq_along(dim(block)), function(k) {
+    given <- matrix(seq_len(dim(block)[k]), 1, dimnames = list(NULL, dimnames(values)[[k]]))
+    c(matchColumns(given, dimnames(block)[[k]], name))
+  })
+  do.call(`[`, c(list(values), places))
 }
