@@ -67,6 +67,7 @@
 #' | `admitr_captured_argument` | Warning: the kernel has an argument such as `N`, which admitr took for its own. |
 #' | `admitr_kernel_nan`, `admitr_numerical`, `admitr_not_log` | Warnings of the [kernel contract][admitr-kernel]. |
 #' | `admitr_contrasts_dropped` | Warning: [glmKernel()] met a factor whose contrasts cover unused levels. |
+#' | `admitr_stray_labels` | Warning: a response of [glmKernel()] has blank or stray labels. |
 #' | `admitr_not_finite` | Warning: `G` is not finite at a draw that has weight. |
 #' | `admitr_plain_weights` | Warning: log weights look like plain ones. |
 #' | `admitr_default_mixture` | Warning: `mit` was empty. |

@@ -32,6 +32,7 @@ drawAnnealing <- function(trace) {
 #' @rdname plot.admitr_anneal
 #' @export
 print.admitr_anneal <- function(x, ..., parameters = NULL, digits = NULL) {
+  checkPrintArguments(...)
   say(
     "Annealed importance sampling", if (length(x$mit$p) > 1) paste(" over", length(x$mit$p), "separate modes"),
     ", with ", if (x$hasGradient) "Hamiltonian moves" else "no gradient", ", from ",

@@ -30,6 +30,7 @@ plot.admitr_auto <- function(x, ..., type = c("sample", "trace", "mixture")) {
 #' @rdname plot.admitr_auto
 #' @export
 print.admitr_auto <- function(x, ..., parameters = NULL, digits = NULL) {
+  checkPrintArguments(...)
   say(
     "A mixture of ", countOf(length(x$mit$p), "component"),
     if (nrow(x$modes) > 1) paste(" over", countOf(nrow(x$modes), "separate mode")), ", from ",

@@ -15,13 +15,18 @@ checkSupplied <- function(...) {
   if (any(absent)) stopArgument(names(absent)[absent][1], "is missing, and has no default. Supply it.")
 }
 
-# A misspelt argument must not vanish into `...`.
-checkUnused <- function(...) {
-  if (...length() > 0) {
-    name <- c(...names(), "")[1]
+# A misspelt argument must not vanish into `...`. Callers of a generic pass some `.harmless` ones to any method.
+checkUnused <- function(..., .harmless = character()) {
+  names <- c(...names(), character(...length()))[seq_len(...length())]
+  for (name in setdiff(names, .harmless)) {
     if (is.na(name) || name == "") stopArgument("...", "holds an unnamed argument that is not used. Give it its name.")
     stopArgument(name, "is not an argument of this function. Check its spelling, or leave it out.")
   }
+}
+
+# Printing a list hands the settings of print.default() to each element.
+checkPrintArguments <- function(...) {
+  checkUnused(..., .harmless = c(names(formals(print.default))[-1], "row.names", "zero.print", "justify"))
 }
 
 checkInstalled <- function(package, purpose) {

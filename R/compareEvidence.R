@@ -5,7 +5,8 @@
 #' Evidences compare only if every kernel keeps all its normalising constants, and all
 #' are for the same data. **A flat prior has no constant**, so it must be one that all
 #' models share, as on an intercept. For fits of [glmKernel()] a warning of class
-#' `admitr_not_comparable` says when those or the responses differ. In a kernel of your own,
+#' `admitr_not_comparable` says when those, the responses or the rows differ. Rows are told apart
+#' by their names and by the covariates that the models share. In a kernel of your own,
 #' admitr cannot tell the prior from the likelihood.
 #'
 #' A fit's own warning is raised again, with the class `admitr_unreliable_weights`. Both
@@ -70,14 +71,17 @@ checkModelPrior <- function(prior, names) {
 incomparability <- function(designs) {
   flats <- lapply(designs, function(design) design$parameters[hasFlatPrior(design)])
   unshared <- setdiff(unlist(flats), Reduce(intersect, flats))
-  responses <- unique(Filter(length, lapply(designs, function(design) sort(design$cases$y))))
+  known <- Filter(function(design) !is.null(design$cases), designs)
   if (length(unshared)) {
     paste0(
       "The comparison is meaningless: ", formatNames(unshared), " has a flat prior in some models only, so their ",
       "evidences hold different arbitrary constants. Set `priorSd`, and for the Gaussian family `logSigmaSd`."
     )
-  } else if (length(responses) > 1) {
-    "The comparison is meaningless: the models have different responses. Give all the same response and the same rows."
+  } else if (!all(vapply(known[-1], function(design) haveSameCases(known[[1]], design), NA))) {
+    paste(
+      "The comparison is meaningless: the models have different responses, rows or weights. Give all the same response",
+      "and the same rows, as by na.omit() on the variables of all."
+    )
   }
 }
 

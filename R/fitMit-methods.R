@@ -10,7 +10,8 @@
 #' @param seed `NULL`, or a seed for these draws alone, as in [stats::simulate()].
 #' @param probs Numeric vector: the probabilities of the quantiles.
 #' @param parameters `NULL` for the first few, or a vector of names or numbers: the columns to show.
-#' @param row.names,optional Not used; they belong to the generic.
+#' @param row.names `NULL`, or a character vector with a name for each row.
+#' @param optional Not used; it belongs to the generic.
 #' @param ... For `plot()`, [graphical arguments][plot.admitr_sample].
 #' @inheritParams summary.admitr_sample
 #' @return `predict()` returns a vector, or for probabilities an N x H matrix; a row
@@ -18,7 +19,7 @@
 #'   frame. `summary()` returns a data frame with each component's probability,
 #'   degrees of freedom, locations and scales, and so does `as.data.frame()`. `coef()` returns the
 #'   locations, with a row per component. `quantile()` returns those of the fitted mixture's
-#'   marginals, with a row per column. `logLik()` serves [AIC()] and [BIC()].
+#'   marginals, with a row per column. `logLik()` serves [AIC()] and [BIC()], and `nobs()` gives their n.
 #' @examples
 #' set.seed(1)
 #' fit <- fitMit(faithful, H = 2)
@@ -43,6 +44,7 @@ predict.admitr_em <- function(object, newdata = NULL, type = c("class", "probabi
 }
 
 checkNewdata <- function(x, mit) {
+  x <- plainNumbers(x)
   wanted <- ownNames(mit$mu)
   if (length(dim(x)) < 2 && is.numeric(x) && ncol(mit$mu) > 1) x <- t(x)
   lacks <- function(at) stopArgument("newdata", "lacks the column ", formatNames(wanted[is.na(at)]), ". Add it.")
@@ -70,7 +72,15 @@ simulate.admitr_em <- function(object, nsim = 1, seed = NULL, ...) {
 #' @importFrom stats logLik predict
 #' @export
 logLik.admitr_em <- function(object, ...) {
+  checkUnused(..., .harmless = "REML")
   structure(object$logLik, df = object$models$parameters[object$models$chosen], nobs = object$n, class = "logLik")
+}
+
+#' @rdname predict.admitr_em
+#' @export
+nobs.admitr_em <- function(object, ...) {
+  checkUnused(..., .harmless = "use.fallback")
+  object$n
 }
 
 #' @rdname predict.admitr_em
@@ -89,12 +99,13 @@ summary.admitr_em <- function(object, ...) {
 #' @rdname predict.admitr_em
 #' @export
 as.data.frame.admitr_em <- function(x, row.names = NULL, optional = FALSE, ...) { # nolint: object_name_linter.
-  as.data.frame(summary(x))
+  asTable(summary(x), row.names, ...)
 }
 
 #' @rdname predict.admitr_em
 #' @export
 coef.admitr_em <- function(object, ...) {
+  checkUnused(..., .harmless = "complete")
   structure(constrainPoints(object$mit$mu, object$mit), dimnames = dimnames(object$mit$mu))
 }
 
@@ -125,6 +136,7 @@ marginalQuantiles <- function(mit, probs) {
 #' @rdname predict.admitr_em
 #' @export
 print.admitr_em <- function(x, ..., parameters = NULL, digits = NULL) {
+  checkPrintArguments(...)
   digits <- checkDigits(digits)
   shown <- chooseParameters(parameters, colnames(x$data), 4)
   say(

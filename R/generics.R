@@ -8,13 +8,15 @@
 #' `weighted = TRUE` they return every draw instead, and a last column `.log_weight`.
 #'
 #' @param object,x A [weighted sample][weightedSample], or a fit that holds one in `$sample`.
-#' @param ... Not used.
+#' @param ... Not used. An argument here is an error, except for those that R's own functions pass to
+#'   any method, such as `complete` and `stringsAsFactors`.
 #' @param parm `NULL` for all, or a vector of names or numbers of parameters. A block's name,
 #'   such as `"beta"`, stands for all of it.
 #' @param level One number between 0 and 1: the probability inside the interval.
 #' @param probs Numeric vector: the probabilities of the quantiles.
 #' @param names `TRUE` or `FALSE`: whether to label the quantiles.
-#' @param row.names,optional Not used; they belong to the generic.
+#' @param row.names `NULL`, or a character vector with a name for each row.
+#' @param optional Not used; it belongs to the generic.
 #' @param N `NULL`, or one whole number: how many draws to resample. The default is the
 #'   sample's ESS, which is what they are worth.
 #' @param weighted `TRUE` or `FALSE`: whether to keep the weights and not resample.
@@ -32,12 +34,14 @@
 #' @importFrom stats coef confint quantile vcov
 #' @export
 coef.admitr_sample <- function(object, ...) {
+  checkUnused(..., .harmless = "complete")
   estimate(checkSample(object, "object"))$ghat
 }
 
 #' @rdname coef.admitr_sample
 #' @export
 vcov.admitr_sample <- function(object, ...) {
+  checkUnused(..., .harmless = "complete")
   sample <- checkSample(object, "object")
   names <- colnames(sample$draws)
   matrix(unwrap(.Call(wrap__covariance, engineOptions(), sample)), length(names), dimnames = list(names, names))
@@ -62,6 +66,7 @@ quantile.admitr_sample <- function(x, probs = seq(0, 1, 0.25), ..., parm = NULL,
 #' @rdname coef.admitr_sample
 #' @export
 as.matrix.admitr_sample <- function(x, ..., N = NULL, weighted = FALSE) {
+  checkUnused(..., .harmless = "rownames.force")
   if (!checkFlag(weighted, "weighted")) {
     return(resampleIS(x, if (is.null(N)) round(diagnoseIS(x)$ESS) else N))
   }
@@ -75,7 +80,7 @@ as.matrix.admitr_sample <- function(x, ..., N = NULL, weighted = FALSE) {
 as.data.frame.admitr_sample <- function(x, row.names = NULL, optional = FALSE, ..., # nolint: object_name_linter.
                                         N = NULL, weighted = FALSE) {
   draws <- as.matrix.admitr_sample(x, N = N, weighted = weighted)
-  structure(as.data.frame(draws), groups = attr(draws, "groups"))
+  structure(asTable(draws, row.names, ...), groups = attr(draws, "groups"))
 }
 
 #' @export
@@ -95,6 +100,20 @@ as.matrix.admitr_fit <- as.matrix.admitr_sample
 
 #' @export
 as.data.frame.admitr_fit <- as.data.frame.admitr_sample
+
+# A data frame with any given row `.names`. `...` holds what data.frame() and its like pass to as.data.frame().
+asTable <- function(.table, .names, ...) {
+  checkUnused(..., .harmless = c("stringsAsFactors", "check.names", "make.names", "fix.empty.names", "cut.names"))
+  table <- as.data.frame(.table)
+  if (!is.null(.names)) {
+    if (length(.names) != nrow(table) || anyNA(.names) || anyDuplicated(.names)) {
+      stopArgument("row.names", "must be NULL, or a different name for each of ", countOf(nrow(table), "row"), ".")
+    }
+    rownames(table) <- .names
+  }
+  if (isTRUE(list(...)$stringsAsFactors)) table[] <- lapply(table, function(x) if (is.character(x)) factor(x) else x)
+  table
+}
 
 # A matrix with a row for each parameter.
 quantilesOf <- function(sample, probs) {

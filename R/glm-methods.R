@@ -5,19 +5,21 @@
 #'
 #' @param object,x A fit or a weighted sample of a [glmKernel()].
 #' @param newdata `NULL` for the fitted cases, or a data frame or list with the formula's
-#'   covariates and offsets.
+#'   covariates and offsets. It must hold all of them. Times are converted to the fitted units.
 #' @param type `"link"` for the linear predictor, or `"response"` for the expected response. With
-#'   `overdispersion` that averages over the normal error.
+#'   `overdispersion` that averages over the normal error. `residuals()` has only the latter.
 #' @param level One number between 0 and 1: the probability inside the interval.
-#' @param ... For `loo()`, arguments of [loo::loo()] such as `cores`. `predict()` has none.
+#' @param ... For `loo()`, arguments of [loo::loo()] such as `cores`. The others have none.
 #' @return `predict()` returns a data frame with a row per case: the posterior `mean`, its `sd`,
 #'   and the `lower` and `upper` ends of an equal-tailed interval. They describe the expectation,
 #'   and not a new observation. A case with a missing value gets `NA`.
 #'
-#'   `fitted()` gives the means of the fitted cases' expected responses, and `residuals()` the
-#'   responses less those.
+#'   `fitted()` gives the means alone, by default of the expected responses, and `residuals()` the
+#'   responses less those. If the fit was made under `options(na.action = "na.exclude")`, all
+#'   three have `NA` for each row that it left out.
 #'
-#'   `loo()` returns loo's own result, with a row for each case that has weight.
+#'   `nobs()` counts the cases that have weight. `loo()` returns loo's own result, with a row for
+#'   each of them. `loo::loo_compare()` warns if two such results are of other responses or rows.
 #' @examples
 #' set.seed(1)
 #' fit <- autoMit(glmKernel(am ~ wt, binomial, mtcars, priorSd = 20))
@@ -26,8 +28,14 @@
 #' @usage
 #' \method{predict}{admitr_fit}(object, newdata = NULL, type = c("link", "response"), level = 0.95, ...)
 #'
+#' \method{fitted}{admitr_fit}(object, newdata = NULL, type = c("response", "link"), ...)
+#'
+#' \method{residuals}{admitr_fit}(object, type = "response", ...)
+#'
+#' \method{nobs}{admitr_fit}(object, ...)
+#'
 #' \method{loo}{admitr_fit}(x, ...)
-#' @aliases loo.admitr_fit fitted.admitr_fit residuals.admitr_fit
+#' @aliases loo.admitr_fit fitted.admitr_fit residuals.admitr_fit nobs.admitr_fit
 #' @export
 predict.admitr_fit <- function(object, newdata = NULL, type = c("link", "response"), level = 0.95, ...) {
   checkUnused(...)
@@ -45,24 +53,36 @@ predict.admitr_fit <- function(object, newdata = NULL, type = c("link", "respons
     own <- newSample(values, sample$logWeights)
     table[rows, ] <- cbind(do.call(cbind, estimate(own)[c("ghat", "sd")]), quantilesOf(own, tails))
   }
-  withCaution(as.data.frame(table), cautionOf(object, sample))
+  withCaution(as.data.frame(stats::napredict(cases$omitted, table)), cautionOf(object, sample))
 }
 
 #' @export
 predict.admitr_sample <- predict.admitr_fit
 
-#' @importFrom stats fitted residuals
+#' @importFrom stats fitted nobs residuals
 #' @export
-fitted.admitr_fit <- function(object, ...) {
-  table <- predict.admitr_fit(object, type = "response")
+fitted.admitr_fit <- function(object, newdata = NULL, type = c("response", "link"), ...) {
+  checkUnused(...)
+  table <- predict.admitr_fit(object, newdata, checkChoice(type, "type", c("response", "link")))
   stats::setNames(table$mean, rownames(table))
 }
 
 #' @export
-residuals.admitr_fit <- function(object, ...) {
+residuals.admitr_fit <- function(object, type = "response", ...) {
   checkUnused(...)
-  attr(regressionSample(object, "object"), "regression")$cases$y - fitted.admitr_fit(object)
+  checkChoice(type, "type", "response")
+  cases <- attr(regressionSample(object, "object"), "regression")$cases
+  stats::naresid(cases$omitted, cases$y) - fitted.admitr_fit(object)
 }
+
+#' @export
+nobs.admitr_fit <- function(object, ...) {
+  checkUnused(..., .harmless = "use.fallback")
+  length(countedRows(attr(regressionSample(object, "object"), "regression")))
+}
+
+#' @export
+nobs.admitr_sample <- nobs.admitr_fit
 
 #' @export
 fitted.admitr_sample <- fitted.admitr_fit
@@ -107,6 +127,8 @@ newCases <- function(design, newdata) {
   newdata <- checkModelData(newdata, "newdata")
   layout <- design$layout
   terms <- stats::delete.response(layout$terms)
+  checkColumns(newdata, intersect(all.vars(terms), c(layout$columns, layout$perCase)), "newdata")
+  newdata <- withCodings(newdata, layout$codings[intersect(names(layout$codings), all.vars(terms))], "newdata")
   built <- attempt(glmFrame(replace(layout, "terms", list(terms)), newdata, na.action = stats::na.pass))
   if (hasFailed(built)) {
     stopArgument("newdata", "does not suit the formula: ", conditionMessage(built), ". Check its variables.")
@@ -118,6 +140,7 @@ newCases <- function(design, newdata) {
 }
 
 looOfFit <- function(x, ...) {
+  checkUnused(..., .harmless = c("cores", "save_psis", "is_method"))
   sample <- regressionSample(x, "x")
   design <- attr(sample, "regression")
   caution <- cautionOf(x, sample)
@@ -137,5 +160,6 @@ looOfFit <- function(x, ...) {
     logPosterior(rows, design$cases$constants[design$cases$rows[rows[1]]]) - logPrior
   }
   count <- length(observations)
-  loo::loo(logLikelihood, data = matrix(seq_len(count)), draws = draws, r_eff = rep(1, count), ...)
+  result <- loo::loo(logLikelihood, data = matrix(seq_len(count)), draws = draws, r_eff = rep(1, count), ...)
+  structure(result, yhash = casesOf(design))
 }

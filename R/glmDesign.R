@@ -9,10 +9,13 @@ checkModelData <- function(data, name) {
   data
 }
 
-# Beside what the engine reads, `layout` is what later data sets must share: the bases, levels and contrasts.
-# `cases` has the covariates `x`, `offsets`, responses `y` and `constants`, and the `rows` of the observations.
+# Beside what the engine reads, `layout` is what later data sets must share: the bases, levels, contrasts and
+# units. `cases` has the covariates `x`, `offsets`, responses `y` and `constants`, the `rows` of the observations, and
+# the rows that na.action `omitted`.
 glmDesign <- function(model, data) {
-  data <- checkModelData(data, "data")
+  given <- checkModelData(data, "data")
+  if (length(model$columns)) checkColumns(given, intersect(modelVariables(model), model$columns), "data")
+  data <- if (length(model$codings)) withCodings(given, model$codings, "data") else given
   weights <- caseWeights(model, data)
   built <- attempt(glmFrame(model, data, weights = weights))
   if (hasFailed(built)) {
@@ -28,17 +31,22 @@ glmDesign <- function(model, data) {
   if (ncol(x) + length(scale) == 0) stopArgument("formula", "has no coefficient. Add an intercept or a covariate.")
   weights <- if (is.null(weights)) rep(1, nrow(x)) else stats::model.weights(built$frame)
   response <- glmResponse(stats::model.response(built$frame), weights, model)
+  # A factor `dose` and a covariate `dose2` give two columns one name.
+  parameters <- make.unique(c(colnames(x), names(scale)))
+  perCoefficient <- function(values, name) unname(byCoefficient(values, parameters[seq_len(ncol(x))], name))
+  omitted <- attr(built$frame, "na.action")
+  variables <- variableLayout(model, given, built$layout$terms, nrow(x) + length(omitted))
   list(
     kind = model$kind, nodes = model$nodes, design = as.double(t(x[response$rows, , drop = FALSE])),
     offsets = built$offsets[response$rows], responses = as.double(response$values), weights = response$weights,
     constant = sum(response$constants),
-    priorSd = unname(c(byCoefficient(model$priorSd, colnames(x), "priorSd"), scale)),
-    priorMean = unname(byCoefficient(if (is.null(model$priorMean)) 0 else model$priorMean, colnames(x), "priorMean")),
-    parameters = c(colnames(x), names(scale)), coefficients = ncol(x),
-    layout = c(built$layout, list(failure = response$failure, outcomes = response$outcomes, columns = names(data))),
+    priorSd = c(perCoefficient(model$priorSd, "priorSd"), unname(scale)),
+    priorMean = perCoefficient(if (is.null(model$priorMean)) 0 else model$priorMean, "priorMean"),
+    parameters = parameters, coefficients = ncol(x),
+    layout = c(built$layout, list(failure = response$failure, outcomes = response$outcomes), variables),
     cases = list(
       x = x, offsets = built$offsets, y = as.double(response$y), constants = unname(response$constants),
-      rows = response$rows
+      rows = response$rows, omitted = omitted
     )
   )
 }
@@ -49,7 +57,8 @@ caseWeights <- function(model, data) {
   if (is.null(kept)) {
     return(NULL)
   }
-  weights <- attempt(plainNumbers(eval(kept$code, as.list(data), list2env(kept$values, parent = kept$home))))
+  outside <- list2env(plainNumbers(kept$values), parent = kept$home)
+  weights <- attempt(plainNumbers(eval(kept$code, as.list(data), outside)))
   if (hasFailed(weights)) stopArgument("weights", "cannot be evaluated: ", conditionMessage(weights), ".")
   if (!is.null(weights)) {
     wanted <- "a finite number for each row of the data, none negative and not all zero"
@@ -84,16 +93,6 @@ glmFrame <- function(model, data, ...) {
   )
 }
 
-# `data`, with plain copies of any integer64 variables that the formula finds elsewhere.
-withPlainVariables <- function(data, formula) {
-  home <- if (is.environment(data)) data else environment(formula)
-  outside <- setdiff(all.vars(formula), if (is.list(data)) names(data))
-  found <- if (!is.null(home)) mget(outside, home, ifnotfound = list(NULL), inherits = TRUE)
-  plain <- plainNumbers(found)
-  changed <- plain[!as.logical(Map(identical, plain, found))]
-  if (length(changed) == 0) data else if (is.list(data)) c(data, changed) else list2env(changed, parent = home)
-}
-
 withoutUnusedLevels <- function(x, name) {
   if (all(levels(x) %in% x)) {
     return(x)
@@ -106,6 +105,7 @@ withoutUnusedLevels <- function(x, name) {
 }
 
 byCoefficient <- function(values, coefficients, name) {
+  if (!is.null(names(values))) names(values) <- make.unique(names(values))
   if (!is.null(names(values)) && setequal(names(values), coefficients)) {
     return(values[coefficients])
   }

@@ -2,12 +2,13 @@
 #'
 #' Builds a kernel from a formula. It is evaluated in the engine, with vector
 #' instructions on every thread. Factors, `offset()` terms and missing rows behave as
-#' in [glm()].
+#' in [glm()]. A fit prints how many rows were left out.
 #'
 #' @section Parameters and priors:
 #' The parameters are the coefficients, in the order of [glm()], and then any scale
-#' parameter. Likelihoods and proper priors keep every constant, so log evidences
-#' compare across models. A flat prior counts as density one, so evidences compare
+#' parameter. A name that occurs twice gets a suffix from [make.unique()]. Likelihoods
+#' and proper priors keep every constant, so log evidences compare across models. A flat
+#' prior counts as density one, so evidences compare
 #' only where the models have the same flat priors: set `priorSd` to choose covariates.
 #'
 #' | Model | Last parameter | Its prior |
@@ -17,13 +18,20 @@
 #'
 #' @section Data at each call:
 #' Without `data`, pass it to the sampler as `data =`, or through [repeatedIS()].
-#' With it, other data may still be passed, and then keep its factor levels and
-#' bases such as `poly()`. So give `data` whenever data sets may differ in their
-#' levels. Variables from outside the data are read once for each data set.
+#' With it, other data may still be passed, and then keep its factor levels, its units of
+#' time and bases such as `poly()`. So give `data` whenever data sets may differ in their
+#' levels. They must hold every variable that `data` supplied. Variables from outside the
+#' data are read once for each data set.
+#'
+#' @section Labels and missing values:
+#' The first label of a factor response is failure, and all others are success. A warning of
+#' class `admitr_stray_labels` says when a label is blank, stands for an unknown outcome,
+#' looks like another spelling of the failure, or joins "yes" and "no". Codes that a
+#' variable's class declares missing, as in data from SPSS, count as `NA`.
 #'
 #' @param formula A two-sided formula. A binomial response is 0 or 1, logical, a
 #'   factor whose first level is failure, a matrix of successes and failures, or a
-#'   proportion of `weights` trials.
+#'   proportion of `weights` trials, which must give whole numbers.
 #' @param family A family, its function or its name: `binomial` with the logit,
 #'   probit or cloglog link, `poisson` with the log link, or `gaussian` with the
 #'   identity.
@@ -136,11 +144,10 @@ glmValue <- function(model, cache, theta, data, log) {
     )
   }
   # Other names than the regression's are only labels, and must not mislead.
-  theta <- orderColumns(theta, design$parameters, onMismatch = function(places) {
-    if (any(places != seq_along(places), na.rm = TRUE)) {
-      stopArgument("mu0", "must have the regression's own names, or none: ", formatNames(design$parameters), ".")
-    }
-  })
+  theta <- orderColumns(theta, design$parameters)
+  if (!identical(colnames(theta), design$parameters) && isMisplaced(colnames(theta), design$parameters)) {
+    stopArgument("mu0", "must have the regression's own names, or none: ", formatNames(design$parameters), ".")
+  }
   value <- unwrap(.Call(wrap__glm_log_posterior, engineOptions(), design, theta))
   if (anyNA(theta)) value[is.na(rowSums(theta))] <- NA
   if (checkFlag(log, "log")) value else exp(value)

@@ -29,13 +29,17 @@ countResponse <- function(y, w, model, refuse) {
 
 binomialResponse <- function(y, w, model, refuse) {
   checkOutcomes(y, model)
-  failure <- if (is.factor(y)) failureLevel(y, model$failure)
+  failure <- if (is.factor(y)) failureLevel(y, model)
   outcomes <- levels(y)
-  if (is.factor(y)) y <- (y != failure) + 0
-  counts <- if (is.numeric(y) && NCOL(y) == 1) cbind(y, 1 - y) else y
+  if (is.factor(y)) {
+    warnStrayLabels(y[w > 0], failure, deparse1(model$formula[[2]]))
+    y <- as.double(!outcomes %in% failure)[y]
+  }
+  isColumn <- is.numeric(y) && NCOL(y) == 1
+  counts <- if (isColumn) cbind(y, 1 - y) else y
   # The weights of proportions are their numbers of trials.
-  if (is.numeric(y) && NCOL(y) == 1 && !isCounts(counts)) {
-    counts <- counts * w
+  if (isColumn && !isCounts(counts)) {
+    counts <- countsOfShares(y, w, deparse1(model$formula[[2]]))
     w <- 1
   }
   if (!isCounts(counts) || NCOL(counts) != 2) {
@@ -51,19 +55,23 @@ binomialResponse <- function(y, w, model, refuse) {
   )
 }
 
-# A label that the first data set lacks would count as a success. Kernels of release 0.1.0 know only the failure.
-checkOutcomes <- function(y, model) {
-  isCoded <- !is.factor(y) && NCOL(y) == 1 && isTRUE(model$failure %in% c("1", "TRUE"))
-  strange <- if (is.factor(y) && !is.null(model$failure)) setdiff(as.character(y), c(model$failure, model$outcomes))
-  if (isCoded || length(strange) > if (is.null(model$outcomes)) 1 else 0) {
-    stopArgument(
-      "data", "has other labels in its response than the data that made the kernel, where failure was `",
-      model$failure, "`. Make it a factor with the same levels."
-    )
+# The successes and failures among `w` trials. The caller refuses values that are no shares at all.
+countsOfShares <- function(y, w, response) {
+  counts <- cbind(y, 1 - y) * w
+  if (isCounts(counts) || !isTRUE(all(y >= 0 & y <= 1))) {
+    return(counts)
   }
-}
-
-failureLevel <- function(y, known) {
-  present <- levels(droplevels(y))
-  if (!is.null(known)) known else if (length(present) > 1) present[1] else levels(y)[1]
+  row <- which.max(rowSums(abs(counts - round(counts))))
+  remedy <- if (all(w == 1)) {
+    "Give the numbers of trials as `weights`."
+  } else if (isCounts(w)) {
+    "If the shares were rounded, write the response as cbind(round(share * trials), trials - round(share * trials))."
+  } else {
+    "Make `weights` the whole numbers of trials."
+  }
+  stopArgument(
+    "formula", "needs shares that give whole numbers of successes and failures; `", response, "` has ",
+    formatNumber(y[row], 7), " of ", formatNumber(w[row], 7), ", which is ", formatNumber(y[row] * w[row], 10), ". ",
+    remedy
+  )
 }

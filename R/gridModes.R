@@ -37,11 +37,11 @@ gridModes <- function(KERNEL, lower, upper, ..., n = 50, neighbours = 8) {
   checkCapture(KERNEL, parent.frame())
   evaluate <- bindKernel(KERNEL, list(...))
   corner <- function(x, name) checkNumbers(x, name, "one or two finite numbers, since the grid is a plane", size = 1:2)
-  if (length(upper) == 2 && setequal(names(upper), names(lower)) && !is.null(names(lower))) upper <- upper[names(lower)]
-  box <- checkBounds(corner(lower, "lower"), corner(upper, "upper"), 2)
+  parameters <- parameterNames(if (length(lower) == 2) names(lower), evaluate, 2)
+  far <- matrix(corner(upper, "upper"), 1, dimnames = list(NULL, if (length(upper) == 2) names(upper)))
+  box <- checkBounds(corner(lower, "lower"), c(matchColumns(far, parameters, "upper")), 2)
   n <- checkCount(n, "n", min = 3, max = 2000)
   neighbours <- checkNumbers(neighbours, "neighbours", "4 or 8", function(x) x %in% c(4, 8), 1)
-  parameters <- parameterNames(if (length(lower) == 2) names(lower), evaluate, 2)
   x <- seq(box$lower[1], box$upper[1], length.out = n)
   y <- seq(box$lower[2], box$upper[2], length.out = n)
   grid <- matrix(as.double(c(rep(x, n), rep(y, each = n))), ncol = 2, dimnames = list(NULL, parameters))
@@ -63,7 +63,7 @@ predict.admitr_modes <- function(object, newdata, ...) {
   checkUnused(...)
   points <- readDraws(if (is.numeric(newdata) && is.null(dim(newdata))) t(newdata) else newdata, "newdata")$draws
   if (ncol(points) != 2) stopArgument("newdata", "must have two columns; it has ", ncol(points), ".")
-  points <- orderColumns(points, colnames(object$modes))
+  points <- matchColumns(points, colnames(object$modes), "newdata")
   nearest <- function(values, axis) {
     index <- round((values - axis[1]) / (axis[2] - axis[1])) + 1
     replace(index, index < 1 | index > length(axis), NA)
@@ -81,6 +81,7 @@ summary.admitr_modes <- function(object, ...) {
 #' @rdname gridModes
 #' @export
 print.admitr_modes <- function(x, ..., digits = NULL) {
+  checkPrintArguments(...)
   say(countOf(nrow(x$modes), "mode"), " on a ", length(x$x), " x ", length(x$y), " grid.")
   if (nrow(x$modes) > 0) print(utils::head(summary(x), 20), digits = checkDigits(digits))
   if (nrow(x$modes) > 20) say("... and ", nrow(x$modes) - 20, " more; see summary().")

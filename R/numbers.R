@@ -1,4 +1,4 @@
-# Numbers in other storage than R's own, as plain doubles.
+# Numbers in other storage than R's own, or with codes for missing values, as plain doubles.
 
 # bit64 keeps an integer in the bits of a double, which read as garbage wherever its methods are not used.
 decodeInteger64 <- function(x) {
@@ -31,8 +31,36 @@ plainNumbers <- function(x) {
     return(x)
   }
   convertLeaves(x, function(x) {
-    if (inherits(x, "integer64")) decodeInteger64(x) else if (isS4(x) && inherits(x, "dMatrix")) as.matrix(x) else x
+    if (inherits(x, "integer64")) {
+      decodeInteger64(x)
+    } else if (isS4(x)) {
+      if (inherits(x, "dMatrix")) as.matrix(x) else x
+    } else {
+      if (is.atomic(x)) withoutMissingCodes(x) else x
+    }
   })
+}
+
+# A class may declare codes such as 999 missing, which read as numbers once it is gone. They become NA. haven's
+# declarations hold even where that package is not loaded.
+withoutMissingCodes <- function(x) {
+  values <- unclass(x)
+  isMissing <- is.na(x)
+  if (length(isMissing) != length(values)) {
+    return(x)
+  }
+  isHaven <- inherits(x, "haven_labelled_spss")
+  if (isHaven) {
+    ends <- attr(x, "na_range")
+    isMissing <- values %in% attr(x, "na_values") | if (length(ends)) values >= ends[1] & values <= ends[2] else FALSE
+  }
+  codes <- which(isMissing & !is.na(values))
+  if (length(codes) == 0) {
+    return(x)
+  }
+  values[codes] <- NA
+  # Another class's is.na() may know only its codes.
+  `oldClass<-`(values, if (isHaven) oldClass(x) else if (is.factor(x)) intersect(class(x), c("ordered", "factor")))
 }
 
 # For the user's data. An integer64 that doubles cannot hold is an identifier, and stays.

@@ -34,6 +34,7 @@ plot.admitr_pmc <- function(x, ..., type = c("trace", "sample", "mixture")) {
 #' @rdname plot.admitr_pmc
 #' @export
 print.admitr_pmc <- function(x, ..., parameters = NULL, digits = NULL) {
+  checkPrintArguments(...)
   trace <- x$trace
   say("Population Monte Carlo with ", describeScheme(x$scheme), ".")
   say(

@@ -12,6 +12,8 @@ estimateDataset <- function(design, kernel, dataset, number, pools, subsample = 
   if (length(estimate$ghat) && is.null(estimate$flag)) {
     estimate["flag"] <- list(unname(doubtsOf(kernel$findings$total())[1]))
   }
+  regression <- attr(kernel$evaluate, "regression", exact = TRUE)
+  if (!is.null(regression)) estimate$omitted <- length(regression()$cases$omitted)
   replace(estimate, "criteria", list(criteria))
 }
 

@@ -3,6 +3,7 @@
 # One data set's kernel: `evaluate` in plain R, a `specFor` a run on some points, the values `at` some, a
 # collector of its `findings`, and two `witnesses` from the last points.
 datasetKernel <- function(design, dataset, findings) {
+  checkUsualColumns(dataset, design$regression)
   evaluate <- bindKernel(design$KERNEL, c(list(dataset), design$extras))
   if (!identical(attr(evaluate, "parameters"), design$carried)) {
     stopArgument(
@@ -10,6 +11,8 @@ datasetKernel <- function(design, dataset, findings) {
       ". Pass a complete data set as `data` to glmKernel()."
     )
   }
+  usual <- design$regression$layout
+  if (!is.null(usual)) checkUsualCoding(dataset, attr(evaluate, "regression")()$layout, usual)
   if (!is.null(design$template)) applyTemplate(design$template, attr(evaluate, "compiler"))
   last <- NULL
   specFor <- function(points) {

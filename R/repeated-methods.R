@@ -6,7 +6,8 @@
 #'
 #' @param x,object A result of [repeatedIS()].
 #' @param ... For `plot()`, [graphical arguments][plot.admitr_sample].
-#' @param row.names,optional Not used; they belong to the generic.
+#' @param row.names `NULL`, or a character vector with a name for each row.
+#' @param optional Not used; it belongs to the generic.
 #' @param parameters `NULL` for the first few, or a vector of names or numbers: the columns of `G` to
 #'   show, and ten at most to plot.
 #' @param parm The same for intervals, with `NULL` for all.
@@ -39,20 +40,27 @@ as.data.frame.admitr_repeated <- function(x, row.names = NULL, optional = FALSE,
   quantiles <- matrix(aperm(x$quantiles, c(2, 1, 3)), length(rows), dimnames = list(NULL, dimnames(x$quantiles)[[3]]))
   diagnostics <- x$diagnostics[rows, ]
   diagnostics$reference <- c(t(x$chosen))
-  data.frame(
+  table <- data.frame(
     dataset = if (is.null(rownames(x$ghat))) rows else rownames(x$ghat)[rows], parameter = colnames(x$ghat),
     mean = c(t(x$ghat)), sd = c(t(x$sd)), quantiles, NSE = c(t(x$NSE)), diagnostics,
     row.names = NULL, check.names = FALSE
   )
+  asTable(table, row.names, ...)
 }
 
 #' @rdname summary.admitr_repeated
 #' @export
-coef.admitr_repeated <- function(object, ...) object$ghat
+coef.admitr_repeated <- function(object, ...) {
+  checkUnused(..., .harmless = "complete")
+  object$ghat
+}
 
 #' @rdname summary.admitr_repeated
 #' @export
-as.matrix.admitr_repeated <- function(x, ...) x$ghat
+as.matrix.admitr_repeated <- function(x, ...) {
+  checkUnused(..., .harmless = "rownames.force")
+  x$ghat
+}
 
 #' @rdname summary.admitr_repeated
 #' @export
@@ -82,6 +90,7 @@ keptQuantiles <- function(fit, probs, name) {
 #' @rdname summary.admitr_repeated
 #' @export
 print.admitr_repeated <- function(x, ..., parameters = NULL, digits = NULL) {
+  checkPrintArguments(...)
   digits <- max(1, checkDigits(digits) - is.null(digits))
   promoted <- sum(x$diagnostics$promoted)
   say(
@@ -99,6 +108,11 @@ print.admitr_repeated <- function(x, ..., parameters = NULL, digits = NULL) {
   ))
   sayOmitted(ncol(x$ghat), parameters)
   cat("\n")
+  omitted <- x[["omitted"]][which(x[["omitted"]] > 0)]
+  if (length(omitted)) {
+    say("The regression leaves out ", countOf(sum(omitted), "row"), " with missing values, in ",
+        countOf(length(omitted), "data set"), ".")
+  }
   sizes <- formatCount(stats::quantile(x$diagnostics$ESS, c(0, 0.5), na.rm = TRUE))
   say("The ESS is ", sizes[1], " at least, with a median of ", sizes[2], ".")
   say(c(describeFlags(x), "The weights look reliable for every data set.")[1])

@@ -3,10 +3,12 @@
 # The design of a simulation study: the checked arguments of repeatedIS(), with
 # * `carried`: the parameter names that the kernel gives, which every data set must share;
 # * `parameters`, `spareStarts`: NULL until there are references, and then their names and some points near them;
+# * `regression`: NULL, or what the data sets of a regression must share;
 # * `template`: NULL, or one trace that serves many data sets;
 # * `luggage`: NULL without workers, and else what they need.
 newDesign <- function(KERNEL, extras, G, strategy, criterion, M, sampler, N, probs, minESS, subsample, start, lower,
-                      upper, carried = NULL, parameters = NULL, spareStarts = NULL, template = NULL, luggage = NULL) {
+                      upper, carried = NULL, parameters = NULL, spareStarts = NULL, regression = NULL, template = NULL,
+                      luggage = NULL) {
   fieldsOfCaller()
 }
 
@@ -41,9 +43,11 @@ newSubsample <- function(criterion, counts, points, values, logIntensity) {
 # * `ghat`, `NSE`, `sd`, `quantiles`, `chosen`: by column of G, the last being the reference that served it;
 # * `reference`, `ESS`, `paretoK`, `logEvidence`, `se`, `flag`: its row of the diagnostics;
 # * `isShort`: whether a better reference would help, or NA if its kernel failed;
-# * `criteria`: NULL, or a matrix with a row for each pool.
+# * `criteria`: NULL, or a matrix with a row for each pool;
+# * `omitted`: NULL, or how many rows a regression left out for missing values.
 newEstimate <- function(flag, isShort, ghat = NULL, NSE = NULL, sd = NULL, quantiles = NULL, chosen = NULL,
-                        reference = NULL, ESS = NULL, paretoK = NULL, logEvidence = NULL, se = NULL, criteria = NULL) {
+                        reference = NULL, ESS = NULL, paretoK = NULL, logEvidence = NULL, se = NULL, criteria = NULL,
+                        omitted = NULL) {
   fieldsOfCaller()
 }
 

@@ -29,6 +29,7 @@ repeatedResult <- function(study, labels, first, criteria) {
     strategy = study$design$strategy, criterion = study$design$criterion, evaluations = findings$evaluations,
     trouble = findings$trouble, compilation = findings$compilation
   )
+  if (!is.null(example$omitted)) fit$omitted <- stats::setNames(as.integer(gather("omitted")), labels)
   warnTrouble(findings)
   if (!is.null(describeFlags(fit))) warn("flagged", describeFlags(fit))
   structure(fit, class = "admitr_repeated")

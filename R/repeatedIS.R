@@ -30,6 +30,10 @@
 #' and one warning of class `admitr_flagged` counts them. The others are kept. No
 #' check can see a distant mode that no reference has.
 #'
+#' With a [glmKernel()], all data sets are read alike: times take the units that most have, and
+#' a factor response the order of labels that most have. A data set is flagged if it lacks a
+#' column that another supplies, or if its levels give a coefficient another meaning.
+#'
 #' @inheritParams autoMit
 #' @param KERNEL A [kernel][admitr-kernel] whose second argument takes one data set.
 #' @param datasets A list of K data sets of any kind. Its names label the results.
@@ -70,6 +74,7 @@
 #' * `chosen`: a matrix like `ghat` with the reference of each estimate;
 #' * `criteria`: under `"modulated"`, an array by data set, first reference and, for
 #'   `"variance"`, column;
+#' * `omitted`: for a [glmKernel()], a vector with the rows that each data set lost to missing values;
 #' * `strategy`, `criterion`, `evaluations`, the `trouble` that [admitr-kernel] describes,
 #'   and the `compilation` that [compileKernel()] does.
 #' @references Gajda, D., Guihenneuc-Jouyaux, C., Rousseau, J., Mengersen, K. and Nur,
@@ -107,12 +112,15 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
   if (missing(strategy) && !missing(criterion)) stopArgument("criterion", 'needs `strategy = "modulated"`. Add that.')
   if (design$strategy == "fixed") design$M <- 1
   first <- checkReferences(references, draws, datasets)
+  design["regression"] <- list(usualRegression(design, datasets))
+  datasets <- withUsualCodings(datasets, design$regression)
   statistics <- dataStatistics(datasets, optionalFunction(statistic, "statistic"))
   if (is.null(first$numbers)) first$numbers <- chooseReferences(statistics, seq_along(datasets), design$M)
   if (design$strategy == "fixed") first <- lapply(first, utils::head, 1)
   example <- firstKernel(design, datasets[union(first$numbers, seq_along(datasets))])
   start <- startOf(mu0, example, limits$dFitted, isNeeded = is.null(sampler) && is.null(draws))
   design[c("carried", "start")] <- list(attr(example, "parameters"), start)
+  design[c("lower", "upper")] <- sharedBounds(design[c("lower", "upper")], start, attr(example, "shapes"))
   if (workerCount() > 1) design$luggage <- luggageFor(list(design[c("KERNEL", "extras", "G", "sampler")], datasets))
   count <- length(first$numbers)
   checkMemory(1.1 * count * design$N * ((design$strategy == "pooled") * 2 * count + 6 * length(design$start) + 8), "M")
@@ -133,10 +141,22 @@ checkDatasets <- function(datasets, design) {
   routeArguments(c(list(NULL), design$extras), list(KERNEL = design$KERNEL))
 }
 
+# Later starts and draws have distinct names, so a name that `start` repeats is resolved now.
+sharedBounds <- function(bounds, start, shapes) {
+  bounds <- lapply(bounds, withFlatNames, shapes)
+  if (!anyDuplicated(names(start))) {
+    return(bounds)
+  }
+  checkBounds(bounds$lower, bounds$upper, length(start), parameters = names(start))[c("lower", "upper")]
+}
+
 # The kernel of the first of these data sets that it can read.
 firstKernel <- function(design, datasets) {
   for (dataset in datasets) {
-    evaluate <- attempt(bindKernel(design$KERNEL, c(list(dataset), design$extras)))
+    evaluate <- attempt({
+      checkUsualColumns(dataset, design$regression)
+      bindKernel(design$KERNEL, c(list(dataset), design$extras))
+    })
     if (!hasFailed(evaluate)) {
       return(evaluate)
     }

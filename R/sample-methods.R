@@ -4,7 +4,7 @@
 #' a fit that holds a sample.
 #'
 #' @param x,object A [weighted sample][weightedSample].
-#' @param ... Not used; an argument here is an error, except in `print()`.
+#' @param ... Not used; an argument here is an error. `print()` lets those of [print.default()] pass.
 #' @param probs Numeric vector: the probabilities of the quantiles. Each is the
 #'   smallest draw at which the weighted distribution function reaches it.
 #' @param log `TRUE` or `FALSE`: whether to return the logs of the weights.
@@ -69,6 +69,7 @@ print.admitr_cautioned <- function(x, ...) {
 #' @rdname summary.admitr_sample
 #' @export
 print.admitr_sample <- function(x, ..., parameters = NULL, digits = NULL) {
+  checkPrintArguments(...)
   say("A weighted sample of ", countOf(nrow(x$draws), "draw"), " of ", countOf(ncol(x$draws), "parameter"), ".")
   sayCompilation(attr(x, "compilation"), nrow(x$draws))
   printSample(checkSample(x), attr(x, "caution"), parameters, digits)
@@ -94,6 +95,7 @@ printSample <- function(sample, caution, parameters, digits) {
   diagnosis <- diagnose(sample)
   evidence <- logEvidence(sample)
   cat("\n")
+  sayLeftOut(attr(sample, "regression", exact = TRUE))
   say(
     "ESS ", formatCount(diagnosis$ESS), " (", formatNumber(100 * diagnosis$ESS / diagnosis$N, 2), "%)",
     if (is.null(sample$groups)) {

@@ -121,6 +121,7 @@ describeScheme <- function(scheme) {
 
 #' @export
 print.admitr_scheme <- function(x, ...) {
+  checkPrintArguments(...)
   say("A scheme for pmc(): ", describeScheme(x), ".")
   invisible(x)
 }

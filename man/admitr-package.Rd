@@ -80,6 +80,7 @@ Those of your kernel pass as they are. Each error of admitr's own has the class
    \code{admitr_captured_argument} \tab Warning: the kernel has an argument such as \code{N}, which admitr took for its own. \cr
    \code{admitr_kernel_nan}, \code{admitr_numerical}, \code{admitr_not_log} \tab Warnings of the \link[=admitr-kernel]{kernel contract}. \cr
    \code{admitr_contrasts_dropped} \tab Warning: \code{\link[=glmKernel]{glmKernel()}} met a factor whose contrasts cover unused levels. \cr
+   \code{admitr_stray_labels} \tab Warning: a response of \code{\link[=glmKernel]{glmKernel()}} has blank or stray labels. \cr
    \code{admitr_not_finite} \tab Warning: \code{G} is not finite at a draw that has weight. \cr
    \code{admitr_plain_weights} \tab Warning: log weights look like plain ones. \cr
    \code{admitr_default_mixture} \tab Warning: \code{mit} was empty. \cr

@@ -31,7 +31,8 @@
 \arguments{
 \item{object, x}{A \link[=weightedSample]{weighted sample}, or a fit that holds one in \verb{$sample}.}
 
-\item{...}{Not used.}
+\item{...}{Not used. An argument here is an error, except for those that R's own functions pass to
+any method, such as \code{complete} and \code{stringsAsFactors}.}
 
 \item{parm}{\code{NULL} for all, or a vector of names or numbers of parameters. A block's name,
 such as \code{"beta"}, stands for all of it.}
@@ -47,7 +48,9 @@ sample's ESS, which is what they are worth.}
 
 \item{weighted}{\code{TRUE} or \code{FALSE}: whether to keep the weights and not resample.}
 
-\item{row.names, optional}{Not used; they belong to the generic.}
+\item{row.names}{\code{NULL}, or a character vector with a name for each row.}
+
+\item{optional}{Not used; it belongs to the generic.}
 }
 \value{
 \code{coef()} returns the posterior means, and \code{vcov()} their d x d covariance matrix.

@@ -29,7 +29,8 @@ Gives log Bayes factors and posterior model probabilities, with their Monte Carl
 Evidences compare only if every kernel keeps all its normalising constants, and all
 are for the same data. \strong{A flat prior has no constant}, so it must be one that all
 models share, as on an intercept. For fits of \code{\link[=glmKernel]{glmKernel()}} a warning of class
-\code{admitr_not_comparable} says when those or the responses differ. In a kernel of your own,
+\code{admitr_not_comparable} says when those, the responses or the rows differ. Rows are told apart
+by their names and by the covariates that the models share. In a kernel of your own,
 admitr cannot tell the prior from the likelihood.
 
 A fit's own warning is raised again, with the class \code{admitr_unreliable_weights}. Both

@@ -19,7 +19,7 @@ glmKernel(
 \arguments{
 \item{formula}{A two-sided formula. A binomial response is 0 or 1, logical, a
 factor whose first level is failure, a matrix of successes and failures, or a
-proportion of \code{weights} trials.}
+proportion of \code{weights} trials, which must give whole numbers.}
 
 \item{family}{A family, its function or its name: \code{binomial} with the logit,
 probit or cloglog link, \code{poisson} with the log link, or \code{gaussian} with the
@@ -51,13 +51,14 @@ names and a start, and can be saved or sent to a worker.
 \description{
 Builds a kernel from a formula. It is evaluated in the engine, with vector
 instructions on every thread. Factors, \code{offset()} terms and missing rows behave as
-in \code{\link[=glm]{glm()}}.
+in \code{\link[=glm]{glm()}}. A fit prints how many rows were left out.
 }
 \section{Parameters and priors}{
 
 The parameters are the coefficients, in the order of \code{\link[=glm]{glm()}}, and then any scale
-parameter. Likelihoods and proper priors keep every constant, so log evidences
-compare across models. A flat prior counts as density one, so evidences compare
+parameter. A name that occurs twice gets a suffix from \code{\link[=make.unique]{make.unique()}}. Likelihoods
+and proper priors keep every constant, so log evidences compare across models. A flat
+prior counts as density one, so evidences compare
 only where the models have the same flat priors: set \code{priorSd} to choose covariates.\tabular{lll}{
    Model \tab Last parameter \tab Its prior \cr
    Gaussian \tab \code{log(sigma)} \tab Flat, or normal with mean 0 and sd \code{logSigmaSd} \cr
@@ -68,9 +69,18 @@ only where the models have the same flat priors: set \code{priorSd} to choose co
 \section{Data at each call}{
 
 Without \code{data}, pass it to the sampler as \verb{data =}, or through \code{\link[=repeatedIS]{repeatedIS()}}.
-With it, other data may still be passed, and then keep its factor levels and
-bases such as \code{poly()}. So give \code{data} whenever data sets may differ in their
-levels. Variables from outside the data are read once for each data set.
+With it, other data may still be passed, and then keep its factor levels, its units of
+time and bases such as \code{poly()}. So give \code{data} whenever data sets may differ in their
+levels. They must hold every variable that \code{data} supplied. Variables from outside the
+data are read once for each data set.
+}
+
+\section{Labels and missing values}{
+
+The first label of a factor response is failure, and all others are success. A warning of
+class \code{admitr_stray_labels} says when a label is blank, stands for an unknown outcome,
+looks like another spelling of the failure, or joins "yes" and "no". Codes that a
+variable's class declares missing, as in data from SPSS, count as \code{NA}.
 }
 
 \examples{

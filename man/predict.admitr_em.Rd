@@ -4,6 +4,7 @@
 \alias{predict.admitr_em}
 \alias{simulate.admitr_em}
 \alias{logLik.admitr_em}
+\alias{nobs.admitr_em}
 \alias{summary.admitr_em}
 \alias{as.data.frame.admitr_em}
 \alias{coef.admitr_em}
@@ -22,6 +23,8 @@
 \method{simulate}{admitr_em}(object, nsim = 1, seed = NULL, ...)
 
 \method{logLik}{admitr_em}(object, ...)
+
+\method{nobs}{admitr_em}(object, ...)
 
 \method{summary}{admitr_em}(object, ...)
 
@@ -51,7 +54,9 @@ frame. Columns are matched by name if they have names, and else by position.}
 
 \item{seed}{\code{NULL}, or a seed for these draws alone, as in \code{\link[stats:simulate]{stats::simulate()}}.}
 
-\item{row.names, optional}{Not used; they belong to the generic.}
+\item{row.names}{\code{NULL}, or a character vector with a name for each row.}
+
+\item{optional}{Not used; it belongs to the generic.}
 
 \item{probs}{Numeric vector: the probabilities of the quantiles.}
 
@@ -66,7 +71,7 @@ that is missing or outside the bounds has no class. \code{simulate()} returns a 
 frame. \code{summary()} returns a data frame with each component's probability,
 degrees of freedom, locations and scales, and so does \code{as.data.frame()}. \code{coef()} returns the
 locations, with a row per component. \code{quantile()} returns those of the fitted mixture's
-marginals, with a row per column. \code{logLik()} serves \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}}.
+marginals, with a row per column. \code{logLik()} serves \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}}, and \code{nobs()} gives their n.
 }
 \description{
 Use a mixture that was fitted to data

@@ -5,9 +5,16 @@
 \alias{loo.admitr_fit}
 \alias{fitted.admitr_fit}
 \alias{residuals.admitr_fit}
+\alias{nobs.admitr_fit}
 \title{Predict from a regression, and cross-validate it}
 \usage{
 \method{predict}{admitr_fit}(object, newdata = NULL, type = c("link", "response"), level = 0.95, ...)
+
+\method{fitted}{admitr_fit}(object, newdata = NULL, type = c("response", "link"), ...)
+
+\method{residuals}{admitr_fit}(object, type = "response", ...)
+
+\method{nobs}{admitr_fit}(object, ...)
 
 \method{loo}{admitr_fit}(x, ...)
 }
@@ -15,24 +22,26 @@
 \item{object, x}{A fit or a weighted sample of a \code{\link[=glmKernel]{glmKernel()}}.}
 
 \item{newdata}{\code{NULL} for the fitted cases, or a data frame or list with the formula's
-covariates and offsets.}
+covariates and offsets. It must hold all of them. Times are converted to the fitted units.}
 
 \item{type}{\code{"link"} for the linear predictor, or \code{"response"} for the expected response. With
-\code{overdispersion} that averages over the normal error.}
+\code{overdispersion} that averages over the normal error. \code{residuals()} has only the latter.}
 
 \item{level}{One number between 0 and 1: the probability inside the interval.}
 
-\item{...}{For \code{loo()}, arguments of \code{\link[loo:loo]{loo::loo()}} such as \code{cores}. \code{predict()} has none.}
+\item{...}{For \code{loo()}, arguments of \code{\link[loo:loo]{loo::loo()}} such as \code{cores}. The others have none.}
 }
 \value{
 \code{predict()} returns a data frame with a row per case: the posterior \code{mean}, its \code{sd},
 and the \code{lower} and \code{upper} ends of an equal-tailed interval. They describe the expectation,
 and not a new observation. A case with a missing value gets \code{NA}.
 
-\code{fitted()} gives the means of the fitted cases' expected responses, and \code{residuals()} the
-responses less those.
+\code{fitted()} gives the means alone, by default of the expected responses, and \code{residuals()} the
+responses less those. If the fit was made under \code{options(na.action = "na.exclude")}, all
+three have \code{NA} for each row that it left out.
 
-\code{loo()} returns loo's own result, with a row for each case that has weight.
+\code{nobs()} counts the cases that have weight. \code{loo()} returns loo's own result, with a row for
+each of them. \code{loo::loo_compare()} warns if two such results are of other responses or rows.
 }
 \description{
 For a fit or a sample whose kernel came from \code{\link[=glmKernel]{glmKernel()}}. Both respect the weights

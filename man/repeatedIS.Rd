@@ -84,6 +84,7 @@ or \code{NA}. Under \code{"variance"} they describe the column with the lowest E
 \item \code{chosen}: a matrix like \code{ghat} with the reference of each estimate;
 \item \code{criteria}: under \code{"modulated"}, an array by data set, first reference and, for
 \code{"variance"}, column;
+\item \code{omitted}: for a \code{\link[=glmKernel]{glmKernel()}}, a vector with the rows that each data set lost to missing values;
 \item \code{strategy}, \code{criterion}, \code{evaluations}, the \code{trouble} that \link{admitr-kernel} describes,
 and the \code{compilation} that \code{\link[=compileKernel]{compileKernel()}} does.
 }
@@ -123,6 +124,10 @@ while it helps; any still left get a chain of their own.
 \code{diagnostics$flag} gives the reason for each data set that fails or stays short,
 and one warning of class \code{admitr_flagged} counts them. The others are kept. No
 check can see a distant mode that no reference has.
+
+With a \code{\link[=glmKernel]{glmKernel()}}, all data sets are read alike: times take the units that most have, and
+a factor response the order of labels that most have. A data set is flagged if it lacks a
+column that another supplies, or if its levels give a coefficient another meaning.
 }
 
 \examples{

@@ -32,7 +32,9 @@
 
 \item{x, object}{A result of \code{\link[=repeatedIS]{repeatedIS()}}.}
 
-\item{row.names, optional}{Not used; they belong to the generic.}
+\item{row.names}{\code{NULL}, or a character vector with a name for each row.}
+
+\item{optional}{Not used; it belongs to the generic.}
 
 \item{parm}{The same for intervals, with \code{NULL} for all.}
 

@@ -13,7 +13,7 @@
 \method{weights}{admitr_sample}(object, ..., log = FALSE)
 }
 \arguments{
-\item{...}{Not used; an argument here is an error, except in \code{print()}.}
+\item{...}{Not used; an argument here is an error. \code{print()} lets those of \code{\link[=print.default]{print.default()}} pass.}
 
 \item{probs}{Numeric vector: the probabilities of the quantiles. Each is the
 smallest draw at which the weighted distribution function reaches it.}

@@ -85,3 +85,23 @@ test_that("a comparison carries warnings along, and sees flat priors", {
   expect_warning(compareEvidence(fitOf(dist ~ 1), fitOf(log(dist) ~ 1)), "different responses")
   expect_silent(compareEvidence(fitOf(dist ~ 1), fitOf(dist ~ speed, priorSd = c(Inf, 5))))
 })
+
+test_that("methods refuse what they cannot use, but not what R's own callers pass", {
+  old <- readRDS(test_path("fixtures", "results-0.2.0.rds"))$results
+  methods <- list(
+    regression = c(coef, vcov, fitted, residuals, nobs, as.matrix, as.data.frame, loo::loo),
+    fitMit = c(coef, logLik, nobs, as.data.frame), repeated = c(coef, as.matrix, as.data.frame),
+    sample = NULL, anneal = NULL, mixturePmc = NULL, modes = NULL, scheme = NULL
+  )
+  for (name in names(methods)) {
+    for (method in c(methods[[name]], print)) expectRefusal(method(old[[name]], pars = 1), "`pars`")
+    expect_output(print(old[name], digits = 3, quote = FALSE))
+  }
+  for (x in old[c("regression", "fitMit", "repeated")]) {
+    expect_identical(coef(x, complete = FALSE), coef(x))
+    expect_identical(dim(data.frame(x)), dim(as.data.frame(x)))
+  }
+  expect_identical(rownames(as.data.frame(sample, c("p", "q"), N = 2)), c("p", "q"))
+  expect_equal(fitted(old$regression, data.frame(speed = 0))[[1]], coef(old$regression)[[1]])
+  expectRefusal(residuals(old$regression, "pearson"), "`type`")
+})
