@@ -1,6 +1,8 @@
 # Everything that these targets build stays in .build/.
 BUILD := $(CURDIR)/.build
 LIBRARY := $(BUILD)/library
+# Where the targets that take R from conda-forge keep it.
+ENVS ?= $(BUILD)/envs
 CARGO := cd src/rust && cargo
 
 export PATH := $(PATH):$(HOME)/.cargo/bin
@@ -10,7 +12,7 @@ export ADMITR_BUILD_CACHE := $(BUILD)/cargo
 
 .NOTPARALLEL:
 .PHONY: demo test quick bench dist check valgrind install document lint lint-engine lint-r test-rust test-r \
-  test-long test-arm test-install clean stage install-offline dist-staged check-brief
+  test-long test-current check-current test-arm test-install clean stage install-offline dist-staged check-brief
 
 # Runs two lists of targets side by side, since each mostly keeps one core busy.
 define together
@@ -97,8 +99,14 @@ test-r:
 test-long: setup-test install
 	ADMITR_LONG_TESTS=true $(MAKE) test-r
 
+test-current:
+	tools/test-current.sh "$(BUILD)" "$(abspath $(ENVS))" "$(TEST)"
+
+check-current: dist
+	tools/check-current.sh "$(BUILD)" "$(abspath $(ENVS))"
+
 test-arm: setup-arm
-	tools/test-arm.sh "$(BUILD)"
+	tools/test-arm.sh "$(BUILD)" "$(abspath $(ENVS))" "$(TEST)"
 
 clean:
 	rm -rf "$(BUILD)"

@@ -2,6 +2,7 @@
 # Runs R CMD check --as-cran on the source package in the given folder, and fails on any error or warning.
 # The check installs it outside the checkout, offline and with an empty home, and the README's example runs on that.
 # With --brief it links the engine that install-offline.sh has built, and leaves the tests to `make test-r`.
+# With --bare it needs no suggested package, and so leaves out the tests and the vignettes.
 set -eu
 
 build=$1
@@ -24,6 +25,10 @@ if [ "${2:-}" = --brief ]; then
   flags="$flags --no-tests"
 else
   unset ADMITR_BUILD_CACHE
+fi
+if [ "${2:-}" = --bare ]; then
+  export _R_CHECK_FORCE_SUGGESTS_=false
+  flags="$flags --no-tests --ignore-vignettes"
 fi
 status=0
 R CMD check --as-cran $flags "$build"/admitr_*.tar.gz || status=$?

@@ -1,5 +1,6 @@
 #!/bin/sh
-# Runs the engine's tests for aarch64 under qemu, with Debian's rustc-web and its standard library for arm64.
+# Runs the engine's tests and then R's for aarch64 under qemu, with Debian's rustc-web and its library for arm64.
+# Takes the build folder, the folder of environments, and a pattern for the names of R's test files.
 set -eu
 
 work="$1/arm"
@@ -25,5 +26,5 @@ export RUSTC=/usr/bin/rustc CARGO_TARGET_DIR="$work/cargo"
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUSTFLAGS="--sysroot ${library%/lib/rustlib/*}"
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch64-linux-gnu"
-cd src/rust
-cargo test --release --locked --workspace --exclude admitr --target $target --lib --tests
+(cd src/rust && cargo test --release --locked --workspace --exclude admitr --target $target --lib --tests)
+tools/test-arm-r.sh "$work" "$2" "${3:-}"
