@@ -39,7 +39,9 @@
 #' Trouble is far if, on the line from the mass to it, the last values that can be had
 #' are negligible: as low as a normal density about five standard deviations out.
 #' Noise is a value that repeats at the same point and jumps between neighbouring
-#' ones, as where two [lgamma()] terms cancel. Its warning names the parameter.
+#' ones, as where two [lgamma()] terms cancel. It may also come in wide steps, as in
+#' `log(pnorm(b) - pnorm(a))`, `log(1 - exp(-x))` or `log(prod())`, and end in an underflow that
+#' cuts off mass. Its warning shows a point, and names the stable forms.
 #'
 #' The counts are the `trouble` of a result: `missing`, `infinite` and `errors`.
 #' The tests take some rows, which count as evaluations. A row that is repeated to find

@@ -59,6 +59,7 @@
 #' | `admitr_missing_package` | Error: a suggested package is needed. |
 #' | `admitr_internal` | Error: a fault of admitr's own. |
 #' | `admitr_unreliable_weights` | Warning: see [diagnoseIS()]. |
+#' | `admitr_heavy_tails` | Warning: [annealIS()] has left part of a heavy tail empty. |
 #' | `admitr_budget`, `admitr_many_modes`, `admitr_rounding` | Warnings of [autoMit()] and [annealIS()]. |
 #' | `admitr_warmup`, `admitr_divergent`, `admitr_groups_disagree` | Warnings of [annealIS()]. |
 #' | `admitr_no_gradient` | A message: [annealIS()] must do without a gradient. |

@@ -15,11 +15,13 @@
 #' @section Method:
 #' 1. Chains climb from points around `mu0` to the mass, and are sorted by the valleys
 #'    between them. More chains then start from mirror images, from far points, from behind
-#'    valleys along each parameter, and from combinations of the modes that are known.
+#'    valleys along each parameter, and from combinations of the modes that are known. Chains
+#'    that no fit accounts for, as on a narrow peak at `mu0`, count as a mode too.
 #' 2. The chains of each mode sample in growing windows, until a test finds no drift and
 #'    the fit no longer improves. Each window fits a reference to their draws and gradients:
 #'    a scale for each parameter, a link to its neighbour, and some axes. That is also the
-#'    metric of the moves, and past 64 parameters it costs d, not d^2, a step.
+#'    metric of the moves, and past 64 parameters it costs d, not d^2, a step. Beside a wall of
+#'    `-Inf` the reference follows the draws alone, and shrinks until enough of it is inside.
 #' 3. A pilot fixes the powers, the steps and the number of moves.
 #' 4. 32 independent groups of particles cross from the reference to the target. Each
 #'    resamples within itself, and its evidence is unbiased. Steps are jittered, and shrink
@@ -48,6 +50,7 @@
 #' | `admitr_warmup` | The warm-up's chains were still drifting at its end. |
 #' | `admitr_divergent` | Moves at the target diverged, so part of it may be out of reach. |
 #' | `admitr_groups_disagree` | The groups differ too much, or the moves hardly mix. |
+#' | `admitr_heavy_tails` | Mass lies further out than the particles have gone. |
 #' | `admitr_many_modes` | There are probably more modes than were kept. |
 #' | `admitr_rounding`, `admitr_numerical`, `admitr_not_log` | As for [autoMit()]. |
 #'
@@ -146,6 +149,12 @@ annealingShortfalls <- function(run, evaluations, sample, bounds) {
     },
     divergent = if (length(run$divergent)) {
       paste0(formatNumber(100 * run$divergent, 2), "% of the moves diverged, so part of the target may be missing.")
+    },
+    heavy_tails = if (length(run$missed)) {
+      paste0(
+        "The particles lack ", formatNumber(100 * run$missed, 2), "% of the mass or more, far out in a heavy tail. ",
+        "Write the kernel in parameters with lighter tails, such as asinh(x), with their Jacobian."
+      )
     },
     groups_disagree = if (disagrees) {
       "The groups of particles disagree or have not mixed, so do not trust the estimates or their standard errors."

@@ -9,7 +9,7 @@ roundingText <- function(parameters) {
   if (length(parameters)) {
     paste(
       "Rounding against a bound loses mass of", paste0(formatNames(parameters), "."), "Use Inf for no bound, or",
-      "write the kernel in a parameter that has its bound at zero."
+      "write the kernel in the log of the distance from the bound, or choose a prior with less mass so near to it."
     )
   }
 }
@@ -46,7 +46,10 @@ autoShortfalls <- function(run, diagnosis, rounded) {
   )
 }
 
-# The parameters with mass at distances from a bound that doubles cannot tell apart.
+# The engine stops at a log distance of 350 from a bound. A tail with mass past this has about as much beyond that.
+nearlyOutOfReach <- 300
+
+# The parameters with mass at distances from a bound that doubles cannot tell apart, or cannot hold.
 roundedParameters <- function(sample, bounds) {
   w <- if (length(bounds)) weights(sample)
   isRounded <- function(j) {
@@ -54,7 +57,8 @@ roundedParameters <- function(sample, bounds) {
     nearest <- ifelse(x - bounds$lower[j] < bounds$upper[j] - x, bounds$lower[j], bounds$upper[j])
     spacing <- .Machine$double.eps * abs(nearest)
     isCoarse <- abs(x - nearest) < 100 * spacing | diff(range(x)) < 1000 * spacing
-    sum(w[w > 0][isCoarse]) > 1e-3
+    isExtreme <- is.finite(nearest) & abs(log(abs(x - nearest))) > nearlyOutOfReach
+    sum(w[w > 0][isCoarse | isExtreme]) > 1e-3
   }
   colnames(sample$draws)[Filter(isRounded, which(is.finite(bounds$lower) | is.finite(bounds$upper)))]
 }

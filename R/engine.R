@@ -52,7 +52,8 @@ unwrap <- function(result, columns = NULL) {
     memory = abort("too_large", "There is no room for another ", formatBytes(result$bytes), ". Use fewer draws."),
     infinite = abort(
       "bad_kernel", "`KERNEL` returned +Inf at ", formatPoint(result$point), ". A log-kernel must be finite or -Inf: ",
-      "check its sign, look for an overflow there, or transform the parameters to remove a pole."
+      "check its sign, look for an overflow there, or transform the parameters to remove a pole.",
+      if (length(result$advice)) paste(" If a term has rounded to zero, mend that.", result$advice)
     ),
     mixed = abort(
       "bad_kernel", "`KERNEL` mixes the rows of its matrix: one point gave ", formatNumber(result$together, 7),

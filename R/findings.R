@@ -43,12 +43,14 @@ runKernel <- function(spec, call) {
     abandon(guard$compiler)
     return(runKernel(spec, call))
   }
+  if (failure == "infinite") result$advice <- stableForms(guard$compiler$source$f, isCertain = FALSE)
   if (failure == "failed") raiseKernelError(guard, result$point, spec$dimnames[[2]])
   if (!is.null(guard$findings)) {
     found <- guard$findings
     guard$findings <- newFindings(
       found$evaluations, found$trouble, found$missingPoint, if (found$hasWarned) guard$nanWarning,
       completeNames(spec$dimnames[[2]], max(0, found$fenced))[found$fenced], found$isNoisy, found$looksLikeDensity,
+      if (length(found$noisePoint)) list(point = found$noisePoint, advice = stableForms(guard$compiler$source$f)),
       compilationOf(guard$compiler, guard$rowsInR)
     )
     (if (hasFailed && identical(spec$report, identity)) warnFindings else spec$report)(guard$findings)
@@ -69,13 +71,14 @@ programsHeld <- function(guard, dimnames, seemsMixed) {
 
 # `trouble` counts the points at which the kernel was NaN, was +Inf and failed. `missingPoint` is one of
 # the first kind that lies beside the mass, and `nanWarning` R's own warning from there. `fenced` names the
-# parameters along which noise was fenced off, and `isNoisy` says that noise lies beside the mass.
+# parameters along which noise was fenced off, and `isNoisy` says that noise lies beside the mass. `noise` is
+# NULL, or a `point` with noise and the `advice` for it.
 newFindings <- function(evaluations = 0, trouble = numeric(3), missingPoint = NULL, nanWarning = NULL, fenced = NULL,
-                        isNoisy = FALSE, looksLikeDensity = FALSE, compilation = NULL) {
+                        isNoisy = FALSE, looksLikeDensity = FALSE, noise = NULL, compilation = NULL) {
   list(
     evaluations = evaluations, trouble = stats::setNames(trouble, c("missing", "infinite", "errors")),
     missingPoint = missingPoint, nanWarning = nanWarning, fenced = unique(fenced), isNoisy = isNoisy,
-    looksLikeDensity = looksLikeDensity, compilation = compilation
+    looksLikeDensity = looksLikeDensity, noise = noise, compilation = compilation
   )
 }
 
@@ -86,7 +89,8 @@ addFindings <- function(a, b) {
   if (length(compilation)) compilation$rowsInR <- sum(a$compilation$rowsInR, b$compilation$rowsInR)
   newFindings(
     a$evaluations + b$evaluations, a$trouble + b$trouble, first("missingPoint"), first("nanWarning"),
-    c(a$fenced, b$fenced), a$isNoisy || b$isNoisy, a$looksLikeDensity || b$looksLikeDensity, compilation
+    c(a$fenced, b$fenced), a$isNoisy || b$isNoisy, a$looksLikeDensity || b$looksLikeDensity,
+    if (b$isNoisy && !a$isNoisy) b$noise else first("noise"), compilation
   )
 }
 
@@ -106,8 +110,8 @@ doubtsOf <- function(findings, missed = NULL) {
     numerical = if (findings$isNoisy) {
       paste0(
         "`KERNEL` returns rounding noise beside the mass",
-        if (length(findings$fenced)) paste(", along", formatNames(findings$fenced)), ", so the result cannot be ",
-        "trusted. Rewrite terms that cancel, as with dt(), dnbinom() or log1p(), or bound the parameter."
+        if (length(findings$fenced)) paste(", along", formatNames(findings$fenced)), ", as at ",
+        formatPoint(findings$noise$point), ", so the result cannot be trusted. ", findings$noise$advice
       )
     },
     unreliable_weights = if (length(missed)) {
@@ -145,8 +149,9 @@ warnTrouble <- function(findings) {
   if (length(findings$fenced) && !findings$isNoisy) {
     warn(
       "numerical", "At extreme values of ", formatNames(findings$fenced), ", `KERNEL` returns rounding noise or ",
-      "overflows. That region is far from the mass, and was left out. A bound on the parameter ends this warning.",
-      data = list(parameters = findings$fenced)
+      "overflows, as at ", formatPoint(findings$noise$point), ". That region is far from the mass, and was left out. ",
+      "A bound on the parameter ends this warning. ", findings$noise$advice,
+      data = list(parameters = findings$fenced, point = findings$noise$point)
     )
   }
 }

@@ -58,7 +58,7 @@ attemptKernel <- function(guard, theta, isProbe) {
     },
     warning = function(w) {
       if (isNanWarning(w)) list2env(list(nanWarning = w, hasWarned = TRUE), guard)
-      if (isProbe || isNanWarning(w)) tryInvokeRestart("muffleWarning") else guard$passOnce(w)
+      if (isProbe || isNanWarning(w) || isRestartedPromise(w)) tryInvokeRestart("muffleWarning") else guard$passOnce(w)
     }
   )
 }

@@ -65,6 +65,7 @@ pub fn annealed_to_list(session: &Session, runtime: &Runtime, spec: &Input, fit:
         isOverBudget = doubts.is_over_budget,
         hasMoreModes = doubts.has_more_modes,
         divergent = doubts.divergent,
+        missed = doubts.missed,
         groupsDisagree = doubts.groups_disagree,
         isUnmixed = doubts.is_unmixed
     ))

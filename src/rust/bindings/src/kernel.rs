@@ -127,6 +127,7 @@ fn findings_to_list(tally: &Tally, findings: Findings) -> Value {
         hasWarned = findings.has_warned,
         fenced = findings.fenced.iter().map(|j| j + 1).collect::<Vec<usize>>(),
         isNoisy = findings.is_noisy,
+        noisePoint = findings.noise.as_ref().map_or(&[][..], |point| point.as_slice()),
         looksLikeDensity = findings.looks_like_density
     )
 }

@@ -15,6 +15,8 @@ const STAGES: usize = 9;
 const SIDESTEP: f64 = 0.2;
 /// A mass that falls by less than this over a stage, on the log scale, is not running out.
 const SMALLEST_FALL: f64 = 0.1;
+/// A fall by less than this on the way to a bound may be rounding. A gamma prior of shape 1e-6 falls further.
+const SLOWEST_FALL: f64 = 1e-4;
 /// Heights closer than this are those of one point.
 const ROUNDING: f64 = 1e-9;
 /// The coordinate axes are followed for so many stages whatever their mass: as far as heavy-tailed draws
@@ -72,8 +74,21 @@ pub fn seems_improper(kernel: &mut Kernel, start: Rays) -> Result<bool> {
     // A ray that was pulled within reach stands still, so its height alone must count.
     let stands = |masses: &[f64; 2]| (masses[1] - masses[0] - GROWTH.ln()).abs() < ROUNDING;
     let reach = GROWTH.ln() * (STAGES - 1) as f64;
-    let never_ends = |masses: &[f64; 2]| {
-        masses[1] > masses[0] - SMALLEST_FALL && !(stands(masses) && masses[1] < reach - EXHAUSTED)
-    };
-    Ok(rays.iter().any(|ray| never_ends(&ray.masses)))
+    for ray in rays.iter().filter(|ray| ray.masses[1] > ray.masses[0] - SMALLEST_FALL) {
+        let end = &origin + &ray.direction * reach.exp();
+        if !stands(&ray.masses)
+            || (ray.masses[1] > reach - EXHAUSTED && !falls_towards(kernel, &origin, end)?)
+        {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// Whether the target still falls over the second half of the way to the last point that can be represented. On the
+/// log scale of a bounded coordinate, any steady fall has a finite integral.
+fn falls_towards(kernel: &mut Kernel, origin: &Vector, mut end: Vector) -> Result<bool> {
+    kernel.bounds.pull_within_reach(end.as_mut_slice());
+    let values = kernel.probe(&[origin.lerp(&end, 0.5), end])?;
+    Ok(values.is_some_and(|values| values[1] < values[0] - SLOWEST_FALL))
 }

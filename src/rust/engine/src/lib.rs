@@ -15,6 +15,7 @@ pub mod program;
 pub mod target;
 pub mod weights;
 
+mod dilation;
 pub mod em;
 pub mod importance;
 pub mod improper;

@@ -13,7 +13,7 @@ mod pilot;
 mod reference;
 mod resampling;
 mod schedule;
-mod statistics;
+pub(crate) mod statistics;
 mod sweep;
 mod tail;
 #[cfg(test)]

@@ -11,10 +11,12 @@ use super::sweep::{Mover, Steering};
 use super::tail::Tail;
 use super::warmup::{Camp, NEGLIGIBLE, Warmup, is_endless};
 use super::{Fit, Mode};
+use crate::dilation::missing_tail;
 use crate::error::Result;
 use crate::importance::Sample;
 use crate::points::{Points, stack};
 use crate::random::Stream;
+use crate::tails::TOLERATED_BIAS;
 use crate::weights::{Groups, Weights};
 
 /// With so many groups a standard error is good to 13%, and an interval of 1.96 of them covers 94%.
@@ -57,6 +59,8 @@ pub struct Doubts {
     pub has_more_modes: bool,
     /// The share of the moves at the target that diverged, where that is too large.
     pub divergent: Option<f64>,
+    /// The share of the mass that the sample's tail lacks, where that biases the evidence.
+    pub missed: Option<f64>,
     pub groups_disagree: bool,
     /// The particles had not reached the target, or the moves hardly mix there.
     pub is_unmixed: bool,
@@ -287,6 +291,8 @@ impl Voyage {
         let [agrees, passes] =
             AGREEMENT.map(|[most, least]| variance <= most * slack && share >= least / slack);
         doubts.groups_disagree = !passes;
+        let missed = missing_tail(mover.kernel, (&draws).into(), &log_kernel, &weights)?;
+        doubts.missed = (missed > TOLERATED_BIAS * spread.log_evidence_error(&weights)?).then_some(missed);
         let fit = Fit {
             modes,
             sample: Sample { draws, log_weights },

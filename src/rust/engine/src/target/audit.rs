@@ -26,8 +26,10 @@ pub struct Findings {
     pub has_warned: bool,
     /// The coordinates along which rounding noise was fenced off.
     pub fenced: Vec<usize>,
-    /// Whether such noise lies beside the mass.
+    /// Whether noise or an underflow lies beside the mass.
     pub is_noisy: bool,
+    /// A point with that noise, or else one that was fenced off.
+    pub noise: Option<Vector>,
     pub looks_like_density: bool,
     /// The draws on which the result leans most, for the host to check.
     pub witnesses: Matrix,
@@ -55,8 +57,12 @@ impl Approach<'_> {
         }
     }
 
-    fn advance(&mut self, value: f64) {
-        if value.is_nan() {
+    fn at(&self, share: f64) -> Vector {
+        self.from.lerp(self.to, share)
+    }
+
+    fn advance(&mut self, value: f64, is_troubled: fn(f64) -> bool) {
+        if is_troubled(value) {
             self.troubled = self.next_place();
         } else {
             self.level_steps += usize::from((value - self.sound_value).abs() < LEVEL_CHANGE);
@@ -71,14 +77,19 @@ impl Kernel<'_> {
         self.promised = 0;
         self.refuse_fatal_trouble()?;
         let missing = self.trouble_beside_mass(Trouble::Missing)?;
+        let beside = match self.noise_beside_mass()? {
+            None => self.underflow_beside_mass()?,
+            found => found,
+        };
         Ok(Findings {
+            is_noisy: beside.is_some(),
+            noise: self.inside_bounds(beside.or_else(|| self.screen.example()))?,
             witnesses: self
                 .bounds
                 .constrained(self.runtime, &from_rows(&self.mass.witnesses()))?
                 .into_owned(),
             has_warned: missing.is_some() || self.warns_in_bulk()?,
             missing,
-            is_noisy: self.is_noise_beside_mass()?,
             fenced: self.screen.fences.iter().map(|fence| fence.coordinate).collect(),
             looks_like_density: !self.target.guarantees().is_accurate && self.tally.looks_like_density(),
         })
@@ -110,16 +121,37 @@ impl Kernel<'_> {
         let found = if self.mass.landmarks().is_empty() {
             examples.last().cloned()
         } else {
-            self.approach(&examples)?
+            self.approach(&examples, f64::is_nan)?.map(|way| way.at(way.troubled))
         };
-        let Some(mut point) = found else { return Ok(None) };
+        self.inside_bounds(found)
+    }
+
+    /// A point at an edge of the mass that rounding has made, as in `log(prod())` or `log(1 - pnorm())`.
+    fn underflow_beside_mass(&mut self) -> Result<Option<Vector>> {
+        let missing = self.tally.examples_of(Trouble::Missing).iter().rev().take(FOLLOWED);
+        let mut examples: Vec<Vector> = self.tally.zeros.iter().rev().chain(missing).cloned().collect();
+        examples.retain(|point| !self.is_fenced(point));
+        if !self.is_screened() || self.mass.landmarks().is_empty() {
+            return Ok(None);
+        }
+        let Some(way) = self.approach(&examples, |value| !value.is_finite())? else { return Ok(None) };
+        let underflows = self.underflows_at(&way.at(way.sound - way.unit), &way.at(way.sound))?;
+        Ok(underflows.then(|| way.at(way.troubled)))
+    }
+
+    fn inside_bounds(&self, point: Option<Vector>) -> Result<Option<Vector>> {
+        let Some(mut point) = point else { return Ok(None) };
         let dim = point.len();
         self.bounds.constrain(self.runtime, point.as_mut_slice(), dim)?;
         Ok(Some(point))
     }
 
-    /// The troubled point at an edge that the mass reaches. `examples` come latest first.
-    fn approach<'e>(&mut self, examples: &'e [Vector]) -> Result<Option<Vector>> {
+    /// The way to an edge that the mass reaches. `examples` come latest first.
+    fn approach<'e>(
+        &mut self,
+        examples: &'e [Vector],
+        is_troubled: fn(f64) -> bool,
+    ) -> Result<Option<Approach<'e>>> {
         let Some(first) = examples.first() else { return Ok(None) };
         let (landmarks, spread) = (self.mass.landmarks(), self.mass.spread(first.len()));
         let begin = |to: &'e Vector| {
@@ -144,16 +176,15 @@ impl Kernel<'_> {
         }
         let level = self.mass.negligible_level();
         for _ in 0..MOST_STEPS {
-            let points: Vec<Vector> =
-                open.iter().map(|way| way.from.lerp(way.to, way.next_place())).collect();
+            let points: Vec<Vector> = open.iter().map(|way| way.at(way.next_place())).collect();
             let Some(values) = self.probe(&points)? else { break };
-            open.iter_mut().zip(values).for_each(|(way, value)| way.advance(value));
+            open.iter_mut().zip(values).for_each(|(way, value)| way.advance(value, is_troubled));
             open.retain(|way| way.sound_value > level);
             if open.is_empty() || open.iter().any(|way| way.level_steps >= LEVEL_STEPS) {
                 break;
             }
         }
-        Ok(open.iter().max_by_key(|way| way.level_steps).map(|way| way.from.lerp(way.to, way.troubled)))
+        Ok(open.into_iter().max_by_key(|way| way.level_steps))
     }
 
     /// Whether the rows with mass of a batch that warned also warn by themselves.

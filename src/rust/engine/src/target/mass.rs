@@ -31,6 +31,8 @@ pub struct Landmark {
 
 #[derive(Default)]
 pub struct Mass {
+    /// The best point of the first batch that had one, which is usually the start.
+    first: Option<Vector>,
     best: Option<Landmark>,
     /// The ESS of each recent batch, with points resampled from it.
     surveys: VecDeque<(f64, Vec<Landmark>)>,
@@ -42,8 +44,14 @@ impl Mass {
     pub fn note_best(&mut self, points: Points, values: &[f64]) {
         let is_better = |&(_, value): &(usize, f64)| self.best.as_ref().is_none_or(|best| value > best.value);
         if let Some((row, value)) = find_largest(values).filter(is_better) {
+            self.first.get_or_insert_with(|| points.point(row));
             self.best = Some(Landmark { point: points.point(row), value });
         }
+    }
+
+    /// `None` while they are the same.
+    pub fn first_and_best(&self) -> Option<[Vector; 2]> {
+        Some([self.first.clone()?, self.best.as_ref()?.point.clone()]).filter(|[first, best]| first != best)
     }
 
     /// Drops what is known from behind a new fence.

@@ -214,6 +214,7 @@ impl<'a> Kernel<'a> {
     /// Shows where the mass is, by weighted draws whose values are known.
     pub fn note_mass(&mut self, points: Points, values: &[f64], log_weights: &[f64]) -> Result<()> {
         self.mass.note_draws(self.runtime, points, values, log_weights)?;
+        self.note_draws_near_fences(points, values);
         self.audit_early()
     }
 

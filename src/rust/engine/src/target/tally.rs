@@ -10,6 +10,9 @@ use std::collections::VecDeque;
 /// The troubled points of one kind that are kept for the audit: of each batch, and in all.
 const KEPT_PER_BATCH: usize = 64;
 const KEPT: usize = 1024;
+/// Fewer of those with the value minus infinity, since many models have them in every batch.
+const ZEROS_PER_BATCH: usize = 4;
+const KEPT_ZEROS: usize = 32;
 /// The rows with weight that are kept from a batch that warned. They expose a warning of 1% of the bulk.
 const WARNED_ROWS: usize = 256;
 /// A density passed off as its log is never negative, and this share of its draws at least is nearly zero.
@@ -43,6 +46,8 @@ pub struct Tally {
     pub evaluations: usize,
     counts: [usize; 3],
     examples: [VecDeque<Vector>; 3],
+    /// The latest points at which the target was minus infinity.
+    pub(super) zeros: VecDeque<Vector>,
     /// Points with their values, from the last large batch that warned.
     pub(super) warned: Vec<(Vector, f64)>,
     signs: Signs,
@@ -89,6 +94,9 @@ impl Tally {
         expects_poles: bool,
     ) -> Result<()> {
         if !simd::all_between(values, f64::NEG_INFINITY, f64::INFINITY) {
+            let zeros = (0..values.len()).filter(|&row| values[row] == f64::NEG_INFINITY);
+            self.zeros.extend(zeros.take(ZEROS_PER_BATCH).map(|row| points.point(row)));
+            self.zeros.drain(..self.zeros.len().saturating_sub(KEPT_ZEROS));
             remarks.failed.iter().for_each(|&row| values[row] = f64::NEG_INFINITY);
             let mut take = |is_troubled: fn(f64) -> bool| {
                 let rows: Vec<usize> = (0..values.len()).filter(|&i| is_troubled(values[i])).collect();

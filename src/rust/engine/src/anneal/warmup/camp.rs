@@ -1,9 +1,10 @@
 //! The chains of one mode, which sample and refit its reference in turn until nothing changes.
 
-use super::fit::{Fitted, fit};
+use super::fit::{Fitted, fit, fit_moments};
 use super::window::Window;
 use crate::Vector;
 use crate::anneal::bridge::Bridge;
+use crate::anneal::hamiltonian::Outcome;
 use crate::anneal::particles::Population;
 use crate::anneal::reference::{Reference, Shape};
 use crate::anneal::statistics::{is_drift, mean, quantile, variance};
@@ -12,6 +13,8 @@ use crate::anneal::tuning::Tuning;
 use crate::error::Result;
 use crate::points::{Points, argmax};
 use crate::random::Stream;
+use crate::simd::Run;
+use crate::target::Kernel;
 
 /// The chains with a gradient, and with none, when each record costs d evaluations.
 const CHAINS: [usize; 2] = [128, 64];
@@ -32,6 +35,17 @@ const WIDENING: f64 = 1.6;
 /// A chain is astray if its log mass lies below the median, or its height on either side of it, by so many
 /// times the distance between the quartiles and this much more.
 const LAG: [f64; 2] = [3.0, 10.0];
+/// A mode touches a wall if more than this share of its moves end outside the support.
+const WALLED_SHARE: f64 = 0.02;
+/// There a reference shrinks by this factor, so many times at most, until this share of so many of its draws is
+/// inside. With less, whole groups would start with no weight.
+const SHRINKAGE: f64 = 0.85;
+const MOST_SHRINKINGS: usize = 30;
+const INSIDE_SHARE: f64 = 0.15;
+const TRIAL_DRAWS: usize = 256;
+/// A point lies outside a mode's fit if its log weight passes the mean by so many standard deviations, and by this
+/// much more.
+const OUTLYING: [f64; 2] = [3.0, 6.0];
 
 pub struct Camp {
     pub reference: Reference,
@@ -46,6 +60,9 @@ pub struct Camp {
     pub is_settled: bool,
     pub is_mixed: bool,
     pub is_widening: bool,
+    pub is_walled: bool,
+    /// Whether its chains were outside every earlier fit. It may then share a centre with one, as a spike does with a slab.
+    pub is_nested: bool,
 }
 
 impl Camp {
@@ -66,6 +83,8 @@ impl Camp {
             is_settled: false,
             is_mixed: false,
             is_widening: false,
+            is_walled: false,
+            is_nested: false,
         }
     }
 
@@ -74,6 +93,33 @@ impl Camp {
         let median = quantile(&self.window.values, 0.5);
         let row = self.window.values.iter().position(|&value| value == median).unwrap_or(0);
         (Points::from(&self.window.draws).point(row), median)
+    }
+
+    /// Whether the target at a point is no higher than this fit can account for.
+    pub fn explains(&self, point: &Vector, value: f64) -> bool {
+        let mut white: Vec<Run> = point.iter().map(|&x| Run::splat(x)).collect();
+        self.reference.whiten(&mut white);
+        let log_weight = value - self.reference.log_density(&white).0[0];
+        log_weight <= self.log_mass + OUTLYING[0] * self.misfit + OUTLYING[1]
+    }
+
+    /// Shrinks the reference until enough of it lies inside the support.
+    pub fn fit_inside_walls(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<()> {
+        for _ in 0..if self.is_walled { MOST_SHRINKINGS } else { 0 } {
+            let draws = Population::drawn(kernel.runtime, &self.reference, stream, TRIAL_DRAWS)?;
+            let values =
+                kernel.probe_rows((&draws.points(kernel.runtime, &self.reference, TRIAL_DRAWS)?).into())?;
+            if values.iter().filter(|value| value.is_finite()).count() as f64
+                >= INSIDE_SHARE * TRIAL_DRAWS as f64
+            {
+                break;
+            }
+            self.reference = Reference::new(Shape {
+                scales: &self.reference.shape.scales * SHRINKAGE,
+                ..self.reference.shape.clone()
+            });
+        }
+        Ok(())
     }
 
     /// One more window.
@@ -86,10 +132,14 @@ impl Camp {
         // Without a gradient, the moves of a window cost about as much as its differences.
         let unit = if is_blind { 4.0 + dim as f64 / 2.0 } else { 1.0 };
         let spacing = (unit * GROWTH.powi(self.windows as i32).min(LONGEST_SPACING)).round() as usize;
+        let mut outcomes = Outcome::default();
         let mut advance = |mover: &mut Mover, chains: &mut Population, bridge: &Bridge| {
             tuning.measure_stiffness(&chains.column(|state| &state.stiffness));
             (0..spacing).try_for_each(|_| {
-                mover.sweep(chains, bridge, steering, tuning.motion()).map(|outcome| tuning.adapt(outcome))
+                mover.sweep(chains, bridge, steering, tuning.motion()).map(|outcome| {
+                    tuning.adapt(outcome);
+                    outcomes.add(outcome);
+                })
             })
         };
         // Copies of one chain part, and the step finds its size.
@@ -105,8 +155,15 @@ impl Camp {
             };
             window = sound;
         }
-        let Fitted { shape, white, distances } =
+        let fitted =
             fit(stream, &window.draws, window.slopes.as_ref(), &self.reference.shape.scales, largest_rank);
+        let is_walled = outcomes.share(outcomes.walled) > WALLED_SHARE;
+        // Akaike's penalty for a whole covariance, with each chain as one draw.
+        let penalty = (dim * (dim + 1) / 2) as f64 / window.chains as f64;
+        let by_moments = if is_walled && dim <= largest_rank { fit_moments(&window.draws) } else { None };
+        let Fitted { shape, white, distances } = by_moments
+            .filter(|own| own.log_likelihood() - penalty > fitted.log_likelihood())
+            .unwrap_or(fitted);
         tuning.measure_width(&white, &shape.axes);
         let reference = Reference::new(shape);
         let log_weights: Vec<f64> = window
@@ -143,6 +200,8 @@ impl Camp {
             is_settled,
             is_mixed,
             is_widening,
+            is_walled,
+            is_nested: self.is_nested,
             finders: self.finders,
         };
         Ok(())

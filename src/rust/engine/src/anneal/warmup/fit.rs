@@ -3,7 +3,7 @@
 //! With A the covariance of the draws and B that of the gradients, the scale is the S with S B S = A.
 //! For a Gaussian target that is exact, however few or dependent the draws.
 
-use crate::anneal::reference::Shape;
+use crate::anneal::reference::{Reference, Shape};
 use crate::anneal::statistics::{correlation, covariance, mean, quantile, ranking, variance};
 use crate::points::Points;
 use crate::random::{Stream, normal};
@@ -226,6 +226,30 @@ pub struct Fitted {
     /// The draws in the new white coordinates, and their squared distances from the centre.
     pub white: Matrix,
     pub distances: Vec<f64>,
+}
+
+/// The reference with the draws' own covariance, or `None` if that is singular. A wall bends a target without any
+/// gradient to show it.
+pub fn fit_moments(draws: &Matrix) -> Option<Fitted> {
+    let ((mut draws, centre), len) = (centred(draws.clone()), draws.nrows() as f64);
+    let scales = Vector::from_iterator(centre.len(), draws.column_iter().map(|own| own.norm() / len.sqrt()));
+    scale_columns(&mut draws, scales.iter().map(|scale| scale.recip()));
+    let correlations = cross(&draws, &draws) / len;
+    let eigen = correlations.iter().all(|x| x.is_finite()).then(|| correlations.symmetric_eigen())?;
+    let stretches = (eigen.eigenvalues.min() > RIDGE).then(|| eigen.eigenvalues.map(f64::sqrt))?;
+    let white = Pairs { draws, slopes: None }.stretched(&eigen.eigenvectors, &stretches).draws;
+    let distances = squared_lengths(&white);
+    let df = fit_df(&distances, centre.len() as f64);
+    let shape = Shape { axes: eigen.eigenvectors, stretches, df, ..Shape::diagonal(centre, scales) };
+    Some(Fitted { shape, white, distances })
+}
+
+impl Fitted {
+    /// The mean log density of the draws.
+    pub fn log_likelihood(&self) -> f64 {
+        let reference = Reference::new(self.shape.clone());
+        mean(&self.distances.iter().map(|&distance| reference.log_density_at(distance)).collect::<Vec<_>>())
+    }
 }
 
 /// Rows of different parity come from different chains. `scales` are those of the last fit.

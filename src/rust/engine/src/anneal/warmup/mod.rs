@@ -28,6 +28,8 @@ use window::Window;
 /// The chains that climb from the start, and the scouts that follow: with a gradient, and without.
 const CLIMBERS: [usize; 2] = [128, 32];
 const SCOUTS: [usize; 2] = [64, 16];
+/// The chains that start from points outside every fit.
+const FOLLOWERS: usize = 16;
 /// Scouts go out again from a mode that the last ones found, if it is the largest, so many times in all.
 const SCOUTINGS: usize = 3;
 /// After these windows, chains that still do not mix are sorted again.
@@ -64,6 +66,8 @@ struct Search<'a, 'm, 'k> {
     stream: &'a mut Stream,
     found: Warmup,
     waiting: Vec<Camp>,
+    /// Where the climbers have ended, with the log-kernel there.
+    arrivals: Vec<(Vector, f64)>,
     most_camps: usize,
     /// How many more camps may be tried, since some will turn out empty or known.
     attempts: usize,
@@ -88,11 +92,12 @@ pub fn warm_up(
         stream,
         found,
         waiting: Vec::new(),
+        arrivals: Vec::new(),
         most_camps,
         attempts: 3 * most_camps,
         largest_rank,
     };
-    match search.run(&start, earlier) {
+    match search.run(&start, value, earlier) {
         Ok(()) | Err(Error::BudgetExhausted) => {}
         Err(error) => return Err(error),
     }
@@ -113,7 +118,7 @@ pub fn warm_up(
 }
 
 impl Search<'_, '_, '_> {
-    fn run(&mut self, start: &Vector, earlier: &Matrix) -> Result<()> {
+    fn run(&mut self, start: &Vector, value: f64, earlier: &Matrix) -> Result<()> {
         let kind = usize::from(self.mover.steering == Steering::Blind);
         let inherited: Vec<Vector> = (0..earlier.nrows().min(CLIMBERS[kind] * 3 / 4))
             .map(|i| Points::from(earlier).point(i))
@@ -136,7 +141,44 @@ impl Search<'_, '_, '_> {
             scouted = camp.log_mass;
             self.explore(scouts, camp.reference.shape.scales.clone(), start)?;
         }
-        self.visit_neighbours(start)
+        self.visit_neighbours(start)?;
+        for points in [vec![(start.clone(), value)], std::mem::take(&mut self.arrivals)] {
+            self.follow_unexplained(points, start)?;
+        }
+        self.found.camps.iter_mut().try_for_each(|camp| camp.fit_inside_walls(self.mover.kernel, self.stream))
+    }
+
+    fn is_explained(&self, (point, value): &(Vector, f64)) -> bool {
+        self.found.camps.iter().any(|camp| camp.explains(point, *value))
+    }
+
+    /// No valley parts a spike from the slab on which it stands, but neither's fit accounts for the other. Chains
+    /// that start outside every fit and stay there get a camp of their own.
+    fn follow_unexplained(&mut self, mut points: Vec<(Vector, f64)>, start: &Vector) -> Result<()> {
+        points.retain(|point| !self.is_explained(point) && !self.mover.kernel.is_fenced(&point.0));
+        if points.is_empty() || self.found.is_improper || self.found.has_more_modes {
+            return Ok(());
+        }
+        let starts: Vec<Vector> =
+            points.iter().cycle().take(FOLLOWERS).map(|(point, _)| point.clone()).collect();
+        let mut arrival = None;
+        climb(self.mover, self.stream, from_rows(&starts), starts::size_of(start), &mut arrival)?;
+        let Some(Arrival { window, scales }) = arrival else { return Ok(()) };
+        let Some(window) = self.without_noise(window, start)? else { return Ok(()) };
+        let outside: Vec<usize> =
+            (0..window.chains).filter(|&chain| !self.is_explained(&window.end_of(chain))).collect();
+        if !outside.is_empty() {
+            let camp = Camp::new(self.mover.steering, window.of_chains(&outside)?, scales);
+            self.waiting.push(Camp { is_nested: true, ..camp });
+        }
+        self.advance_all(start)
+    }
+
+    fn advance_all(&mut self, start: &Vector) -> Result<()> {
+        while !self.waiting.is_empty() && !self.found.is_improper {
+            self.advance_first(start)?;
+        }
+        Ok(())
     }
 
     /// Looks around each mode in turn, those that this finds included.
@@ -178,15 +220,13 @@ impl Search<'_, '_, '_> {
                 .filter(|&chain| masses[chain] >= floor || masses[chain].is_nan())
                 .collect::<Vec<_>>(),
         )?;
+        self.arrivals.extend((0..window.chains).map(|chain| window.end_of(chain)));
         outcome = outcome.and_then(|()| self.divide(&window, &scales));
         if outcome.is_err() && self.found.camps.is_empty() {
             self.waiting.push(Camp::new(self.mover.steering, window, scales));
         }
         outcome?;
-        while !self.waiting.is_empty() && !self.found.is_improper {
-            self.advance_first(start)?;
-        }
-        Ok(())
+        self.advance_all(start)
     }
 
     /// Rounding noise can be far higher than the mass, so the highest chains are tested first.
@@ -242,8 +282,8 @@ impl Search<'_, '_, '_> {
             self.found.is_improper || camp.is_settled || camp.windows >= MOST_WINDOWS,
             (camp.log_mass - before).abs(),
         );
-        if let Some(twin) = joins(self.mover.kernel, &shape.centre, &summits)?.iter().position(|&joins| joins)
-        {
+        let twin = joins(self.mover.kernel, &shape.centre, &summits)?.iter().position(|&joins| joins);
+        if let Some(twin) = twin.filter(|_| !camp.is_nested || self.is_explained(&camp.typical())) {
             let camp = self.waiting.remove(0);
             self.found.camps[twin].finders += camp.finders;
             // The known camp may have stood on a shoulder of this one.

@@ -62,6 +62,12 @@ impl Window {
         Points::from(&self.draws).select(&(0..count).map(|k| first + k % self.chains).collect::<Vec<_>>())
     }
 
+    /// Where one chain is now, and the log-kernel there.
+    pub fn end_of(&self, chain: usize) -> (Vector, f64) {
+        let row = self.values.len() - self.chains + chain;
+        (Points::from(&self.draws).point(row), self.values[row])
+    }
+
     /// A statistic of each chain's part of a column.
     pub fn per_chain(&self, column: &[f64], statistic: fn(&[f64]) -> f64) -> Vec<f64> {
         let mut own = Vec::new();

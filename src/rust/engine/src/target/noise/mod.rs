@@ -1,5 +1,6 @@
 //! Fences off rounding noise that poses as mass, as where two `lgamma()` terms cancel at huge arguments.
 
+mod staircase;
 mod stencil;
 mod valley;
 
@@ -8,6 +9,7 @@ use crate::Vector;
 use crate::error::Result;
 use crate::points::Points;
 use crate::weights::find_largest;
+use staircase::{Line, Onset};
 use stencil::Stencil;
 use valley::Way;
 
@@ -24,6 +26,8 @@ const ONSET_STOPS: usize = 16;
 const ONSET_BATCHES: usize = 16;
 /// The landmarks that are tested for noise at the end of a run.
 const TESTED_LANDMARKS: usize = 3;
+/// The last steps before an underflow are sought within these distances of it, in spreads of the mass.
+const UNDERFLOW_WIDTHS: [f64; 4] = [1.0, 0.25, 0.06, 0.015];
 
 /// Points beyond it have weight zero.
 #[derive(Clone)]
@@ -32,6 +36,10 @@ pub struct Fence {
     place: f64,
     /// 1 or -1: the side that is excluded.
     side: f64,
+    /// The point whose noise it keeps out.
+    suspect: Vector,
+    /// The draw with mass that has come nearest. Along a ridge, the mass can reach a fence far from any landmark.
+    nearest: Option<Vector>,
 }
 
 impl Fence {
@@ -45,8 +53,8 @@ pub struct Screen {
     pub fences: Vec<Fence>,
     /// The corners of the box around the suspects that proved sound, and the highest value among them.
     trusted: Option<([Vector; 2], f64)>,
-    /// Whether noise was met that no fence can part from the mass.
-    is_helpless: bool,
+    /// A point with noise that no fence can part from the mass.
+    unfenced: Option<Vector>,
 }
 
 impl Screen {
@@ -56,6 +64,11 @@ impl Screen {
 
     fn excludes_point(&self, point: &Vector) -> bool {
         self.fences.iter().any(|fence| fence.excludes(point[fence.coordinate]))
+    }
+
+    /// A point that was left out.
+    pub fn example(&self) -> Option<Vector> {
+        self.fences.last().map(|fence| fence.suspect.clone())
     }
 
     fn trusts(&self, point: &Vector, value: f64) -> bool {
@@ -76,8 +89,8 @@ impl Kernel<'_> {
         self.screen.excludes_point(point)
     }
 
-    fn is_screened(&self) -> bool {
-        !self.is_random && !self.screen.is_helpless && !self.target.guarantees().is_accurate
+    pub(super) fn is_screened(&self) -> bool {
+        !self.is_random && self.screen.unfenced.is_none() && !self.target.guarantees().is_accurate
     }
 
     /// Whether a high point is the work of rounding, which is then fenced off from `anchor`, a point in
@@ -95,29 +108,49 @@ impl Kernel<'_> {
             false => way.false_jump(self)?,
         };
         if let Some(jump) = jump {
-            self.erect_fence(anchor, ends[0], &jump)?;
+            self.fence_noise(anchor, ends[0], &jump, suspect)?;
+        } else if self.is_screened() {
+            let line = Line { from: anchor, to: suspect, level: ends[0] };
+            if let Some(onset) = line.onset_before_end(self)? {
+                self.fence_steps(&line, &onset)?;
+            }
         }
         Ok(self.is_fenced(suspect))
     }
 
-    /// Blames the coordinate that has moved furthest, of those whose return ends the jump. Where none
-    /// does, several are noisy at once, and the furthest of all will do.
-    fn erect_fence(&mut self, anchor: &Vector, level: f64, jump: &Stencil) -> Result<()> {
-        let mut returns: Vec<Stencil> = (0..anchor.len()).map(|j| jump.holding(j, anchor[j])).collect();
+    fn fence_noise(&mut self, anchor: &Vector, level: f64, jump: &Stencil, suspect: &Vector) -> Result<()> {
+        let mut returns = jump.returns_to(anchor);
         returns.push(Stencil::at(anchor.clone()));
         let mut jumps = self.jumps(&returns, level)?;
-        self.screen.is_helpless = jumps.pop() == Some(true);
-        let moves = &jump.base - anchor;
-        let blamed =
-            (0..anchor.len()).max_by_key(|&j| (!jumps[j] && moves[j] != 0.0, moves[j].abs().to_bits()));
-        let Some(coordinate) = blamed.filter(|_| self.is_screened()) else { return Ok(()) };
-        let bases = [anchor, if jumps[coordinate] { anchor } else { &jump.base }];
-        let share = self.last_smooth_share(bases, level, coordinate, moves[coordinate])?;
-        let (place, side) = (anchor[coordinate] + share * moves[coordinate], moves[coordinate].signum());
-        self.screen.fences.retain(|fence| fence.coordinate != coordinate || fence.side != side);
-        self.screen.fences.push(Fence { coordinate, place, side });
-        self.mass.forget(|point| self.screen.excludes_point(point));
+        self.screen.unfenced = (jumps.pop() == Some(true)).then(|| anchor.clone());
+        if self.is_screened() {
+            let moves = &jump.base - anchor;
+            let coordinate = blame(&moves, &jumps);
+            let bases = [anchor, if jumps[coordinate] { anchor } else { &jump.base }];
+            let share = self.last_smooth_share(bases, level, coordinate, moves[coordinate])?;
+            self.erect_fence(coordinate, anchor[coordinate] + share * moves[coordinate], anchor, suspect);
+        }
         Ok(())
+    }
+
+    fn fence_steps(&mut self, line: &Line, onset: &Onset) -> Result<()> {
+        if onset.share <= 0.0 {
+            self.screen.unfenced = Some(line.to.clone());
+            return Ok(());
+        }
+        let roughness = line.roughness(self, &onset.stencil.returns_to(line.from))?;
+        let is_rough: Vec<bool> =
+            roughness.iter().map(|own| own * staircase::GROWTH > onset.roughness).collect();
+        let coordinate = blame(&(line.to - line.from), &is_rough);
+        self.erect_fence(coordinate, onset.stencil.base[coordinate], line.from, line.to);
+        Ok(())
+    }
+
+    fn erect_fence(&mut self, coordinate: usize, place: f64, anchor: &Vector, suspect: &Vector) {
+        let side = (suspect[coordinate] - anchor[coordinate]).signum();
+        self.screen.fences.retain(|fence| fence.coordinate != coordinate || fence.side != side);
+        self.screen.fences.push(Fence { coordinate, place, side, suspect: suspect.clone(), nearest: None });
+        self.mass.forget(|point| self.screen.excludes_point(point));
     }
 
     /// The share of `distance` that a coordinate can go from the first base before noise sets in, with the
@@ -169,23 +202,61 @@ impl Kernel<'_> {
         Ok(())
     }
 
-    /// Whether the mass itself is noisy, or reaches a fence.
-    pub(super) fn is_noise_beside_mass(&mut self) -> Result<bool> {
+    /// Remembers the draws with mass that are nearest to the fences.
+    pub(super) fn note_draws_near_fences(&mut self, points: Points, values: &[f64]) {
+        for fence in &mut self.screen.fences {
+            let (level, column) = (self.mass.negligible_level(), points.column(fence.coordinate));
+            let rows = (0..values.len()).filter(|&row| values[row] > level);
+            let outermost = rows.max_by(|&a, &b| ((column[a] - column[b]) * fence.side).total_cmp(&0.0));
+            let known = fence.nearest.as_ref().map_or(f64::MIN, |point| point[fence.coordinate] * fence.side);
+            if let Some(row) = outermost.filter(|&row| column[row] * fence.side > known) {
+                fence.nearest = Some(points.point(row));
+            }
+        }
+    }
+
+    /// A point with noise that lies in the mass, or behind a fence that the mass reaches.
+    pub(super) fn noise_beside_mass(&mut self) -> Result<Option<Vector>> {
         let landmarks: Vec<Vector> = self.mass.landmarks().iter().map(|mark| mark.point.clone()).collect();
         if !self.is_screened() || landmarks.is_empty() {
-            return Ok(self.screen.is_helpless && !self.is_random);
+            return Ok(self.screen.unfenced.clone().filter(|_| !self.is_random));
         }
         let level = self.mass.negligible_level();
+        for fence in self.screen.fences.clone() {
+            let mut at_fence: Vec<Vector> = landmarks.iter().chain(&fence.nearest).cloned().collect();
+            at_fence.iter_mut().for_each(|point| point[fence.coordinate] = fence.place);
+            if self.probe(&at_fence)?.is_none_or(|values| values.iter().any(|&value| value > level)) {
+                return Ok(Some(fence.suspect));
+            }
+        }
         let stencils: Vec<Stencil> =
             landmarks.iter().take(TESTED_LANDMARKS).cloned().map(Stencil::at).collect();
-        let mut at_fences = Vec::new();
-        for fence in &self.screen.fences {
-            at_fences.extend(landmarks.iter().cloned().map(|mut point| {
-                point[fence.coordinate] = fence.place;
-                point
-            }));
+        if let Some(noisy) = self.jumps(&stencils, level)?.iter().position(|&jumps| jumps) {
+            return Ok(Some(landmarks[noisy].clone()));
         }
-        let reaches = self.probe(&at_fences)?.is_none_or(|values| values.iter().any(|&value| value > level));
-        Ok(reaches || self.jumps(&stencils, level)?.contains(&true))
+        // A proposal that has adapted to false tops has no surprising draws there.
+        let Some([first, best]) = self.mass.first_and_best().filter(|_| self.is_screened()) else {
+            return Ok(None);
+        };
+        let onset = Line { from: &first, to: &best, level }.onset_before_end(self)?;
+        Ok(onset.map(|_| best))
     }
+
+    /// Whether the target ends at `edge` because a term rounds to zero there. `inside` is one spread before it.
+    pub(super) fn underflows_at(&mut self, inside: &Vector, edge: &Vector) -> Result<bool> {
+        let line = Line { from: inside, to: edge, level: self.mass.negligible_level() };
+        for width in UNDERFLOW_WIDTHS {
+            if let Some(jump) = line.find_jump(self, [1.0 - width, 1.0])? {
+                return Ok(jump.is_halving() || line.onset_of(self, &jump)?.is_some());
+            }
+        }
+        Ok(false)
+    }
+}
+
+/// The coordinate that has moved furthest, of those whose return ends the noise. Where none does, several are
+/// noisy at once, and the furthest of all will do.
+fn blame(moves: &Vector, stays_noisy: &[bool]) -> usize {
+    let rank = |&j: &usize| (!stays_noisy[j] && moves[j] != 0.0, moves[j].abs().to_bits());
+    (0..moves.len()).max_by_key(rank).unwrap_or(0)
 }

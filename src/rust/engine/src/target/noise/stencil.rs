@@ -9,10 +9,10 @@ pub const STEP: f64 = 1e-12;
 /// The points in steps from the base. The last repeats the first, which exposes a random target.
 const PLACES: [f64; 5] = [0.0, 1.0, 2.0, 3.0, 0.0];
 /// A second difference counts past this, and past this share of how far the value lies from the level.
-const SMALLEST_JUMP: f64 = 0.05;
+pub const SMALLEST_JUMP: f64 = 0.05;
 const RELATIVE_JUMP: f64 = 1e-6;
 /// A huge value has coarse last digits with no cancellation at all.
-const OWN_ROUNDING: f64 = 64.0 * f64::EPSILON;
+pub const OWN_ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// A few points in a row, so close that any smooth function is linear over them.
 #[derive(Clone)]
@@ -26,11 +26,14 @@ impl Stencil {
         Self { step: &base * STEP, base }
     }
 
-    /// The same, but standing still at `value` along one coordinate.
-    pub fn holding(&self, coordinate: usize, value: f64) -> Self {
-        let mut held = self.clone();
-        (held.base[coordinate], held.step[coordinate]) = (value, 0.0);
-        held
+    /// For each coordinate, the same stencil but standing still there at the value that `anchor` has.
+    pub fn returns_to(&self, anchor: &Vector) -> Vec<Self> {
+        let holding = |coordinate: usize| {
+            let mut held = self.clone();
+            (held.base[coordinate], held.step[coordinate]) = (anchor[coordinate], 0.0);
+            held
+        };
+        (0..anchor.len()).map(holding).collect()
     }
 }
 
