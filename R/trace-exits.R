@@ -5,7 +5,7 @@ isCallTo <- function(code, name) is.call(code) && identical(code[[1]], as.name(n
 
 linesOf <- function(code) if (isCallTo(code, "{")) as.list(code)[-1] else list(code)
 
-blockOf <- function(lines) as.call(c(quote(`{`), lines))
+braced <- function(lines) as.call(c(quote(`{`), lines))
 
 # A constant such as -Inf, NA or NULL rejects the point. Its path is cheap, and the rest may well fail there.
 isRejection <- function(exit) {
@@ -29,15 +29,15 @@ withoutEarlyExits <- function(code, exit) {
     rest <- lines[-seq_len(k)]
     if (endsInExit(line, exit)) {
       ending <- if (isCallTo(line, exit)) as.list(line)[-1] else list(withoutEarlyExits(line, exit))
-      return(blockOf(c(lines[seq_len(k - 1)], if (length(ending)) ending else list(NULL))))
+      return(braced(c(lines[seq_len(k - 1)], if (length(ending)) ending else list(NULL))))
     }
     if (!isCallTo(line, "if")) next
     arms <- c(as.list(line)[-(1:2)], quote({}))[1:2]
     isLeft <- vapply(arms, endsInExit, NA, exit)
     if (any(isLeft) || length(rest) == 0) {
-      arms[!isLeft] <- lapply(arms[!isLeft], function(arm) blockOf(c(linesOf(arm), rest)))
+      arms[!isLeft] <- lapply(arms[!isLeft], function(arm) braced(c(linesOf(arm), rest)))
       line <- as.call(c(as.list(line)[1:2], lapply(arms, withoutEarlyExits, exit)))
-      return(blockOf(c(lines[seq_len(k - 1)], line)))
+      return(braced(c(lines[seq_len(k - 1)], line)))
     }
   }
   code

@@ -48,7 +48,9 @@ the mass is never hidden.\tabular{lll}{
 Trouble is far if, on the line from the mass to it, the last values that can be had
 are negligible: as low as a normal density about five standard deviations out.
 Noise is a value that repeats at the same point and jumps between neighbouring
-ones, as where two \code{\link[=lgamma]{lgamma()}} terms cancel. Its warning names the parameter.
+ones, as where two \code{\link[=lgamma]{lgamma()}} terms cancel. It may also come in wide steps, as in
+\code{log(pnorm(b) - pnorm(a))}, \code{log(1 - exp(-x))} or \code{log(prod())}, and end in an underflow that
+cuts off mass. Its warning shows a point, and names the stable forms.
 
 The counts are the \code{trouble} of a result: \code{missing}, \code{infinite} and \code{errors}.
 The tests take some rows, which count as evaluations. A row that is repeated to find

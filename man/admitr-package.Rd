@@ -72,6 +72,7 @@ Those of your kernel pass as they are. Each error of admitr's own has the class
    \code{admitr_missing_package} \tab Error: a suggested package is needed. \cr
    \code{admitr_internal} \tab Error: a fault of admitr's own. \cr
    \code{admitr_unreliable_weights} \tab Warning: see \code{\link[=diagnoseIS]{diagnoseIS()}}. \cr
+   \code{admitr_heavy_tails} \tab Warning: \code{\link[=annealIS]{annealIS()}} has left part of a heavy tail empty. \cr
    \code{admitr_budget}, \code{admitr_many_modes}, \code{admitr_rounding} \tab Warnings of \code{\link[=autoMit]{autoMit()}} and \code{\link[=annealIS]{annealIS()}}. \cr
    \code{admitr_warmup}, \code{admitr_divergent}, \code{admitr_groups_disagree} \tab Warnings of \code{\link[=annealIS]{annealIS()}}. \cr
    \code{admitr_no_gradient} \tab A message: \code{\link[=annealIS]{annealIS()}} must do without a gradient. \cr

@@ -75,11 +75,13 @@ get their true masses. If you suspect another, fit again from another \code{mu0}
 \enumerate{
 \item Chains climb from points around \code{mu0} to the mass, and are sorted by the valleys
 between them. More chains then start from mirror images, from far points, from behind
-valleys along each parameter, and from combinations of the modes that are known.
+valleys along each parameter, and from combinations of the modes that are known. Chains
+that no fit accounts for, as on a narrow peak at \code{mu0}, count as a mode too.
 \item The chains of each mode sample in growing windows, until a test finds no drift and
 the fit no longer improves. Each window fits a reference to their draws and gradients:
 a scale for each parameter, a link to its neighbour, and some axes. That is also the
-metric of the moves, and past 64 parameters it costs d, not d^2, a step.
+metric of the moves, and past 64 parameters it costs d, not d^2, a step. Beside a wall of
+\code{-Inf} the reference follows the draws alone, and shrinks until enough of it is inside.
 \item A pilot fixes the powers, the steps and the number of moves.
 \item 32 independent groups of particles cross from the reference to the target. Each
 resamples within itself, and its evidence is unbiased. Steps are jittered, and shrink
@@ -109,6 +111,7 @@ class \code{admitr_unreliable_weights}, and one or more of these.\tabular{ll}{
    \code{admitr_warmup} \tab The warm-up's chains were still drifting at its end. \cr
    \code{admitr_divergent} \tab Moves at the target diverged, so part of it may be out of reach. \cr
    \code{admitr_groups_disagree} \tab The groups differ too much, or the moves hardly mix. \cr
+   \code{admitr_heavy_tails} \tab Mass lies further out than the particles have gone. \cr
    \code{admitr_many_modes} \tab There are probably more modes than were kept. \cr
    \code{admitr_rounding}, \code{admitr_numerical}, \code{admitr_not_log} \tab As for \code{\link[=autoMit]{autoMit()}}. \cr
 }

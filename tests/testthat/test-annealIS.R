@@ -203,3 +203,28 @@ test_that("2,000 parameters are solved, and more are refused", {
   expectExact(seeded(1, autoMit(model$KERNEL, model$mu0, N = 1024)), model)
   expectRefusal(annealIS(small$KERNEL, numeric(2001)), "`mu0` has 2,001 parameters")
 })
+
+test_that("a spike and the slab on which it stands both get their mass", {
+  for (spike in list(c(share = 0.99, sd = 0.01), c(share = 0.5, sd = 0.05))) {
+    KERNEL <- asKernel(function(x) {
+      slab <- log(1 - spike[["share"]]) + sum(dnorm(x, log = TRUE))
+      terms <- c(slab, log(spike[["share"]]) + sum(dnorm(x, 0, spike[["sd"]], log = TRUE)))
+      max(terms) + log(sum(exp(terms - max(terms))))
+    })
+    expect_silent(fit <- seeded(1, annealIS(KERNEL, numeric(60))))
+    expectWithin(logEvidence(fit)$estimate, 0, logEvidence(fit)$se)
+    expect_equal(fit$mit$p[[1]], spike[["share"]], tolerance = 0.01)
+  }
+})
+
+test_that("the mass between walls is found", {
+  KERNEL <- asKernel(function(x) if (any(diff(x) < 0)) -Inf else sum(dnorm(x, log = TRUE)))
+  fit <- suppressWarnings(seeded(1, annealIS(KERNEL, qnorm(ppoints(10)))))
+  expect_lt(logEvidence(fit)$se, 0.1)
+  expectWithin(logEvidence(fit)$estimate, -lfactorial(10), logEvidence(fit)$se)
+})
+
+test_that("a tail that the particles leave empty raises a warning", {
+  KERNEL <- asKernel(function(x) -10.5 / 2 * log1p(sum(x^2) / 0.5))
+  expect_warning(seeded(2, annealIS(KERNEL, numeric(10), maxEvaluations = 1e7)), class = "admitr_heavy_tails")
+})

@@ -138,7 +138,7 @@ examine <- function(f, points) { # nolint start: object_usage_linter.
   programs <- tryCatch(programOf(f, points[1, ], withGradient = TRUE), error = function(e) list())
   found <- answersOf(programs, points)
   faults <- list(value = unexplained(f, points, found))
-  kernel <- tryCatch(compileKernel(asKernel(f), points[1, ]), error = function(e) NULL)
+  kernel <- tryCatch(suppressWarnings(compileKernel(asKernel(f), points[1, ])), error = function(e) NULL)
   if (is.null(kernel)) {
     return(list(faults = faults, counts = c(sum(!is.na(found)), 0)))
   }
@@ -173,7 +173,8 @@ test_that("random functions are refused or agree with R", {
     found <- examine(f, points)
     counts <- counts + found$counts
     for (kind in names(Filter(length, found$faults))) {
-      fail(paste("Seed", seed, "has a wrong", kind, "at", deparse1(points[found$faults[[kind]][1], ]), deparse1(f, "\n")))
+      point <- points[found$faults[[kind]][1], ]
+      fail(paste("Seed", seed, "has a wrong", kind, "at", deparse1(point), deparse1(f, "\n")))
     }
   }
   expect_gt(counts[["values"]], 0.4 * 40 * seed)

@@ -215,9 +215,26 @@ impl Kernel<'_> {
         }
     }
 
+    /// A proposal that has adapted to false tops has no surprising draws there, so the highest is tested at the end.
+    fn fence_best_point(&mut self) -> Result<()> {
+        let Some([first, best]) = self.mass.first_and_best().filter(|_| self.is_screened()) else {
+            return Ok(());
+        };
+        let line = Line { from: &first, to: &best, level: self.mass.negligible_level() };
+        if let Some(onset) = line.onset_before_end(self)? {
+            let witnesses = self.mass.witnesses();
+            self.fence_steps(&line, &onset)?;
+            if witnesses.iter().any(|point| self.is_fenced(point)) {
+                self.screen.unfenced = Some(best);
+            }
+        }
+        Ok(())
+    }
+
     /// A point with noise that lies in the mass, or behind a fence that the mass reaches.
     pub(super) fn noise_beside_mass(&mut self) -> Result<Option<Vector>> {
         let landmarks: Vec<Vector> = self.mass.landmarks().iter().map(|mark| mark.point.clone()).collect();
+        self.fence_best_point()?;
         if !self.is_screened() || landmarks.is_empty() {
             return Ok(self.screen.unfenced.clone().filter(|_| !self.is_random));
         }
@@ -234,12 +251,7 @@ impl Kernel<'_> {
         if let Some(noisy) = self.jumps(&stencils, level)?.iter().position(|&jumps| jumps) {
             return Ok(Some(landmarks[noisy].clone()));
         }
-        // A proposal that has adapted to false tops has no surprising draws there.
-        let Some([first, best]) = self.mass.first_and_best().filter(|_| self.is_screened()) else {
-            return Ok(None);
-        };
-        let onset = Line { from: &first, to: &best, level }.onset_before_end(self)?;
-        Ok(onset.map(|_| best))
+        Ok(None)
     }
 
     /// Whether the target ends at `edge` because a term rounds to zero there. `inside` is one spread before it.

@@ -1,0 +1,88 @@
+# Code whose value depends on more than its arithmetic: exits, types, and what lies outside the function.
+
+# The compiled kernel has R's values at these points, or is refused.
+expectAsInR <- function(f, start, points) {
+  KERNEL <- tryCatch(compileKernel(asKernel(f), start), admitr_not_compiled = function(e) asKernel(f))
+  testthat::expect_equal(c(KERNEL(points)), apply(points, 1, f))
+}
+
+test_that("a return from within an operand or an argument leaves the function", {
+  points <- rbind(c(-2, 1), c(1, 1), c(-1, 3))
+  expectAsInR(start = c(0.3, 0.7), points = points, function(p) {
+    p[1] > -1.5 || return(-Inf)
+    -sum(p^2) / 2
+  })
+  expectAsInR(function(p) 1 + identity(if (p[1] < -1.5) return(-7) else p[2]), c(0.3, 0.7), points)
+})
+
+test_that("branches keep their types and attributes", {
+  points <- rbind(c(-2, 1), c(1, 1))
+  scale <- function(p) if (p[1] < -1) FALSE else exp(p[1])
+  expectAsInR(function(p) if (isFALSE(scale(p))) -Inf else -sum(p^2) / 2, c(0.3, 0.7), points)
+  expectAsInR(function(p) length(names(if (p[1] < -1) c(a = p[2]) else p[2])) - p[2], c(0.3, 0.7), points)
+})
+
+test_that("an active binding is read afresh at each point", {
+  shocks <- new.env()
+  makeActiveBinding("eps", function() rnorm(10), shocks)
+  KERNEL <- asKernel(function(p) log(mean(dnorm(1, p[1] + shocks$eps))) - sum(p^2) / 2)
+  evidence <- logEvidence(seeded(1, autoMit(KERNEL, c(0.3, 0.1), N = 1000)))
+  expectWithin(evidence$estimate, dnorm(1, 0, sqrt(3), log = TRUE) + log(2 * pi), evidence$se)
+})
+
+test_that("a compiled kernel keeps the environments that it read", {
+  data <- list2env(list(y = 1:3))
+  KERNEL <- compileKernel(asKernel(function(p) -sum((data$y - p)^2)), 0)
+  data$y <- 4:6
+  expect_equal(c(KERNEL(0), KERNEL(0, gradient = TRUE)), c(-14, -14))
+})
+
+test_that("lazy data may warn, or hold a fit", {
+  model <- function(y) function(p) sum(dnorm(y, p, log = TRUE), na.rm = TRUE)
+  run <- withWarnings(seeded(1, autoMit(asKernel(model(as.numeric(c("1", "n/a", "2")))), 0, N = 200)))
+  expect_length(run$warnings, 1)
+  around <- function(m) function(theta, log = TRUE) -0.5 * (theta[, 1] - m[1])^2
+  expect_true(seeded(1, autoMit(around(coef(autoMit(around(3), 0))), 0))$compilation$compiled)
+})
+
+test_that("gradients hold at zeros in the data, at round points and at any scale", {
+  slopeOf <- function(f, start, at) c(attr(compileKernel(asKernel(f), start)(at, gradient = TRUE), "gradient"))
+  expectCompiled(function(x) sum(c(0, 1, 2)^exp(x[1])) - x[2]^2, c(0.1, 0.2))
+  expect_equal(slopeOf(function(n) lchoose(n, 3), 7.3, 10), sum(1 / 8:10), tolerance = 1e-6)
+  expect_equal(slopeOf(function(p) lgamma(p[1]) + 3 * p[2], c(2, 1), c(-0.5, 1e-12))[2], 3, tolerance = 1e-4)
+})
+
+test_that("annealing is right with more paths than are compiled", {
+  exact <- 10 * log(sqrt(2 * pi) * (2 * pnorm(1) - 1) + 2 * exp(-0.5))
+  merged <- function(r) {
+    if (abs(r) < 1) {
+      return(r^2 / 2)
+    }
+    abs(r) - 0.5
+  }
+  # Arms of different lengths cannot be merged.
+  unmerged <- function(r) sum(if (abs(r) < 1) r^2 / 2 else c(abs(r), -0.5))
+  for (huber in list(merged, unmerged)) {
+    KERNEL <- asKernel(function(x) -sum(sapply(x, huber)))
+    fit <- suppressMessages(seeded(1, annealIS(KERNEL, numeric(10), N = 256)))
+    expect_null(fit$caution)
+    expectWithin(logEvidence(fit)$estimate, exact, logEvidence(fit)$se)
+  }
+})
+
+test_that("a gradient that takes `log` is given it", {
+  KERNEL <- asKernel(function(p, log) -sum(p^2) / 2, gradient = function(p, log) if (log) -p)
+  expect_true(seeded(1, annealIS(KERNEL, c(0, 0), N = 128))$hasGradient)
+})
+
+test_that("a trace that runs out of memory leaves the kernel to R", {
+  skip_on_cran()
+  skip_on_os(c("windows", "mac"))
+  output <- runInNewProcess(prefix = "ulimit -c 0; ulimit -v 400000; OPENBLAS_NUM_THREADS=1", c(
+    "options(admitr.threads = 1); set.seed(1); x <- rnorm(3e5); z <- rnorm(3e5); y <- rbinom(3e5, 1, plogis(x - z))",
+    "f <- function(p) sum(dbinom(y, 1, plogis(p[1] + p[2] * x + p[3] * z), log = TRUE))",
+    "try(suppressWarnings(autoMit(asKernel(f), c(0, 1, -1), maxEvaluations = 100)))",
+    "cat('alive\\n')"
+  ))
+  expect_identical(output[length(output)], "alive")
+})
