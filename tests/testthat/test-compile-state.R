@@ -64,7 +64,7 @@ test_that("annealing is right with more paths than are compiled", {
   unmerged <- function(r) sum(if (abs(r) < 1) r^2 / 2 else c(abs(r), -0.5))
   for (huber in list(merged, unmerged)) {
     KERNEL <- asKernel(function(x) -sum(sapply(x, huber)))
-    fit <- suppressMessages(seeded(1, annealIS(KERNEL, numeric(10), N = 256)))
+    fit <- suppressMessages(seeded(1, annealIS(KERNEL, numeric(10), N = 256, maxEvaluations = 1e6)))
     expect_null(fit$caution)
     expectWithin(logEvidence(fit)$estimate, exact, logEvidence(fit)$se)
   }

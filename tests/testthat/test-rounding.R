@@ -39,7 +39,9 @@ test_that("an underflow that cuts off mass raises that warning too", {
   y <- seeded(34, rnorm(199, 50, 10))
   product <- function(y) asKernel(function(p) log(prod(dnorm(y, p[1], p[2]))))
   for (sampler in list(autoMit, annealIS)) {
-    expectDistrusted(seeded(1, sampler(product(y), c(m = 50, s = 10), lower = c(s = 0))), "log = TRUE")
+    for (seed in 1:5) {
+      expectDistrusted(seeded(seed, sampler(product(y), c(m = 50, s = 10), lower = c(s = 0))), "log = TRUE")
+    }
   }
   expect_silent(seeded(1, autoMit(product(y[1:150]), c(m = 50, s = 10), lower = c(s = 0))))
   times <- seeded(2, rlnorm(400, 0, 0.2))

@@ -110,6 +110,10 @@ pub fn propose(
         if let Some(force) = &mut force {
             bridge.reference.colour(&state.white, points);
             state.log_kernel = force(points, &mut state.slopes, scratch, is_end)?;
+            if let Motion::Stay = motion {
+                state.lacks_slope =
+                    std::array::from_fn(|lane| state.slopes.iter().any(|slope| !slope.0[lane].is_finite()));
+            }
             bridge.reference.whiten_slopes(&mut state.slopes);
         }
         Ok(())

@@ -20,6 +20,8 @@ pub struct State {
     pub log_reference: Run,
     /// The mean squared slope: one under a perfect reference, and large in a funnel's neck.
     pub stiffness: Run,
+    /// Whether some slope was missing where the particle was first placed.
+    pub lacks_slope: [bool; LANES],
 }
 
 impl State {

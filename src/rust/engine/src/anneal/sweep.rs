@@ -233,8 +233,8 @@ fn slopeless_share(population: &Population) -> f64 {
     }
     let (median, mut count) = (quantile(&values, 0.5), 0);
     for Block { state, len, .. } in &population.blocks {
-        let lacks_slope = |&lane: &usize| state.slopes.iter().any(|slope| !slope.0[lane].is_finite());
-        count += (0..*len).filter(|&lane| state.log_kernel.0[lane] >= median).filter(lacks_slope).count();
+        count +=
+            (0..*len).filter(|&lane| state.log_kernel.0[lane] >= median && state.lacks_slope[lane]).count();
     }
     count as f64 / values.len().div_ceil(2) as f64
 }

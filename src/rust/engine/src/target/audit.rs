@@ -135,8 +135,14 @@ impl Kernel<'_> {
             return Ok(None);
         }
         let Some(way) = self.approach(&examples, |value| !value.is_finite())? else { return Ok(None) };
-        let underflows = self.underflows_at(&way.at(way.sound - way.unit), &way.at(way.sound))?;
-        Ok(underflows.then(|| way.at(way.troubled)))
+        // The last step can be wider than the mass, and then only the way from the best point crosses it.
+        let best = self.mass.best_point();
+        for inside in [way.at(way.sound - way.unit)].iter().chain(&best) {
+            if self.underflows_at(inside, &way.at(way.sound))? {
+                return Ok(Some(way.at(way.troubled)));
+            }
+        }
+        Ok(None)
     }
 
     fn inside_bounds(&self, point: Option<Vector>) -> Result<Option<Vector>> {

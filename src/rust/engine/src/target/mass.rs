@@ -49,9 +49,13 @@ impl Mass {
         }
     }
 
+    pub fn best_point(&self) -> Option<Vector> {
+        self.best.as_ref().map(|best| best.point.clone())
+    }
+
     /// `None` while they are the same.
     pub fn first_and_best(&self) -> Option<[Vector; 2]> {
-        Some([self.first.clone()?, self.best.as_ref()?.point.clone()]).filter(|[first, best]| first != best)
+        Some([self.first.clone()?, self.best_point()?]).filter(|[first, best]| first != best)
     }
 
     /// Drops what is known from behind a new fence.

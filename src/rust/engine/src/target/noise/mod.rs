@@ -254,7 +254,7 @@ impl Kernel<'_> {
         Ok(None)
     }
 
-    /// Whether the target ends at `edge` because a term rounds to zero there. `inside` is one spread before it.
+    /// Whether the target ends at `edge` because a term rounds to zero there. `inside` is in the mass.
     pub(super) fn underflows_at(&mut self, inside: &Vector, edge: &Vector) -> Result<bool> {
         let line = Line { from: inside, to: edge, level: self.mass.negligible_level() };
         for width in UNDERFLOW_WIDTHS {
