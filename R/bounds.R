@@ -30,7 +30,8 @@ byName <- function(x, parameters, none, name) {
   blocks <- blockOf(parameters)
   isKnown <- nzchar(names(x)) & names(x) %in% c(distinct, blocks)
   if (!any(isKnown)) {
-    isMisnamed <- length(none) > 1 && length(x) == 1 && isTRUE(make.names(names(x)) == names(x))
+    # A name such as the "5%" of quantile() is only a label.
+    isMisnamed <- length(none) > 1 && length(x) == 1 && isTRUE(grepl("^[[:alpha:].(]", names(x)))
     if (isMisnamed) stopArgument(name, "names no parameter. Name the parameters, or drop the name to bound all.")
     return(x)
   }

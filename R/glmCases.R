@@ -18,7 +18,7 @@ sayLeftOut <- function(design) {
 
 # What a likelihood is the probability of. `outcomes` has a row per case, with the response, its trials or repeats,
 # and a binomial's constant. A Gaussian's weights belong to the model. `rows` names the cases, unless the data are
-# merely numbered, as after a filter that renumbers them.
+# merely numbered, as after a filter that renumbers them. `x` has their covariates.
 casesOf <- function(design) {
   rows <- countedRows(design)
   cases <- design$cases
@@ -29,7 +29,8 @@ casesOf <- function(design) {
   )
   names <- rownames(cases$x)[rows]
   isNumbered <- identical(names, as.character(seq_len(nrow(cases$x) + length(cases$omitted))))
-  structure(list(outcomes = unname(outcomes), rows = names, isNumbered = isNumbered), class = "admitr_cases")
+  x <- `rownames<-`(cases$x[rows, , drop = FALSE], NULL)
+  structure(list(outcomes = unname(outcomes), x = x, rows = names, isNumbered = isNumbered), class = "admitr_cases")
 }
 
 areClose <- function(a, b) {
@@ -38,8 +39,20 @@ areClose <- function(a, b) {
 
 sortedRows <- function(x) x[do.call(order, asplit(signif(x, 9), 2)), , drop = FALSE]
 
+# A covariate that was rescaled, or partly imputed, keeps at least this rank correlation with itself.
+sameCovariate <- 0.9
+
+# Whether the cases of `a` are those of `b` at `places`. Sorted samples can share their outcomes and nothing else.
+areSameAt <- function(a, b, places) {
+  correlationOf <- function(name) suppressWarnings(stats::cor(a$x[, name], b$x[places, name], method = "spearman"))
+  !anyNA(places) && areClose(a$outcomes, b$outcomes[places, , drop = FALSE]) && {
+    correlations <- stats::na.omit(vapply(intersect(colnames(a$x), colnames(b$x)), correlationOf, 0))
+    length(correlations) == 0 || any(abs(correlations) >= sameCovariate)
+  }
+}
+
 areSameSequence <- function(a, b) {
-  areClose(a$outcomes, b$outcomes) && (identical(a$rows, b$rows) || a$isNumbered || b$isNumbered)
+  (identical(a$rows, b$rows) || a$isNumbered || b$isNumbered) && areSameAt(a, b, seq_along(b$rows))
 }
 
 # loo_compare() pairs the cases by position, and warns unless all.equal() holds for the attributes "yhash".
@@ -57,18 +70,16 @@ haveSameCases <- function(first, second) {
   if (!areClose(sortedRows(a$outcomes), sortedRows(b$outcomes))) {
     return(FALSE)
   }
-  places <- match(a$rows, b$rows)
-  agreeByName <- !anyNA(places) && areClose(a$outcomes, b$outcomes[places, , drop = FALSE])
-  agreeByName || areSameSequence(a, b) || areReordered(first, second, a, b)
+  areSameAt(a, b, match(a$rows, b$rows)) || areSameSequence(a, b) || areReordered(first, second, a, b)
 }
 
 # Whether two designs, with the cases `a` and `b`, hold the same data in another order and under other row names.
 areReordered <- function(first, second, a, b) {
-  shared <- intersect(colnames(first$cases$x), colnames(second$cases$x))
-  tableOf <- function(design, cases) cbind(cases$outcomes, design$cases$x[countedRows(design), shared, drop = FALSE])
-  table <- sortedRows(tableOf(first, a))
+  shared <- intersect(colnames(a$x), colnames(b$x))
+  tableOf <- function(cases) cbind(cases$outcomes, cases$x[, shared, drop = FALSE])
+  table <- sortedRows(tableOf(a))
   # Covariates that tell most rows apart settle it. Without them or names for the rows, the response's name must do.
   isTelling <- length(setdiff(shared, "(Intercept)")) > 0 && mean(duplicated(table)) < 0.5
   isSameResponse <- identical(first$layout$terms[[2]], second$layout$terms[[2]])
-  areClose(table, sortedRows(tableOf(second, b))) && (isTelling || all(isSameResponse, a$isNumbered, b$isNumbered))
+  areClose(table, sortedRows(tableOf(b))) && (isTelling || all(isSameResponse, a$isNumbered, b$isNumbered))
 }

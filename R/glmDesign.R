@@ -82,6 +82,9 @@ glmFrame <- function(model, data, ...) {
   # The response keeps its levels: with one outcome only, dropping the other would turn it into failure.
   factors <- setdiff(which(vapply(frame, is.factor, NA)), 1)
   for (j in if (isFirst) factors) frame[[j]] <- withoutUnusedLevels(frame[[j]], names(frame)[j])
+  # R chooses the unit of a difference of times from its values.
+  units <- lapply(Filter(function(column) inherits(column, "difftime"), frame), units)
+  for (name in intersect(names(units), names(model$units))) units(frame[[name]]) <- model$units[[name]]
   terms <- attr(frame, "terms")
   if (!isFirst) stats::.checkMFClasses(attr(model$terms, "dataClasses")[-1], frame)
   x <- stats::model.matrix(terms, frame, model$contrasts)
@@ -89,7 +92,7 @@ glmFrame <- function(model, data, ...) {
   offsets <- stats::model.offset(frame)
   list(
     frame = frame, x = x, offsets = if (is.null(offsets)) numeric(nrow(x)) else as.double(offsets),
-    layout = list(terms = terms, levels = levels, contrasts = attr(x, "contrasts"))
+    layout = list(terms = terms, levels = levels, contrasts = attr(x, "contrasts"), units = units)
   )
 }
 

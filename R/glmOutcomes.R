@@ -27,14 +27,25 @@ failureLevel <- function(y, model) {
   if (!is.null(model$failure)) {
     return(model$failure)
   }
-  # Where the first data had numbers, a factor of those numbers means the same in any order.
-  for (pair in if (!is.null(model$terms)) list(c("0", "1"), c("FALSE", "TRUE"))) {
-    if (all(levels(y) %in% pair)) {
-      return(pair[1])
-    }
+  # Where the first data had numbers, labels that speak for themselves mean the same in any order.
+  plain <- plainLabels(levels(y))
+  isNo <- plain %in% c(noLabels, "0")
+  if (!is.null(model$terms) && sum(isNo) <= 1 && all(isNo | plain %in% c(yesLabels, "1"))) {
+    return(c(levels(y)[isNo], "0")[1])
   }
   present <- levels(droplevels(y))
   if (length(present) > 1) present[1] else levels(y)[levels(y) %in% present | plainLabels(levels(y)) != ""][1]
+}
+
+# Whether the failure of one layout is a success in the other, in any spelling. A numeric response has no labels.
+isFlipped <- function(own, usual) {
+  labelsOf <- function(layout) {
+    failure <- plainLabels(c(layout$failure, "0")[1])
+    labels <- c(failure, setdiff(plainLabels(c(layout$outcomes, if (is.null(layout$failure)) "1")), failure))
+    labels[labels %in% c(yesLabels, if ("0" %in% labels) "1")] <- "yes"
+    replace(labels, labels %in% c(noLabels, "0"), "no")
+  }
+  labelsOf(own)[1] %in% labelsOf(usual)[-1]
 }
 
 # Every label but one counts as a success, so a blank or misspelt one changes the outcome of its rows, or of all.

@@ -73,14 +73,17 @@ withCodings <- function(data, codings, name) {
 
 # NULL if `x` can stay. model.frame() and its checks refuse a plain number for a time, and a new level.
 recoded <- function(x, coding, variable, name) {
+  if (is.character(x) && is.null(dim(x)) && coding$kind == "factor") x <- factor(x)
   own <- codingOf(x)
   if (is.null(own) || xor(own$kind == "factor", coding$kind == "factor")) {
     return(NULL)
   }
   switch(paste(own$kind, "to", coding$kind),
     "factor to factor" = {
-      codes <- match(own$levels, coding$levels)[x]
-      if (all(is.na(codes) == is.na(x))) structure(codes, levels = coding$levels, class = class(x))
+      # Known labels keep their numbers, which as.numeric() in a formula reads.
+      levels <- union(coding$levels, own$levels[sort(unique(as.integer(x)))])
+      isKnown <- all(is.na(x)) || any(x %in% coding$levels)
+      if (isKnown) structure(match(own$levels, levels)[x], levels = levels, class = class(x))
     },
     "difftime to difftime" = as.difftime(as.double(x, units = coding$unit), units = coding$unit),
     "POSIXt to POSIXt" = NULL,

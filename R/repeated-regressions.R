@@ -20,7 +20,8 @@ usualRegression <- function(design, datasets) {
 usualLayout <- function(model, datasets) {
   spread <- unique(round(seq(1, length(datasets), length.out = codingSample)))
   layouts <- Filter(length, lapply(datasets[spread], function(data) {
-    orElse(suppressWarnings(glmDesign(model, data))$layout[c("failure", "outcomes", "levels", "codings")], NULL)
+    layout <- orElse(suppressWarnings(glmDesign(model, data))$layout, NULL)
+    layout[c("failure", "outcomes", "levels", "contrasts", "units", "codings")]
   }))
   votes <- vapply(layouts, function(one) sum(vapply(layouts, identical, NA, one)) * (length(one$outcomes) != 1), 0)
   if (length(layouts)) layouts[[which.max(votes)]]
@@ -55,11 +56,18 @@ checkUsualCoding <- function(dataset, own, usual) {
   }
   hasThird <- length(usual$outcomes) == 2 && length(own$outcomes) > 2
   isOtherOutcome <- any(own$outcomes %in% usual$outcomes) && (hasThird || !identical(own$failure, usual$failure))
-  odd <- c(if (isOtherOutcome) deparse1(own$terms[[2]]), Filter(isReordered, names(usual$levels)))
+  hasOtherContrasts <- function(name) {
+    identical(own$levels[[name]], usual$levels[[name]]) && !identical(own$contrasts[[name]], usual$contrasts[[name]])
+  }
+  odd <- c(
+    if (isOtherOutcome || isFlipped(own, usual)) deparse1(own$terms[[2]]), Filter(isReordered, names(usual$levels)),
+    Filter(hasOtherContrasts, names(usual$contrasts)),
+    Filter(function(name) !identical(own$units[[name]], usual$units[[name]]), names(usual$units))
+  )
   if (length(odd)) {
     stopArgument(
-      "datasets", "must share their levels, but this one has others for ", formatNames(odd),
-      ". Give that factor the same levels in all."
+      "datasets", "must share their levels, contrasts and units, but this one has others for ", formatNames(odd),
+      ". Code it alike in all, or pass one data set to glmKernel() as `data`."
     )
   }
 }

@@ -184,3 +184,41 @@ test_that("only models of the same cases compare", {
     expect_warning(loo::loo_compare(looOf(fitOf(y ~ x)), looOf(fitOf(y ~ x, shuffled))), "same y")
   }
 })
+
+test_that("repeatedIS() flags a data set that is coded otherwise than the rest", {
+  isFlagged <- function(KERNEL, usual, odd) {
+    fit <- suppressWarnings(seeded(1, repeatedIS(KERNEL, list(usual, usual, usual, odd), M = 2, N = 1000)))
+    is.na(fit$ghat[, 1])
+  }
+  lastOnly <- c(FALSE, FALSE, FALSE, TRUE)
+  labelled <- function(levels, labels = levels) data.frame(x = mtcars$wt, y = factor(mtcars$am, levels, labels))
+  numbered <- data.frame(x = mtcars$wt, y = mtcars$am)
+  KERNEL <- glmKernel(y ~ x, binomial, priorSd = 5)
+  expect_equal(isFlagged(KERNEL, numbered, labelled(1:0)), lastOnly, ignore_attr = TRUE)
+  usual <- labelled(0:1, c("control", "case"))
+  expect_equal(isFlagged(KERNEL, usual, labelled(1:0, c("Case", "Control"))), lastOnly, ignore_attr = TRUE)
+  expect_false(any(isFlagged(KERNEL, numbered, labelled(0:1, c("No", "Yes")))))
+  fixed <- glmKernel(y ~ x, binomial, numbered)
+  expect_equal(fixed(c(3, -1), labelled(1:0, c("yes", "no"))), fixed(c(3, -1)))
+  contrasted <- function(how) within(warpbreaks, contrasts(tension) <- how(3))
+  counts <- glmKernel(breaks ~ tension, poisson)
+  expect_equal(isFlagged(counts, contrasted(contr.sum), contrasted(contr.helmert)), lastOnly, ignore_attr = TRUE)
+})
+
+test_that("terms keep the unit and the level numbers of the fit", {
+  start <- as.POSIXct("2020-01-01", "UTC")
+  d <- data.frame(start, end = start + 86400 * 1:30, o = factor(rep(1:3 * 10, 10)), y = 1:30 + seeded(1, rnorm(30)))
+  fit <- quickFit(y ~ I(end - start), gaussian, d)
+  expected <- coef(fit)[[1]] + coef(fit)[[2]] * c(0.5, 10)
+  expect_equal(unname(fitted(fit, data.frame(start, end = start + 86400 * c(0.5, 10)))), expected)
+  fit <- quickFit(y ~ as.numeric(o), gaussian, d)
+  for (o in list("30", factor(c(30, 40)))) expect_equal(fitted(fit, data.frame(o))[[1]], fitted(fit)[[3]])
+})
+
+test_that("sorted samples with equal outcomes are told apart by their covariates", {
+  sampleOf <- function(seed) seeded(seed, data.frame(y = rep(0:1, each = 15), x = rnorm(30), z = rnorm(30)))
+  fitOf <- function(formula, d) quickFit(formula, binomial, d, priorSd = 3)
+  first <- fitOf(y ~ x, sampleOf(1))
+  expect_warning(compareEvidence(first, fitOf(y ~ x + z, sampleOf(2))), class = "admitr_warning")
+  expect_silent(compareEvidence(first, fitOf(y ~ x + z, transform(sampleOf(1), x = 10 * x))))
+})
