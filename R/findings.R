@@ -46,16 +46,21 @@ runKernel <- function(spec, call) {
   if (failure == "infinite") result$advice <- stableForms(guard$compiler$source$f, isCertain = FALSE)
   if (failure == "failed") raiseKernelError(guard, result$point, spec$dimnames[[2]])
   if (!is.null(guard$findings)) {
-    found <- guard$findings
-    guard$findings <- newFindings(
-      found$evaluations, found$trouble, found$missingPoint, if (found$hasWarned) guard$nanWarning,
-      completeNames(spec$dimnames[[2]], max(0, found$fenced))[found$fenced], found$isNoisy, found$looksLikeDensity,
-      if (length(found$noisePoint)) list(point = found$noisePoint, advice = stableForms(guard$compiler$source$f)),
-      compilationOf(guard$compiler, guard$rowsInR)
-    )
+    guard$findings <- findingsOf(guard, spec$dimnames[[2]])
     (if (hasFailed && identical(spec$report, identity)) warnFindings else spec$report)(guard$findings)
   }
   unwrap(result, spec$dimnames[[2]])
+}
+
+# The engine's report, with what only R knows.
+findingsOf <- function(guard, parameters) {
+  found <- guard$findings
+  newFindings(
+    found$evaluations, found$trouble, found$missingPoint, if (found$hasWarned) guard$nanWarning,
+    completeNames(parameters, max(0, found$fenced))[found$fenced], found$isNoisy, found$looksLikeDensity,
+    if (length(found$noisePoint)) list(point = found$noisePoint, advice = stableForms(guard$compiler$source$f)),
+    compilationOf(guard$compiler, guard$rowsInR)
+  )
 }
 
 # Whether the programs agree with R on the draws that the result leans on most.

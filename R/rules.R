@@ -110,8 +110,8 @@ structuralRules <- function() {
   c(
     allRules("base", "Shapes", moving(), "c list cbind rbind data.frame"),
     allRules("base", "Shapes", moving(c("x", "data", "a", "obj", ".Data")), "rep rep.int rep_len matrix array t aperm
-      drop rev asplit unlist as.vector as.matrix as.array as.list as.data.frame unname unclass structure split names<- dim<-
-      dimnames<- colnames<- rownames<- attr<- attributes<- class<- length<- storage.mode<-"),
+      drop rev asplit unlist as.vector as.matrix as.array as.list as.data.frame unname unclass structure split
+      names<- dim<- dimnames<- colnames<- rownames<- attr<- attributes<- class<- length<- storage.mode<-"),
     allRules("base", "Shapes", moving(c("x", "value")), "diag<-"),
     rulesOf("stats", "Shapes", setNames = moving("object")),
     allRules("base", "Shapes", extracting, "[ [["),
@@ -121,7 +121,8 @@ structuralRules <- function() {
       is.character is.factor is.atomic is.complex is.object is.environment isS4 oldClass attr attributes
       identity force"),
     allRules("base", "Shapes", typeTest, "is.double is.integer is.vector inherits class"),
-    allRules("base", "Shapes", pinning, ": .row .col seq_len numeric double integer logical character raw vector which"),
+    allRules("base", "Shapes", pinning, ": .row .col seq_len numeric double integer logical character raw vector
+      which"),
     allRules("base", "Loops", applying("FUN"), "lapply sapply mapply apply"),
     allRules("base", "Loops", applying("f"), "Map Reduce"),
     rulesOf(
@@ -155,7 +156,8 @@ dataRules <- function() {
     allRules("stats", "On data only", pure, "median quantile mad IQR cor cov dist complete.cases na.omit qt qgamma
       qbeta qchisq qexp pbeta pbinom pnbinom punif pf dhyper ppoints"),
     allRules("utils", "On data only", pure, "combn"),
-    allRules("admitr", NA, asItIs, "operate pick trusted weigh demand counts isTraced pivotsOf refuseCall wholeTolerance")
+    allRules("admitr", NA, asItIs, "operate pick trusted weigh demand counts isTraced pivotsOf refuseCall
+      wholeTolerance")
   )
 }
 

@@ -31,14 +31,20 @@ withoutEarlyExits <- function(code, exit) {
       ending <- if (isCallTo(line, exit)) as.list(line)[-1] else list(withoutEarlyExits(line, exit))
       return(braced(c(lines[seq_len(k - 1)], if (length(ending)) ending else list(NULL))))
     }
-    if (!isCallTo(line, "if")) next
-    arms <- c(as.list(line)[-(1:2)], quote({}))[1:2]
-    isLeft <- vapply(arms, endsInExit, NA, exit)
-    if (any(isLeft) || length(rest) == 0) {
-      arms[!isLeft] <- lapply(arms[!isLeft], function(arm) braced(c(linesOf(arm), rest)))
-      line <- as.call(c(as.list(line)[1:2], lapply(arms, withoutEarlyExits, exit)))
-      return(braced(c(lines[seq_len(k - 1)], line)))
+    folded <- if (isCallTo(line, "if")) withRestInArms(line, rest, exit)
+    if (length(folded)) {
+      return(braced(c(lines[seq_len(k - 1)], folded)))
     }
   }
   code
+}
+
+# The `if` with the lines that follow it in each arm that does not exit. NULL if both arms go on to them.
+withRestInArms <- function(line, rest, exit) {
+  arms <- c(as.list(line)[-(1:2)], braced(list()))[1:2]
+  isLeft <- vapply(arms, endsInExit, NA, exit)
+  if (any(isLeft) || length(rest) == 0) {
+    arms[!isLeft] <- lapply(arms[!isLeft], function(arm) braced(c(linesOf(arm), rest)))
+    as.call(c(as.list(line)[1:2], lapply(arms, withoutEarlyExits, exit)))
+  }
 }

@@ -9,14 +9,14 @@ decide <- function(test) {
 # Both arms of a traced `if` are run and merged where they only compute, so that paths do not multiply.
 # `assigned` names the variables that the arms may change.
 branch <- function(test, yes, no, assigned, isStatement) {
-  if (!isTraced(test) || length(test) != 1) {
+  if (!all(isTraced(test), length(test) == 1)) {
     return(if (pin(test)) yes else no)
   }
   test <- asTruth(test)
   frame <- parent.frame()
   arms <- list(substitute(yes), substitute(no))
   outcomes <- speculate(arms, frame, assigned)
-  value <- if (!isStatement && length(outcomes)) mergeArms(test, outcomes[[1]]$value, outcomes[[2]]$value)
+  value <- if (all(!isStatement, length(outcomes) > 0)) mergeArms(test, outcomes[[1]]$value, outcomes[[2]]$value)
   if (is.null(outcomes) || inherits(value, "admitr_opaque")) {
     return(if (pin(test)) yes else no)
   }
@@ -130,7 +130,9 @@ refuseWarning <- function(w) {
     return()
   }
   # An arm that was only tried may have left an argument half evaluated.
-  if (tracer$muffled == 0 && !isRestartedPromise(w)) refuse("it raises the warning \"", strtrim(conditionMessage(w), 40), "\"")
+  if (tracer$muffled == 0 && !isRestartedPromise(w)) {
+    refuse("it raises the warning \"", strtrim(conditionMessage(w), 40), "\"")
+  }
   tryInvokeRestart("muffleWarning")
 }
 

@@ -64,7 +64,7 @@ outsideEnvironment <- function(env) structure(list(env), class = "admitr_outside
 }
 
 #' @export
-`$.admitr_outside` <- function(x, name) x[[name]]
+`$.admitr_outside` <- function(x, name) x[[name]] # nolint: object_name_linter.
 
 # For the functions of R that would read all of an environment by themselves.
 checkPassive <- function(env) {

@@ -28,16 +28,21 @@ hasTarget <- function(rustc) {
   !is.na(folder) && length(list.files(folder, "^libstd-")) > 0
 }
 
-# The first folder, on the PATH and then in the home directory, whose cargo and rustc can build the package.
-findToolchain <- function() {
+# The pairs of cargo and rustc on the PATH, and then in the home directory.
+toolPairs <- function() {
   home <- Sys.getenv(if (windows) "USERPROFILE" else "HOME")
   folders <- c(strsplit(Sys.getenv("PATH"), .Platform$path.sep, fixed = TRUE)[[1]], file.path(home, ".cargo", "bin"))
   files <- paste0(c("cargo", "rustc"), if (windows) ".exe")
   # Last comes the pair that a shell would run, which may lie in two folders.
   pairs <- c(lapply(folders[nzchar(folders)], file.path, files), list(unname(Sys.which(files))))
+  Filter(function(pair) all(file.exists(pair)), unique(pairs))
+}
+
+# The first pair that can build the package.
+findToolchain <- function() {
   problems <- NULL
   withoutTarget <- NULL
-  for (pair in Filter(function(pair) all(file.exists(pair)), unique(pairs))) {
+  for (pair in toolPairs()) {
     tools <- lapply(pair, describeTool)
     found <- unlist(lapply(tools, `[[`, "problem"))
     if (is.null(found) && windows && !hasTarget(pair[2])) {

@@ -35,7 +35,8 @@ eightSchools <- function(centred) {
     covariance <- solve(diag(9) + crossprod(effects / se))
     mean <- kept %*% covariance %*% crossprod(effects, y / se^2)
     square <- diag(kept %*% covariance %*% t(kept)) + mean^2
-    mass <- 0.02 * tau * exp(logPrior(tau)) * exp(gaussianTerm(rbind(y), 0, tcrossprod(effects) + diag(se^2)))
+    marginal <- gaussianTerm(rbind(y), 0, tcrossprod(effects) + diag(se^2)) # nolint: object_usage_linter.
+    mass <- 0.02 * tau * exp(logPrior(tau)) * exp(marginal)
     mass * c(1, append(mean, tau, 1), append(square, tau^2, 1))
   }, numeric(21))
   sums <- rowSums(given)

@@ -1,7 +1,7 @@
 # Kernels that round to wide steps or underflow, as people write them. Each truth comes from a grid on a stable form.
 
 truncatedExponential <- function(priorSd, logShare) {
-  total <- seeded(1, sum(runif(300)))
+  total <- withr::with_seed(1, sum(runif(300)))
   asKernel(function(p) 300 * p - exp(p) * total - 300 * logShare(exp(p)) + dnorm(p, 0, priorSd, log = TRUE))
 }
 
@@ -40,7 +40,8 @@ test_that("an underflow that cuts off mass raises that warning too", {
   product <- function(y) asKernel(function(p) log(prod(dnorm(y, p[1], p[2]))))
   for (sampler in list(autoMit, annealIS)) {
     for (seed in 1:5) {
-      expectDistrusted(seeded(seed, sampler(product(y), c(m = 50, s = 10), lower = c(s = 0))), "log = TRUE")
+      fitOnce <- function() suppressMessages(sampler(product(y), c(m = 50, s = 10), lower = c(s = 0)))
+      expectDistrusted(seeded(seed, fitOnce()), "log = TRUE")
     }
   }
   expect_silent(seeded(1, autoMit(product(y[1:150]), c(m = 50, s = 10), lower = c(s = 0))))
