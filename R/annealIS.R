@@ -100,6 +100,7 @@ annealIS <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N 
   parameters <- parameterNames(origin$names, evaluate, length(origin$start))
   options <- annealingOptions(progressBar("annealIS", environment()), evaluate, parameters)
   spec <- kernelSpec(evaluate, parameters, origin$bounds, report = identity)
+  spec["limit"] <- list(budget$limit)
   run <- runKernel(spec, function(spec) .Call(wrap__fit_annealed, options, newSeed(), spec, c(budget, origin)))
   result <- annealedResult(run, spec$guard$findings, parameters, origin$bounds)
   warnTrouble(result$findings)

@@ -127,6 +127,7 @@ fitAutomatically <- function(evaluate, origin, budget, mayAnneal, progress = NUL
   bounds <- origin$bounds
   parameters <- parameterNames(origin$names, evaluate, d)
   spec <- kernelSpec(evaluate, parameters, bounds, report = identity)
+  spec["limit"] <- list(if (mayAnneal) budget$limit else budget$maxEvaluations)
   options <- annealingOptions(progress, evaluate, parameters)
   run <- runKernel(spec, function(spec) {
     .Call(wrap__fit_auto, options, newSeed(), spec, c(budget, origin, mayAnneal = mayAnneal))

@@ -9,6 +9,7 @@ use admitr_engine::Matrix;
 use admitr_engine::admit::{self, Control, Origin};
 use admitr_engine::error::Result;
 use admitr_engine::optimize::{Method, Settings};
+use admitr_engine::sampler::Sampler;
 use admitr_engine::threads::Runtime;
 
 fn method_label(method: Method) -> &'static str {
@@ -59,7 +60,7 @@ pub fn fit_admit(
     let dim = start.reals().len();
     let scale = scale.given().map(|scale| Matrix::from_column_slice(dim, dim, scale.reals()));
     let fit = with_kernel(session, runtime, spec, |kernel| {
-        admit::fit(kernel, &mut seed.to_stream(), start.to_vector(), scale, &control)
+        admit::AdMit::new(start.to_vector(), scale, &control).run(kernel, &mut seed.to_stream())
     })?;
     let summary = Value::Record(vec![
         ("H", column(&fit.attempts, |a| a.size).into()),

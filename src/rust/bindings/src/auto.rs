@@ -6,8 +6,9 @@ use crate::input::Input;
 use crate::kernel::with_kernel;
 use crate::session::Session;
 use crate::value::{Value, column, record};
-use admitr_engine::auto::{self, Ending, Handover, Outcome, Settings};
+use admitr_engine::auto::{self, Ending, Inputs, Outcome};
 use admitr_engine::error::Result;
+use admitr_engine::sampler::Sampler;
 use admitr_engine::threads::Runtime;
 
 pub fn fit_auto(
@@ -18,20 +19,17 @@ pub fn fit_auto(
     settings: &Input,
 ) -> Result<Value> {
     let earlier = settings.field("mit");
-    let settings = Settings {
+    let settings = Inputs {
         start: settings.field("start").to_vector(),
         earlier: earlier.given().map(|mit| mit.to_mixture(runtime)).transpose()?,
         earlier_draws: settings.field("draws").to_matrix(),
         search_fully: settings.field("searchFully").flag(),
         sample_size: settings.field("N").count(),
         max_evaluations: settings.field("maxEvaluations").count(),
-        handover: settings
-            .field("mayAnneal")
-            .flag()
-            .then(|| Handover { max_evaluations: settings.field("limit").given().map(Input::count) }),
+        may_anneal: settings.field("mayAnneal").flag(),
     };
     let fit = match with_kernel(session, runtime, spec, |kernel| {
-        auto::fit(kernel, &mut seed.to_stream(), &settings)
+        auto::AutoFit::new(settings, &Default::default()).run(kernel, &mut seed.to_stream())
     })? {
         Outcome::Mixture(fit) => fit,
         Outcome::Annealed(fit) => return annealed_to_list(session, runtime, spec, fit),

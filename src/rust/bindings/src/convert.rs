@@ -4,9 +4,10 @@ use crate::input::Input;
 use crate::value::{Value, column, record};
 use admitr_engine::Matrix;
 use admitr_engine::error::{Error, Result};
-use admitr_engine::mixture::{Bounds, Component, Mixture};
+use admitr_engine::mixture::{Component, Mixture};
 use admitr_engine::random::{self, Stream};
 use admitr_engine::threads::Runtime;
+use admitr_engine::transform::Transform;
 
 impl Input<'_> {
     /// The stream of a seed that R drew as two 32-bit halves.
@@ -15,8 +16,8 @@ impl Input<'_> {
     }
 
     /// The bounds in a list's `lower` and `upper`, which are both there or both absent.
-    pub fn to_bounds(&self) -> Bounds {
-        Bounds::new(self.field("lower").reals(), self.field("upper").reals())
+    pub fn to_bounds(&self) -> Transform {
+        Transform::of_bounds(self.field("lower").reals(), self.field("upper").reals())
     }
 
     pub fn to_mixture(&self, runtime: &Runtime) -> Result<Mixture> {

@@ -6,7 +6,6 @@ use crate::session::Session;
 use crate::value::{Value, record};
 use crate::weights::diagnosis_to_list;
 use admitr_engine::error::Result;
-use admitr_engine::points::Points;
 use admitr_engine::threads::Runtime;
 use admitr_engine::weights::Weights;
 use admitr_engine::{importance, memory, metropolis};
@@ -34,16 +33,15 @@ pub fn mixture_draws(
     let (len, dim) = (len.count(), mixture.dim());
     let mut draws = if dim == 1 { session.vector(len)? } else { session.matrix(len, dim, dimnames)? };
     mixture.draw_into(runtime, &mut seed.to_stream(), draws.reals_mut())?;
-    mit.to_bounds().constrain(runtime, draws.reals_mut(), dim)?;
+    mit.to_bounds().constrain_in_place(runtime, draws.reals_mut(), len)?;
     Ok(draws.into())
 }
 
 /// Points inside the bounds on the unconstrained scale, with ln |dx / dz| at each.
 pub fn free_points(session: &Session, _: &Runtime, bounds: &Input, points: &Input) -> Result<Value> {
-    let (bounds, mut free) = (bounds.to_bounds(), session.copy_matrix(points.points(), Input::NULL)?);
-    bounds.free(free.reals_mut(), points.points().dim());
-    let log_jacobian = bounds.log_jacobian(Points::new(free.reals_mut(), points.points().dim()));
-    Ok(record!(points = free, logJacobian = log_jacobian))
+    let free = bounds.to_bounds().unconstrain(points.points())?;
+    let log_jacobian = bounds.to_bounds().log_jacobian((&free).into());
+    Ok(record!(points = session.copy_matrix((&free).into(), Input::NULL)?, logJacobian = log_jacobian))
 }
 
 pub fn constrain_points(
@@ -53,7 +51,7 @@ pub fn constrain_points(
     points: &Input,
 ) -> Result<Value> {
     let mut inside = session.copy_matrix(points.points(), Input::NULL)?;
-    bounds.to_bounds().constrain(runtime, inside.reals_mut(), points.points().dim())?;
+    bounds.to_bounds().constrain_in_place(runtime, inside.reals_mut(), points.points().len())?;
     Ok(inside.into())
 }
 

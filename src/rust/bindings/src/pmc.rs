@@ -9,9 +9,10 @@ use admitr_engine::basins::find_basins;
 use admitr_engine::error::Result;
 use admitr_engine::importance::Sample;
 use admitr_engine::pmc::{
-    self, Ending, MixtureRules, MixtureScheme, RaoBlackwell, Scheme, Settings, WalkScheme,
+    self, Ending, Inputs, MixtureRules, MixtureScheme, RaoBlackwell, Scheme, WalkScheme,
 };
 use admitr_engine::points::{Points, stack};
+use admitr_engine::sampler::Sampler;
 use admitr_engine::threads::Runtime;
 
 fn run_scheme(
@@ -20,17 +21,18 @@ fn run_scheme(
     [seed, spec, settings]: [&Input; 3],
     scheme: &mut dyn Scheme,
 ) -> Result<Value> {
-    let settings = Settings {
+    let settings = Inputs {
         sample_size: settings.field("N").count(),
         iterations: settings.field("iterations").count(),
         tolerance: settings.field("tolerance").number(),
     };
+    let size = settings.sample_size;
     let run = with_kernel(session, runtime, spec, |kernel| {
-        pmc::run(kernel, &mut seed.to_stream(), scheme, &settings)
+        pmc::Pmc::new(scheme, settings).run(kernel, &mut seed.to_stream())
     })?;
     let records = &run.records;
     let trace = record!(
-        N = column(records, |_| settings.sample_size as f64),
+        N = column(records, |_| size as f64),
         perplexity = column(records, |r| r.perplexity),
         ESS = column(records, |r| r.ess),
         logEvidence = column(records, |r| r.log_evidence),

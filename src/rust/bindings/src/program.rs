@@ -38,7 +38,7 @@ pub fn program_to_list(program: Program) -> Value {
 pub fn bind_program(_: &Session, _: &Runtime, program: &Input, point: &Input, data: &Input) -> Result<Value> {
     Ok(program
         .to_program()
-        .bind(point.reals(), data.reals())
+        .specialise(point.reals(), data.reals())
         .ok()
         .flatten()
         .map_or(Value::Null, program_to_list))
@@ -53,10 +53,13 @@ pub fn run_programs(
     dimnames: &Input,
 ) -> Result<Value> {
     let programs: Vec<Program> = programs.elements().map(Input::to_program).collect();
-    let (points, has_slopes) = (points.points(), programs.first().is_some_and(Program::has_gradient));
+    let (points, has_gradient) = (points.points(), programs.first().is_some_and(Program::has_gradient));
     let mut values = session.vector(points.len())?;
-    let mut slopes =
-        if has_slopes { session.matrix(points.len(), points.dim(), dimnames)? } else { session.vector(0)? };
+    let mut slopes = if has_gradient {
+        session.matrix(points.len(), points.dim(), dimnames)?
+    } else {
+        session.vector(0)?
+    };
     values.reals_mut().fill(f64::NAN);
     let left = run_paths(runtime, &programs, points, values.reals_mut(), slopes.reals_mut())?;
     let from_one = |rows: Vec<usize>| memory::collect(rows.into_iter().map(|row| row as i32 + 1));

@@ -25,9 +25,7 @@ fn from_one(positions: Vec<usize>) -> Vec<usize> {
 }
 
 fn unconstrained(bounds: &Input, points: &Input) -> Matrix {
-    let mut free = points.to_matrix();
-    bounds.to_bounds().free(free.as_mut_slice(), points.points().dim());
-    free
+    bounds.to_bounds().unconstrain(points.points()).expect("room")
 }
 
 pub fn choose_medoids(_: &Session, runtime: &Runtime, statistics: &Input, count: &Input) -> Result<Value> {

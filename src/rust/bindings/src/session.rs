@@ -61,8 +61,8 @@ impl Session<'_> {
 
     /// A sample on the unconstrained scale, as R's draws inside the kernel's bounds.
     pub fn sample(&self, runtime: &Runtime, spec: &Input, sample: &Sample) -> Result<Value> {
-        let mut draws = self.copy_matrix(sample.points(), spec.field("dimnames"))?;
-        spec.to_bounds().constrain(runtime, draws.reals_mut(), sample.draws.ncols())?;
+        let mut draws = self.matrix(sample.draws.nrows(), sample.draws.ncols(), spec.field("dimnames"))?;
+        spec.to_bounds().constrain_into(runtime, sample.points(), draws.reals_mut())?;
         Ok(record!(draws = draws, logWeights = self.copy_vector(&sample.log_weights)?))
     }
 }
@@ -119,11 +119,11 @@ fn describe(error: Error) -> Value {
         Error::InfiniteKernel { point } => record!(kind = "infinite", point = point),
         Error::FailedKernel { point } => record!(kind = "failed", point = point),
         Error::MixedRows { alone, together } => record!(kind = "mixed", alone = alone, together = together),
-        Error::WrongSlope { coordinate, given, found, point } => {
+        Error::WrongGradient { coordinate, given, found, point } => {
             record!(kind = "slope", parameter = coordinate + 1, given = given, found = found, point = point)
         }
         Error::Pole => record!(kind = "internal", detail = "a pole outside a climb"),
-        Error::MissingSlopes => record!(kind = "internal", detail = "missing slopes outside annealing"),
+        Error::MissingGradient => record!(kind = "internal", detail = "missing slopes outside annealing"),
         Error::NoFiniteWeight => record!(kind = "noWeight"),
         Error::StartOutsideSupport => record!(kind = "start"),
         Error::FlatKernel => record!(kind = "flat"),

@@ -7,7 +7,7 @@ use crate::session::Session;
 use crate::value::Value;
 use admitr_engine::error::Result;
 use admitr_engine::memory;
-use admitr_engine::program::{Graph, Grid, Op, Reduction, Tape, Term};
+use admitr_engine::program::{Graph, Op, Reduction, Tape, Term, TermMatrix};
 use admitr_engine::threads::Runtime;
 use std::cell::RefCell;
 
@@ -128,7 +128,7 @@ pub fn trace_accumulate(_: &Session, _: &Runtime, name: &Input, values: &Input) 
 pub fn trace_matrix(_: &Session, _: &Runtime, name: &Input, a: &Input, b: &Input) -> Result<Value> {
     extend(false, |tape| {
         let grid = |matrix: &Input| {
-            matrix.to_terms(&tape.graph).map(|terms| Grid { terms, rows: matrix.points().len() })
+            matrix.to_terms(&tape.graph).map(|terms| TermMatrix { terms, rows: matrix.points().len() })
         };
         let (a, b) = (grid(a)?, grid(b)?);
         Ok(match name.text() {

@@ -22,7 +22,7 @@ pub enum Error {
         together: f64,
     },
     /// The user's gradient has `given` along a coordinate at a point, where differences have `found`.
-    WrongSlope {
+    WrongGradient {
         coordinate: usize,
         given: f64,
         found: f64,
@@ -42,7 +42,7 @@ pub enum Error {
         column: usize,
     },
     /// The gradient is missing at too many points that have mass.
-    MissingSlopes,
+    MissingGradient,
     /// The next batch would pass the limit on kernel evaluations.
     BudgetExhausted,
 }

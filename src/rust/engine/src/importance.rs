@@ -4,14 +4,14 @@ use crate::error::Result;
 use crate::mixture::Mixture;
 use crate::points::{Points, blocks, even_size, split_rows};
 use crate::random::{self, Stream};
-use crate::tails::{has_light_tails, missed_share};
+use crate::target::checks::unreached_mass::{has_light_tails, missed_share};
 use crate::target::{BATCH_ROWS, Kernel};
 use crate::threads::Runtime;
 use crate::weights::log_weight;
 use crate::{Matrix, memory};
 use std::ops::Range;
 
-/// Draws on the unconstrained scale, with their log weights.
+/// Draws on the free scale, with their log weights.
 #[derive(Clone, Debug)]
 pub struct Sample {
     pub draws: Matrix,
@@ -78,7 +78,7 @@ pub fn draw_batches(
     out: &mut [f64],
     mut consume: impl FnMut(Batch),
 ) -> Result<()> {
-    kernel.check_budget(len)?;
+    kernel.budget.require(len)?;
     let (dim, size) = (mixture.dim(), even_size(len, BATCH_ROWS.min(4 * mixture.block_rows())));
     let mut copies = split_rows(out, dim, size).into_iter();
     let tasks = blocks(len, size).map(|rows| (rows, copies.next().unwrap_or_default(), random::fork(stream)));
@@ -92,14 +92,14 @@ pub fn draw_batches(
     };
     kernel.runtime.pipeline(tasks, draw, |batch: Result<Batch>| {
         let batch = batch?;
-        kernel.promised = len - batch.start - batch.log_proposal.len();
+        let _later_batches = kernel.budget.reserve(len - batch.start - batch.log_proposal.len());
         let log_kernel = kernel.evaluate_draws((&batch.draws).into(), &batch.log_proposal)?;
         consume(Batch { log_kernel, ..batch });
         Ok(())
     })
 }
 
-/// Fills the caller's buffers with draws inside the kernel's bounds and their log weights. Returns
+/// Fills the caller's buffers with draws on the user's scale and their log weights. Returns
 /// the share of the mass that the draws have missed, if a light-tailed mixture is found to miss some.
 pub fn sample_into(
     kernel: &mut Kernel,
@@ -108,13 +108,14 @@ pub fn sample_into(
     draws: &mut [f64],
     log_weights: &mut [f64],
 ) -> Result<Option<f64>> {
-    draw_batches(kernel, mixture, stream, log_weights.len(), draws, |batch| {
+    let free = &mut draws[..log_weights.len() * mixture.dim()];
+    draw_batches(kernel, mixture, stream, log_weights.len(), free, |batch| {
         log_weights[batch.start..].iter_mut().zip(batch.log_weights()).for_each(|(out, value)| *out = value)
     })?;
     let missed = match has_light_tails(mixture) {
-        true => missed_share(kernel, stream, Points::new(draws, mixture.dim()), log_weights)?,
+        true => missed_share(kernel, stream, Points::new(free, mixture.dim()), log_weights)?,
         false => None,
     };
-    kernel.bounds.constrain(kernel.runtime, draws, mixture.dim())?;
+    kernel.transform.constrain_in_place(kernel.runtime, draws, log_weights.len())?;
     Ok(missed)
 }

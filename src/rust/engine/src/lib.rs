@@ -7,26 +7,31 @@ pub mod error;
 pub mod memory;
 pub mod points;
 pub mod random;
+pub mod settings;
 pub mod simd;
+mod statistics;
 pub mod threads;
 
 pub mod mixture;
-pub mod program;
-pub mod target;
+pub mod transform;
 pub mod weights;
 
-mod dilation;
+pub mod sampler;
+pub mod target;
+
 pub mod em;
+pub mod glm;
+pub mod hmc;
 pub mod importance;
-pub mod improper;
 pub mod optimize;
-pub mod tails;
+pub mod program;
+
+pub mod modes;
 
 pub mod admit;
 pub mod anneal;
 pub mod auto;
 pub mod basins;
-pub mod glm;
 pub mod metropolis;
 pub mod pmc;
 pub mod repeated;

@@ -44,6 +44,10 @@ impl<'a> Points<'a> {
         Self { values: &self.values[range.start..], len: range.len(), ..*self }
     }
 
+    pub fn coordinates(&self, range: Range<usize>) -> Self {
+        Self { values: &self.values[range.start * self.stride..], dim: range.len(), ..*self }
+    }
+
     pub fn point(&self, i: usize) -> Vector {
         Vector::from_fn(self.dim, |j, _| self.column(j)[i])
     }

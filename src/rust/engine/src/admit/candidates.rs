@@ -1,14 +1,14 @@
 //! Steps 0 and 2a: where the next component should stand, and how wide it should be.
 
-use super::scout::heaviest_draw;
+use super::heavy_point::heaviest_draw;
 use super::{Control, Origin};
 use crate::error::{Error, Result};
 use crate::importance::{Sample, weigh};
 use crate::mixture::{Component, Mixture};
-use crate::optimize::{Frame, Mode, Position, find_mode, find_sound_mode};
+use crate::optimize::{Frame, Mode, Position, find_mode, find_mode_outside_noise};
 use crate::points::{argmax, from_rows};
 use crate::random::Stream;
-use crate::target::Kernel;
+use crate::target::{Kernel, checks};
 use crate::threads::Runtime;
 use crate::weights::{Weights, find_largest, temper};
 use crate::{Matrix, Vector};
@@ -28,8 +28,8 @@ pub fn first(
             Component::new(start, scale, control.df).ok_or(Error::SingularScale { component: 0 })?;
         return Ok(((Origin::User, component), true));
     }
-    let (start, value) = kernel.settle_start(stream, &start)?;
-    let mode = find_sound_mode(kernel, &start, &start, &mut |kernel| {
+    let (start, value) = checks::start_off_floor(kernel, stream, &start)?;
+    let mode = find_mode_outside_noise(kernel, &start, &start, &mut |kernel| {
         let mut surface = |points: &Matrix| kernel.evaluate(points.into());
         let from = Position { point: start.clone(), value };
         find_mode(&mut surface, from, Frame::coordinate_axes(&start), &control.mode_search)
@@ -102,16 +102,16 @@ fn maximise_weight(
     let first = &mixture.components()[0];
     let cauchy = match_moments(kernel.runtime, sample, first, 1.0)?;
     let heaviest = sample.points().point(find_largest(&sample.log_weights).ok_or(Error::NoFiniteWeight)?.0);
-    let scout =
+    let far_point =
         heaviest_draw(kernel, stream, cauchy, control.sample_size)?.unwrap_or_else(|| heaviest.clone());
     let log_weights = |kernel: &mut Kernel, points: &Matrix| {
         weigh(kernel.runtime, mixture, points.into(), &kernel.evaluate(points.into())?)
     };
     let mut best: Option<Mode> = None;
-    for point in [heaviest, scout] {
+    for point in [heaviest, far_point] {
         let value = log_weights(kernel, &from_rows(std::slice::from_ref(&point)))?[0];
         if value.is_finite() {
-            let mode = find_sound_mode(kernel, first.location(), &point, &mut |kernel| {
+            let mode = find_mode_outside_noise(kernel, first.location(), &point, &mut |kernel| {
                 let axes = Matrix::from_diagonal(&first.scale().diagonal().map(f64::sqrt));
                 let from = Position { point: point.clone(), value };
                 find_mode(&mut |points| log_weights(kernel, points), from, axes, &control.mode_search)

@@ -1,20 +1,21 @@
 //! The adaptive mixture of Student-t distributions of Ardia, Hoogerheide and van Dijk (2009).
 
 mod candidates;
+mod draw_cache;
+mod heavy_point;
 mod probabilities;
-mod scout;
-mod stock;
 
 use crate::error::Result;
 use crate::importance::Sample;
 use crate::mixture::{Component, Mixture};
 use crate::optimize::{Method, Settings};
 use crate::random::Stream;
+use crate::sampler::Sampler;
 use crate::target::Kernel;
 use crate::weights::Weights;
 use crate::{Matrix, Vector};
+use draw_cache::DrawCache;
 use std::time::Instant;
-use stock::Stock;
 
 /// Below this the weights differ by rounding alone: the proposal is the target.
 const PERFECT_CV: f64 = 1e-9;
@@ -71,48 +72,80 @@ pub struct Fit {
     pub found_first_mode: bool,
 }
 
-/// A mixture with the sample that judged it, and the stock of its newest component.
+/// A mixture with the sample that judged it, and the draws of its newest component.
 struct Judged {
     mixture: Mixture,
     sample: Sample,
     cv: f64,
-    newest: Stock,
+    newest: DrawCache,
 }
 
+/// Each step adds a component.
+pub struct AdMit<'a> {
+    start: Vector,
+    scale: Option<Matrix>,
+    control: &'a Control<'a>,
+    /// With the sample that judged it.
+    current: Option<(Mixture, Sample)>,
+    /// One for each of its components.
+    caches: Vec<DrawCache>,
+    cv: Vec<f64>,
+    attempts: Vec<Attempt>,
+    found_first_mode: bool,
+}
+
+impl<'a> AdMit<'a> {
+    /// With `scale`, it and `start` are the first component.
+    pub fn new(start: Vector, scale: Option<Matrix>, control: &'a Control<'a>) -> Self {
+        let (caches, cv, attempts) = Default::default();
+        Self { start, scale, control, current: None, caches, cv, attempts, found_first_mode: false }
+    }
+}
+
+impl Sampler for AdMit<'_> {
+    type Fit = Fit;
+
+    fn step(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Fit>> {
+        let (control, clock) = (self.control, Instant::now());
+        let mut fitter =
+            Fitter { kernel, stream, control, caches: &mut self.caches, attempts: &mut self.attempts };
+        let next = match &self.current {
+            Some((mixture, sample)) => fitter.extend(mixture, sample)?,
+            None => {
+                let (start, scale) = (self.start.clone(), self.scale.clone());
+                let (first, is_mode) =
+                    candidates::first(fitter.kernel, fitter.stream, start, scale, control)?;
+                self.found_first_mode = is_mode;
+                Some(fitter.try_candidate(None, first, clock.elapsed().as_secs_f64())?)
+            }
+        };
+        if let Some(Judged { mixture, sample, cv, newest }) = next {
+            let has_settled =
+                self.cv.last().is_some_and(|before| (before - cv).abs() <= control.cv_tolerance * before);
+            self.current = Some((mixture, sample));
+            self.caches.push(newest);
+            self.cv.push(cv);
+            if self.cv.len() < control.max_components && cv > PERFECT_CV && !has_settled {
+                return Ok(None);
+            }
+        }
+        let (cv, attempts) = (std::mem::take(&mut self.cv), std::mem::take(&mut self.attempts));
+        Ok(self.current.take().map(|(mixture, _)| Fit {
+            mixture,
+            cv,
+            attempts,
+            found_first_mode: self.found_first_mode,
+        }))
+    }
+}
+
+/// What one step works with.
 struct Fitter<'a, 'k> {
     kernel: &'a mut Kernel<'k>,
     stream: &'a mut Stream,
     control: &'a Control<'a>,
-    stocks: Vec<Stock>,
-    attempts: Vec<Attempt>,
-}
-
-/// Fits a mixture from `start`. With `scale`, the two are the first component.
-pub fn fit(
-    kernel: &mut Kernel,
-    stream: &mut Stream,
-    start: Vector,
-    scale: Option<Matrix>,
-    control: &Control,
-) -> Result<Fit> {
-    let clock = Instant::now();
-    let (first, found_first_mode) = candidates::first(kernel, stream, start, scale, control)?;
-    let mut fitter = Fitter { kernel, stream, control, stocks: Vec::new(), attempts: Vec::new() };
-    let mut current = fitter.try_candidate(None, first, clock.elapsed().as_secs_f64())?;
-    let mut cv = vec![current.cv];
-    while cv.len() < control.max_components && current.cv > PERFECT_CV {
-        let Judged { mixture, sample, cv: before, newest } = current;
-        fitter.stocks.push(newest);
-        let Some(next) = fitter.extend(&mixture, &sample)? else {
-            return Ok(Fit { mixture, cv, attempts: fitter.attempts, found_first_mode });
-        };
-        current = next;
-        cv.push(current.cv);
-        if (before - current.cv).abs() <= control.cv_tolerance * before {
-            break;
-        }
-    }
-    Ok(Fit { mixture: current.mixture, cv, attempts: fitter.attempts, found_first_mode })
+    caches: &'a mut [DrawCache],
+    attempts: &'a mut Vec<Attempt>,
 }
 
 impl Fitter<'_, '_> {
@@ -139,14 +172,14 @@ impl Fitter<'_, '_> {
     ) -> Result<Judged> {
         let (origin, component) = candidate;
         let clock = Instant::now();
-        let mut newest = Stock::new(component.clone());
-        let mut stocks: Vec<&mut Stock> = self.stocks.iter_mut().chain([&mut newest]).collect();
+        let mut newest = DrawCache::new(component.clone());
+        let mut caches: Vec<&mut DrawCache> = self.caches.iter_mut().chain([&mut newest]).collect();
         let (mixture, probability_method) = match base {
             None => (Mixture::from(component), None),
             Some(base) => {
                 let start = base.blend(&component.into(), self.control.new_probability);
                 let counts = vec![self.control.probability_draws; start.size()];
-                let (draws, log_kernel) = stock::take(self.kernel, self.stream, &mut stocks, &counts)?;
+                let (draws, log_kernel) = draw_cache::take(self.kernel, self.stream, &mut caches, &counts)?;
                 probabilities::optimise(
                     self.kernel.runtime,
                     start,
@@ -158,7 +191,7 @@ impl Fitter<'_, '_> {
         };
         let probability_seconds = if base.is_some() { clock.elapsed().as_secs_f64() } else { 0.0 };
         let sample =
-            stock::sample(self.kernel, self.stream, &mut stocks, &mixture, self.control.sample_size)?;
+            draw_cache::sample(self.kernel, self.stream, &mut caches, &mixture, self.control.sample_size)?;
         let cv = Weights::new(self.kernel.runtime, &sample.log_weights)?.cv();
         let size = mixture.size();
         if self.control.trace {

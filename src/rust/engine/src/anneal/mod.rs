@@ -1,127 +1,174 @@
 //! Annealed importance sampling with resampling (Neal 2001; Del Moral, Doucet and Jasra 2006).
 //!
-//! A warm-up fits a reference to each mode, a pilot fixes the way from it to the target, and
-//! independent groups of particles then go that way. Every error comes from the spread between groups.
+//! A warm-up fits a reference to each mode, pilots fix the path from it to the target, and independent
+//! groups of particles then go that way. Every error comes from the spread between groups.
 
-mod bridge;
-mod groups;
-mod hamiltonian;
-mod harvest;
-mod integrator;
-mod particles;
+mod diagnostics;
+mod driver;
+mod mode_run;
 mod pilot;
-mod reference;
-mod resampling;
 mod schedule;
-pub(crate) mod statistics;
-mod sweep;
+pub mod settings;
+mod smc;
 mod tail;
+mod tempered;
 #[cfg(test)]
 mod tests;
-mod tuning;
-mod voyage;
-mod warmup;
+mod thinning;
 
-pub use groups::Record;
-pub use reference::Shape;
-pub use voyage::Doubts;
+pub use diagnostics::Diagnostics;
+pub use settings::Settings;
+pub use smc::Record;
 
 use crate::error::{Error, Result};
+use crate::hmc::{Method, Metric, Transition};
 use crate::importance::Sample;
+use crate::modes::chains::{Modes, find_modes};
 use crate::random::Stream;
-use crate::target::{Gradient, Kernel};
+use crate::sampler::Sampler;
+use crate::simd::LANES;
+use crate::target::{GradientSource, Kernel, checks, gradient};
 use crate::{Matrix, Vector};
-use sweep::{Mover, Steering};
-use voyage::Voyage;
+use driver::Driver;
 
 /// Fewer would leave no groups to compare.
 pub const FEWEST_PARTICLES: usize = 64;
-/// The default budget: so many simple instructions on runs of points, about a minute on two cores, within
-/// these numbers of evaluations. A target that only the host can evaluate gets the smaller.
-const DEFAULT_WORK: f64 = 3e10;
-const DEFAULT_EVALUATIONS: [f64; 2] = [2e7, 5e8];
-/// The default budget is for so many particles, and grows with more.
-const USUAL_PARTICLES: f64 = 4096.0;
-/// The warm-up may take this share of the budget.
-const WARMUP_SHARE: f64 = 0.5;
-/// Evaluations kept back for the audit of any trouble, if the budget has twenty times that.
-const AUDIT_RESERVE: usize = 3000;
-/// More modes would leave each too few particles of a group.
-const MOST_MODES: usize = 16;
-/// The numbers that the scale matrices of the result may hold.
-const MOST_SCALE_ENTRIES: usize = 25_000_000;
 
-pub struct Settings {
+pub struct Inputs {
     pub start: Vector,
     /// Points of an earlier fit, as rows. There may be none.
     pub earlier: Matrix,
     pub sample_size: usize,
-    /// All evaluations, those before this call included.
-    pub max_evaluations: Option<usize>,
 }
 
 pub struct Mode {
     pub probability: f64,
-    pub shape: Shape,
+    pub metric: Metric,
     pub records: Vec<Record>,
 }
 
 pub struct Fit {
     /// From the largest down.
     pub modes: Vec<Mode>,
-    /// On the unconstrained scale.
+    /// On the free scale.
     pub sample: Sample,
     pub groups: Vec<usize>,
     /// The share of the references' own draws that were effective.
     pub efficiency: f64,
     pub has_gradient: bool,
-    pub doubts: Doubts,
+    pub diagnostics: Diagnostics,
 }
 
-pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Result<Fit> {
-    loop {
-        match fit_with_present_gradient(kernel, stream, settings) {
-            Err(Error::MissingSlopes) => kernel.drop_gradient()?,
-            outcome => return outcome,
+/// It keeps to the kernel's budget, or to a default where that has no limit.
+pub struct Annealing<'a> {
+    inputs: Inputs,
+    settings: &'a Settings,
+    /// `None` before the first step.
+    state: Option<State<'a>>,
+}
+
+struct State<'a> {
+    method: Method,
+    /// On all evaluations but those of the audit.
+    limit: usize,
+    phase: Phase<'a>,
+}
+
+/// What comes next.
+enum Phase<'a> {
+    WarmUp { start: (Vector, f64), limit: usize },
+    Pilots(Modes),
+    Runs(Driver<'a>),
+}
+
+impl Sampler for Annealing<'_> {
+    type Fit = Fit;
+
+    fn step(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Fit>> {
+        match self.advance(kernel, stream) {
+            Err(Error::MissingGradient) => {
+                self.state = None;
+                gradient::fall_back(kernel).map(|()| None)
+            }
+            outcome => outcome,
         }
     }
 }
 
-fn fit_with_present_gradient(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Result<Fit> {
-    let (dim, spent) = (settings.start.len(), kernel.tally.evaluations);
-    kernel.limit = settings.max_evaluations.map_or(usize::MAX, |most| spent + (most - spent) / 4);
-    let start = kernel.settle_start(stream, &settings.start)?;
-    let is_random = kernel.is_random_at(&start.0)?;
-    let total =
-        settings.max_evaluations.unwrap_or(spent + default_budget(kernel, dim, settings.sample_size)?);
-    let limit = total - AUDIT_RESERVE.min((total - spent) / 20);
-    kernel.limit = spent + (limit - spent) / 4;
-    kernel
-        .check_slopes(stream, &start.0)
-        .or_else(|error| if error == Error::BudgetExhausted { Ok(()) } else { Err(error) })?;
-    let mut mover = Mover::new(kernel, is_random)?;
-    if mover.steering != Steering::Gradient {
-        mover.kernel.runtime.host.lacks_gradient()?;
+impl<'a> Annealing<'a> {
+    pub fn new(inputs: Inputs, settings: &'a Settings) -> Self {
+        Self { inputs, settings, state: None }
     }
-    let spare = (limit - spent).saturating_sub(settings.sample_size * mover.cost(mover.steering, dim, 1));
-    mover.kernel.limit = spent + (WARMUP_SHARE * spare as f64) as usize;
-    let most_modes = MOST_MODES.min(MOST_SCALE_ENTRIES / (dim * dim)).max(1);
-    let warmup = warmup::warm_up(&mut mover, stream, start, &settings.earlier, most_modes)?;
-    let fit =
-        Voyage::new(&mut mover, stream, warmup, settings.sample_size, limit)?.run(&mut mover, stream)?;
-    kernel.limit = total;
-    Ok(fit)
-}
 
-fn default_budget(kernel: &mut Kernel, dim: usize, particles: usize) -> Result<usize> {
-    /// What a step costs for each coordinate beside the gradient.
-    const OVERHEAD: usize = 20;
-    let affordable = match kernel.gradient()? {
-        Gradient::Native(field) => {
-            DEFAULT_WORK * crate::simd::LANES as f64 / (field.cost() + OVERHEAD * dim) as f64
+    fn advance(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Fit>> {
+        let (inputs, settings) = (&self.inputs, self.settings);
+        let Some(State { method, limit, phase }) = &mut self.state else {
+            self.state = Some(self.prepare(kernel, stream)?);
+            return Ok(None);
+        };
+        let _limit = kernel.budget.limit_to(*limit);
+        let transition = &mut Transition::new(kernel, *method, &settings.hmc);
+        *phase = match phase {
+            Phase::WarmUp { start, limit } => {
+                let _limit = transition.kernel.budget.limit_to(*limit);
+                let most_modes =
+                    (settings.most_scale_entries / start.0.len().pow(2)).clamp(1, settings.most_modes);
+                Phase::Pilots(find_modes(
+                    transition,
+                    stream,
+                    start.clone(),
+                    &inputs.earlier,
+                    most_modes,
+                    &settings.warmup,
+                )?)
+            }
+            Phase::Pilots(modes) => {
+                Phase::Runs(Driver::new(transition, stream, modes, inputs.sample_size, settings)?)
+            }
+            Phase::Runs(driver) => return driver.step(transition, stream),
+        };
+        Ok(None)
+    }
+
+    /// Checks the start and the gradient, which may take a quarter of the budget, and shares out the rest.
+    fn prepare(&self, kernel: &mut Kernel, stream: &mut Stream) -> Result<State<'a>> {
+        let (spent, settings) = (kernel.budget.spent(), &self.settings.budget);
+        let (start, is_random) = {
+            let _limit = kernel.budget.allow(kernel.budget.remaining() / 4);
+            let start = checks::start_off_floor(kernel, stream, &self.inputs.start)?;
+            let is_random = checks::is_random_at(kernel, &start.0)?;
+            (start, is_random)
+        };
+        let total = if kernel.budget.is_limited() {
+            kernel.budget.limit() - spent
+        } else {
+            self.default_budget(kernel)?
+        };
+        let usable = total - settings.audit_reserve.min(total / 20);
+        let _limit = kernel.budget.limit_to(spent + usable / 4);
+        match checks::check_host_gradient(kernel, stream, &start.0) {
+            Ok(()) | Err(Error::BudgetExhausted) => {}
+            Err(error) => return Err(error),
         }
-        _ => 0.0,
-    };
-    let evaluations = affordable.clamp(DEFAULT_EVALUATIONS[0], DEFAULT_EVALUATIONS[1]);
-    Ok((evaluations * (particles as f64 / USUAL_PARTICLES).max(1.0).sqrt()) as usize + 100 * particles)
+        let method = Method::choose(kernel, is_random)?;
+        if !method.has_gradient() {
+            kernel.runtime.host.lacks_gradient()?;
+        }
+        let spare = usable.saturating_sub(self.inputs.sample_size * method.move_cost(1));
+        let phase = Phase::WarmUp { start, limit: spent + (settings.warmup_share * spare as f64) as usize };
+        Ok(State { method, limit: spent + usable, phase })
+    }
+
+    fn default_budget(&self, kernel: &mut Kernel) -> Result<usize> {
+        let (settings, particles) = (&self.settings.budget, self.inputs.sample_size);
+        let affordable = match kernel.gradient_source()? {
+            GradientSource::Native(native) => {
+                let cost = native.cost() + settings.step_cost * self.inputs.start.len();
+                settings.default_work * LANES as f64 / cost as f64
+            }
+            _ => 0.0,
+        };
+        let growth = (particles as f64 / settings.usual_particles).max(1.0).sqrt();
+        Ok((settings.default_evaluations.clamp(affordable) * growth) as usize + 100 * particles)
+    }
 }

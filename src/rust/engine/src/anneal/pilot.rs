@@ -1,48 +1,24 @@
-//! A small adaptive run, which fixes the powers and the tuning of the groups that follow. They then
-//! adapt nothing, so each has an unbiased evidence and is independent of the others.
+//! The pilot: a small run with adaptive tempering (Jasra, Stephens, Doucet and Tsagaris 2011), which fixes the powers
+//! and the step sizes of the groups that follow. They then adapt nothing, so
+//! each has an unbiased evidence and is independent of the others.
 
-use super::bridge::Bridge;
-use super::particles::Population;
-use super::resampling::offspring;
-use super::statistics::correlation;
-use super::sweep::{Mover, Steering};
+use super::settings::PilotSettings;
 use super::tail::Tail;
-use super::tuning::Tuning;
+use super::tempered::TemperedTarget;
 use crate::error::{Error, Result};
+use crate::hmc::{Population, StepSize, Transition};
 use crate::points::Points;
 use crate::random::Stream;
+use crate::statistics::correlation;
 use crate::threads::Runtime;
 use crate::weights::Weights;
-
-const PARTICLES: usize = 256;
-/// The share of the particles that stays effective in a stage.
-const KEPT: f64 = 0.8;
-/// A bridge that needs more stages than this cannot be crossed at any bearable cost.
-const MOST_STAGES: usize = 300;
-/// Moves go on until the correlation with the state before them has fallen to this.
-const FORGOTTEN: f64 = 0.4;
-/// The most moves in a stage, and at the target: with a gradient, and without.
-const MOST_MOVES: [[usize; 2]; 2] = [[16, 200], [400, 4000]];
-/// A stage goes at most this share of the way to where the target's tail would have no finite mass, and
-/// that lies at least this far beyond the target.
-const APPROACH: f64 = 0.6;
-const NARROWEST_MARGIN: f64 = 1e-3;
-/// A small pilot can miss a tail that the warm-up's log weights have shown. Particles diffuse into it, so
-/// that takes this times the square of its depth over the usual spread, up to so many moves.
-const TAIL_TIME: f64 = 1.5;
-const LONGEST_TAIL_TIME: f64 = 100.0;
-/// The mixing time of a measured tail, as a share of the moves that it needed. A route has three or more mixing times, so this
-/// allows for a tail that slows as it deepens.
-const TAIL_SHARE: f64 = 0.5;
-/// So many moves adapt the step, in each stage.
-const ADAPTING_MOVES: usize = 3;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Stage {
     /// Where it ends.
     pub power: f64,
-    pub tuning: Tuning,
-    /// The standard deviation of its weights, were it taken in one step.
+    pub step_size: StepSize,
+    /// Its thermodynamic length: the standard deviation of its log weights, were it taken in one step.
     pub length: f64,
     /// The length that it has if the target's tail is heavier than the reference's, as the warm-up suggests.
     pub tail_length: f64,
@@ -50,8 +26,8 @@ pub struct Stage {
     pub correlation_time: f64,
 }
 
-#[derive(Clone, Debug)]
-pub struct Route {
+#[derive(Clone, Debug, Default)]
+pub struct Plan {
     pub stages: Vec<Stage>,
     /// The moves after which the slowest coordinate has forgotten its start, at the target.
     pub mixing_time: usize,
@@ -64,18 +40,19 @@ pub struct Route {
     pub is_complete: bool,
 }
 
-/// `tuning` is the warm-up's, and `misfit` its standard deviation of the log weights. `tail` is one that an
-/// earlier crossing has left unfilled.
-pub fn survey_route(
-    mover: &mut Mover,
+/// `step_size` is the warm-up's, and `log_weight_sd` its standard deviation of the log weights. `tail` is one that an
+/// earlier run has left unfilled.
+pub fn run_pilot(
+    transition: &mut Transition,
     stream: &mut Stream,
-    bridge: Bridge,
-    tuning: Tuning,
-    misfit: f64,
+    target: TemperedTarget,
+    step_size: StepSize,
+    log_weight_sd: f64,
     tail: Option<Tail>,
-) -> Result<Route> {
-    let misfit = tail.map_or(misfit, |tail| misfit.max(tail.depth));
-    let mut route = Route {
+    settings: &PilotSettings,
+) -> Result<Plan> {
+    let log_weight_sd = tail.map_or(log_weight_sd, |tail| log_weight_sd.max(tail.depth));
+    let mut plan = Plan {
         stages: Vec::new(),
         mixing_time: 1,
         mixes: true,
@@ -83,69 +60,77 @@ pub fn survey_route(
         log_evidence: 0.0,
         is_complete: true,
     };
-    match run(mover, stream, bridge, tuning, misfit, &mut route) {
+    match run(transition, stream, target, step_size, log_weight_sd, &mut plan, settings) {
         Ok(()) => {
-            let length: f64 = route.stages.iter().map(|stage| stage.length).sum();
-            let guessed = (TAIL_TIME * (misfit / length.max(1.0)).powi(2)).min(LONGEST_TAIL_TIME);
-            let tail_time = tail.map_or(guessed, |tail| TAIL_SHARE * tail.moves_needed());
-            route.mixing_time = route.mixing_time.max(tail_time as usize);
-            return Ok(route);
+            let length: f64 = plan.stages.iter().map(|stage| stage.length).sum();
+            let guessed = (settings.diffusion_time * (log_weight_sd / length.max(1.0)).powi(2))
+                .min(settings.longest_diffusion_time);
+            let tail_time = tail.map_or(guessed, |tail| settings.tail_share * tail.moves_needed);
+            plan.mixing_time = plan.mixing_time.max(tail_time as usize);
+            return Ok(plan);
         }
-        Err(Error::BudgetExhausted) => route.is_complete = false,
-        Err(Error::NoFiniteWeight) => route.mixes = false,
+        Err(Error::BudgetExhausted) => plan.is_complete = false,
+        Err(Error::NoFiniteWeight) => plan.mixes = false,
         Err(error) => return Err(error),
     }
-    let left = 1.0 - route.stages.last().map_or(0.0, |stage| stage.power);
+    let left = 1.0 - plan.stages.last().map_or(0.0, |stage| stage.power);
     if left > 0.0 {
-        let length = left * misfit.min(MOST_STAGES as f64);
-        route.stages.push(Stage {
+        let length = left * log_weight_sd.min(settings.most_stages as f64);
+        plan.stages.push(Stage {
             power: 1.0,
-            tuning,
+            step_size,
             length,
             tail_length: 0.0,
-            correlation_time: ADAPTING_MOVES as f64,
+            correlation_time: settings.adapting_moves as f64,
         });
-        route.log_evidence = f64::NAN;
+        plan.log_evidence = f64::NAN;
     }
-    Ok(route)
+    Ok(plan)
 }
 
 fn run(
-    mover: &mut Mover,
+    transition: &mut Transition,
     stream: &mut Stream,
-    mut bridge: Bridge,
-    mut tuning: Tuning,
-    misfit: f64,
-    route: &mut Route,
+    mut target: TemperedTarget,
+    mut step_size: StepSize,
+    log_weight_sd: f64,
+    plan: &mut Plan,
+    settings: &PilotSettings,
 ) -> Result<()> {
-    let (runtime, steering) = (mover.kernel.runtime, mover.steering);
-    let [most_moves, most_final_moves] = MOST_MOVES[usize::from(steering == Steering::Blind)];
-    let mut particles = Population::drawn(runtime, bridge.reference, stream, PARTICLES)?;
-    bridge.power = 0.0;
-    mover.place(&mut particles, &bridge, steering)?;
-    while bridge.power < 1.0 {
+    let (runtime, dynamics) = (transition.kernel.runtime, transition.method.dynamics);
+    let (most_moves, hmc) =
+        (settings.most_moves.choose(transition.method.has_gradient()), transition.settings);
+    let mut particles = Population::drawn(runtime, target.reference, stream, settings.particles)?;
+    target.power = 0.0;
+    transition.place(&mut particles, &target, dynamics)?;
+    while target.power < 1.0 {
         let log_ratios = particles.column(|state| &state.log_ratio);
-        let left = 1.0 - bridge.power;
+        let left = 1.0 - target.power;
         // A heavy tail of the target joins only within about 1 / misfit of the end, unseen from before.
-        let margin = misfit.recip().max(NARROWEST_MARGIN);
-        let furthest = left.min(APPROACH * (left + margin));
-        let rise = if route.stages.len() + 1 < MOST_STAGES {
-            next_rise(runtime, &log_ratios, furthest)?
+        let margin = log_weight_sd.recip().max(settings.narrowest_margin);
+        let furthest = left.min(settings.approach * (left + margin));
+        let rise = if plan.stages.len() + 1 < settings.most_stages {
+            next_rise(runtime, &log_ratios, furthest, settings.kept_share)?
         } else {
             left
         };
         let log_weights: Vec<f64> = log_ratios.iter().map(|ratio| ratio * rise).collect();
         let weights = Weights::new(runtime, &log_weights)?;
-        route.log_evidence += weights.log_evidence();
-        particles.copy(&offspring(stream, &weights.normalised()?, 0));
-        bridge.power = if rise == left { 1.0 } else { bridge.power + rise };
-        tuning.measure_width(&particles.white(runtime, PARTICLES)?, &bridge.reference.shape.axes);
-        tuning.measure_stiffness(&particles.column(|state| &state.stiffness));
+        plan.log_evidence += weights.log_evidence();
+        particles.copy(&weights.replacements(runtime, stream)?);
+        target.power = if rise == left { 1.0 } else { target.power + rise };
+        step_size.measure_width(
+            &particles.white(runtime, settings.particles)?,
+            &target.reference.metric.axes,
+            hmc,
+        );
+        step_size.measure_gradients(&particles.column(|state| &state.mean_square_gradient), hmc);
         let before = particles.column(|state| &state.log_ratio);
         let (mut correlations, mut last) = (0.0, 1.0_f64);
         let mut moves = 0;
-        while moves < ADAPTING_MOVES || (last > FORGOTTEN && moves < most_moves) {
-            tuning.adapt(mover.sweep(&mut particles, &bridge, steering, tuning.motion())?);
+        while moves < settings.adapting_moves || (last > settings.forgotten && moves < most_moves) {
+            step_size
+                .adapt(transition.apply(&mut particles, &target, dynamics, step_size.usual_move(hmc))?, hmc);
             last = correlation(&before, &particles.column(|state| &state.log_ratio)).clamp(0.0, 0.99);
             (correlations, moves) = (correlations + last, moves + 1);
         }
@@ -154,35 +139,55 @@ fn run(
         let correlation_time = 1.0 + 2.0 * (correlations + last * rate / (1.0 - rate));
         let length = (weights.positive() as f64 / weights.ess()).ln().sqrt();
         let tail_length = ((left + margin) / (left - rise + margin)).ln();
-        route.stages.push(Stage { power: bridge.power, tuning, length, tail_length, correlation_time });
+        plan.stages.push(Stage { power: target.power, step_size, length, tail_length, correlation_time });
     }
+    measure_mixing(transition, &mut particles, &target, step_size, plan, settings)
+}
+
+/// Moves the particles at the target until they have forgotten where they were.
+fn measure_mixing(
+    transition: &mut Transition,
+    particles: &mut Population,
+    target: &TemperedTarget,
+    step_size: StepSize,
+    plan: &mut Plan,
+    settings: &PilotSettings,
+) -> Result<()> {
+    let (runtime, dynamics, hmc) =
+        (transition.kernel.runtime, transition.method.dynamics, transition.settings);
+    let most_final_moves = settings.most_final_moves.choose(transition.method.has_gradient());
     let features = |particles: &Population| -> Result<Vec<Vec<f64>>> {
-        let white = particles.white(runtime, PARTICLES)?;
-        let along = &white * &bridge.reference.shape.axes;
+        let white = particles.white(runtime, settings.particles)?;
+        let along = &white * &target.reference.metric.axes;
         let columns = Points::from(&white).columns().chain(Points::from(&along).columns());
         let columns = columns.flat_map(|z| [z.to_vec(), z.iter().map(|z| z.abs()).collect()]);
         Ok(columns.chain([particles.column(|state| &state.log_kernel)]).collect())
     };
-    let (before, mut moves) = (features(&particles)?, 0);
-    route.mixes = false;
-    while !route.mixes && moves < most_final_moves {
-        route.mixing_time = moves + moves / 3 + 1;
-        for number in moves..route.mixing_time {
-            route.diverges |=
-                mover.sweep(&mut particles, &bridge, steering, tuning.motion_of(number))?.divergent > 0.0;
+    let (before, mut moves) = (features(particles)?, 0);
+    plan.mixes = false;
+    while !plan.mixes && moves < most_final_moves {
+        plan.mixing_time = moves + moves / 3 + 1;
+        for number in moves..plan.mixing_time {
+            plan.diverges |= transition
+                .apply(particles, target, dynamics, step_size.numbered_move(number, hmc))?
+                .divergent
+                > 0.0;
         }
-        moves = route.mixing_time;
-        route.mixes =
-            before.iter().zip(features(&particles)?).all(|(then, now)| correlation(then, &now) < FORGOTTEN);
+        moves = plan.mixing_time;
+        plan.mixes = before
+            .iter()
+            .zip(features(particles)?)
+            .all(|(then, now)| correlation(then, &now) < settings.forgotten);
     }
     Ok(())
 }
 
 /// The largest rise of the power, up to `left`, that keeps enough of the particles effective.
-fn next_rise(runtime: &Runtime, log_ratios: &[f64], left: f64) -> Result<f64> {
+fn next_rise(runtime: &Runtime, log_ratios: &[f64], left: f64, kept_share: f64) -> Result<f64> {
     let keeps = |rise: f64| -> Result<bool> {
         let log_weights: Vec<f64> = log_ratios.iter().map(|ratio| ratio * rise).collect();
-        Weights::new(runtime, &log_weights).map(|weights| weights.ess() >= KEPT * weights.positive() as f64)
+        Weights::new(runtime, &log_weights)
+            .map(|weights| weights.ess() >= kept_share * weights.positive() as f64)
     };
     if keeps(left)? {
         return Ok(left);

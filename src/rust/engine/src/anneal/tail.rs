@@ -4,37 +4,20 @@
 //! group then lacks the same mass, so their spread cannot show it. But the moves are reversible: the way
 //! in takes as long as the way out, and that can be watched.
 
-use super::statistics::{mean, quantile, ranking};
-
-/// This share of the particles is watched, and at least so many.
-const WATCHED_SHARE: f64 = 0.004;
-const FEWEST_WATCHED: usize = 12;
-/// They have left the tail once they keep this share of their lead.
-const LEFT: f64 = 0.3;
-/// A lead that hardly shrinks is taken to have shrunk to this share.
-const MOST_KEPT: f64 = 0.95;
-
-/// The reference supplies a tail of this depth itself. A deeper one needs this many relaxation times for
-/// each factor of e. In centred hierarchical models the bias is then below a standard error.
-const SUPPLIED_DEPTH: f64 = 1.6;
-const RELAXATIONS: f64 = 1.5;
+use super::settings::TailSettings;
+use crate::statistics::{mean, quantile, ranking};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Tail {
     /// How far its log ratios lie above the bulk's.
     pub depth: f64,
-    /// The moves in which its particles lose all but 1/e of that lead.
-    pub relaxation_time: f64,
-}
-
-impl Tail {
-    pub fn moves_needed(self) -> f64 {
-        RELAXATIONS * (self.depth / SUPPLIED_DEPTH).max(1.0).ln() * self.relaxation_time
-    }
+    /// The moves that fill it.
+    pub moves_needed: f64,
 }
 
 /// The particles whose log weights against the reference were largest, while they return to the bulk.
-pub struct TailWatch {
+pub struct TailWatch<'a> {
+    settings: &'a TailSettings,
     rows: Vec<usize>,
     bulk: f64,
     /// How far their mean lay above the bulk's median.
@@ -43,11 +26,12 @@ pub struct TailWatch {
     moves: usize,
 }
 
-impl TailWatch {
-    pub fn new(log_ratios: &[f64]) -> Self {
+impl<'a> TailWatch<'a> {
+    pub fn new(log_ratios: &[f64], settings: &'a TailSettings) -> Self {
         let mut rows = ranking(log_ratios);
-        rows.truncate(((WATCHED_SHARE * rows.len() as f64) as usize).max(FEWEST_WATCHED));
-        let mut watch = Self { rows, bulk: quantile(log_ratios, 0.5), lead: 1.0, kept: 1.0, moves: 0 };
+        rows.truncate(((settings.watched_share * rows.len() as f64) as usize).max(settings.fewest_watched));
+        let mut watch =
+            Self { settings, rows, bulk: quantile(log_ratios, 0.5), lead: 1.0, kept: 1.0, moves: 0 };
         watch.lead = watch.lead_in(log_ratios);
         watch
     }
@@ -58,14 +42,18 @@ impl TailWatch {
 
     /// Takes the log ratios after one more move, in which no particle was resampled.
     pub fn follow(&mut self, log_ratios: impl FnOnce() -> Vec<f64>) {
-        if self.kept > LEFT {
+        if self.kept > self.settings.left_share {
             (self.kept, self.moves) = (self.lead_in(&log_ratios()) / self.lead, self.moves + 1);
         }
     }
 
     /// `None` if most particles have no weight, or none has a lead.
     pub fn finish(self) -> Option<Tail> {
-        let relaxation_time = self.moves as f64 / -self.kept.clamp(LEFT / 2.0, MOST_KEPT).ln();
-        (relaxation_time * self.lead).is_finite().then_some(Tail { depth: self.lead, relaxation_time })
+        // The moves in which the particles lose all but 1 / e of their lead.
+        let relaxation_time = self.moves as f64
+            / -self.kept.clamp(self.settings.left_share / 2.0, self.settings.most_kept).ln();
+        let TailSettings { relaxations, supplied_depth, .. } = *self.settings;
+        let moves_needed = relaxations * (self.lead / supplied_depth).max(1.0).ln() * relaxation_time;
+        (relaxation_time * self.lead).is_finite().then_some(Tail { depth: self.lead, moves_needed })
     }
 }

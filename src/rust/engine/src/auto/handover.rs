@@ -1,93 +1,82 @@
 //! When the automatic fit leaves its mixture for annealing.
 
-use super::Settings;
+use super::Inputs;
 use super::rounds::Round;
+use super::settings::{HandoverSettings, Stall};
+use crate::Vector;
 use crate::anneal;
 use crate::error::Result;
 use crate::mixture::Mixture;
 use crate::points::{from_rows, stack};
 use crate::random::Stream;
-use crate::target::{Gradient, Kernel};
-use crate::{Matrix, Vector};
+use crate::target::{GradientSource, Kernel};
+use crate::threads::Runtime;
 
-/// Up to this dimension a mixture fits real posteriors, and gets time to.
-const MIXTURE_REACH: usize = 25;
-/// Past these, no mixture is tried: with a gradient, and without.
-const LARGEST_TRIED: [usize; 2] = [50, 200];
-/// Within its reach and past it: the rounds have stalled if so many of them, with so many draws, leave less
-/// than this share effective.
-const STALLS: [(usize, usize, f64); 2] = [(8, 50_000, 0.1), (3, 0, 0.4)];
-/// Within reach, a few heavy draws can make a growing fit of a funnel look poor. So after so many draws, the
-/// effective share of all of them must be below this too.
-const POOLED_STALLS: [(usize, f64); 2] = [(0, 0.005), (120_000, 0.1)];
-/// A given budget must leave annealing so many evaluations for each particle, and for each coordinate.
-const LEAST_BUDGET: [usize; 2] = [50, 5000];
-
-/// What annealing may spend.
-#[derive(Clone, Copy)]
-pub struct Handover {
-    pub max_evaluations: Option<usize>,
+pub struct Handover<'a> {
+    pub inputs: &'a Inputs,
+    pub settings: &'a HandoverSettings,
+    /// On all evaluations, those of annealing included.
+    pub limit: usize,
 }
 
-impl Settings {
-    pub(super) fn may_hand_over(&self, spent: usize) -> bool {
-        let least = spent + LEAST_BUDGET[0] * self.sample_size + LEAST_BUDGET[1] * self.start.len();
-        self.sample_size >= anneal::FEWEST_PARTICLES
-            && self.handover.is_some_and(|handover| handover.max_evaluations.is_none_or(|most| most >= least))
+impl Handover<'_> {
+    pub fn is_affordable(&self, spent: usize) -> bool {
+        let Inputs { sample_size, start, may_anneal, .. } = self.inputs;
+        let least = self.settings.evaluations_per_particle * sample_size
+            + self.settings.evaluations_per_dim * start.len();
+        *may_anneal && *sample_size >= anneal::FEWEST_PARTICLES && self.limit >= spent + least
     }
 
-    pub(super) fn is_past_reach(&self) -> bool {
-        self.start.len() > MIXTURE_REACH
+    pub fn is_past_reach(&self) -> bool {
+        self.inputs.start.len() > self.settings.mixture_reach
     }
 
-    pub(super) fn is_too_large(&self, kernel: &mut Kernel) -> Result<bool> {
-        let dim = self.start.len();
-        if dim > LARGEST_TRIED[1] || dim <= LARGEST_TRIED[0] || !self.may_hand_over(0) {
-            return Ok(dim > LARGEST_TRIED[1]);
+    pub fn is_due_at_once(&self, kernel: &mut Kernel) -> Result<bool> {
+        let (dim, largest) = (self.inputs.start.len(), self.settings.largest_tried);
+        if dim > largest.without || dim <= largest.with || !self.is_affordable(0) {
+            return Ok(dim > largest.without);
         }
         // A kernel is compiled at its first evaluation.
-        kernel.evaluate((&from_rows(std::slice::from_ref(&self.start))).into())?;
-        Ok(!matches!(kernel.gradient()?, Gradient::Absent))
+        kernel.evaluate((&from_rows(std::slice::from_ref(&self.inputs.start))).into())?;
+        Ok(!matches!(kernel.gradient_source()?, GradientSource::Absent))
     }
 
-    pub(super) fn has_stalled(&self, rounds: &[Round], draws: usize) -> bool {
-        let (fewest_rounds, fewest_draws, share) = STALLS[usize::from(self.is_past_reach())];
-        let is_poor = |round: &Round| round.efficiency < share || round.power < 1.0;
-        let is_starved = |&(after, share): &(usize, f64)| {
-            draws >= after && rounds[rounds.len() - 1].ess < share * draws as f64
+    /// `draws` counts those of all the rounds.
+    pub fn has_stalled(&self, rounds: &[Round], draws: usize) -> bool {
+        let Some(last) = rounds.last() else { return false };
+        let is_due = |stall: &Stall| rounds.len() >= stall.rounds && draws >= stall.draws;
+        let stall = if self.is_past_reach() {
+            self.settings.stall_past_reach
+        } else {
+            self.settings.stall_within_reach
         };
-        rounds.len() >= fewest_rounds
-            && (self.is_past_reach() || POOLED_STALLS.iter().any(is_starved))
-            && draws >= fewest_draws
+        let is_poor = |round: &Round| round.efficiency < stall.efficiency || round.power < 1.0;
+        let is_pool_poor = |stall: &Stall| is_due(stall) && last.ess < stall.efficiency * draws as f64;
+        is_due(&stall)
+            && (self.is_past_reach() || self.settings.pooled_stalls.iter().any(is_pool_poor))
             && rounds.iter().rev().take(2).all(is_poor)
-            && self.may_hand_over(rounds[rounds.len() - 1].evaluations)
+            && self.is_affordable(last.evaluations)
     }
 
-    /// Anneals, with some chains from each mode that the search has found. The stalled mixture's other draws
-    /// would mislead: many lie deep in a funnel's neck, and pass for modes.
-    pub(super) fn anneal(
+    /// Some chains start from each mode that the search has found. The stalled mixture's other draws would
+    /// mislead: many lie deep in a funnel's neck, and pass for modes.
+    pub fn annealing_inputs(
         &self,
-        kernel: &mut Kernel,
+        runtime: &Runtime,
         stream: &mut Stream,
-        mixture: Option<&Mixture>,
-        modes: &[Vector],
-    ) -> Result<anneal::Fit> {
-        let mut parts = vec![self.earlier_draws.clone()];
-        if let Some(mixture) = mixture {
-            let near = |mode: &Vector| Mixture::from(mixture.responsible_for(mode).clone());
-            for mode in modes.iter().filter(|_| modes.len() > 1) {
-                parts.push(near(mode).draw(kernel.runtime, stream, 2)?);
+        found: Option<(&Mixture, &[Vector])>,
+    ) -> Result<anneal::Inputs> {
+        let mut parts = vec![self.inputs.earlier_draws.clone()];
+        if let Some((mixture, modes)) = found.filter(|(_, modes)| modes.len() > 1) {
+            for mode in modes {
+                parts.push(Mixture::from(mixture.responsible_for(mode).clone()).draw(runtime, stream, 2)?);
             }
         }
         let parts: Vec<_> = parts.iter().filter(|part| !part.is_empty()).map(Into::into).collect();
-        let earlier: Matrix = stack(&parts)?;
-        let max_evaluations = self.handover.and_then(|handover| handover.max_evaluations);
-        let settings = anneal::Settings {
-            start: self.start.clone(),
-            earlier,
-            sample_size: self.sample_size,
-            max_evaluations,
-        };
-        anneal::fit(kernel, stream, &settings)
+        Ok(anneal::Inputs {
+            start: self.inputs.start.clone(),
+            earlier: stack(&parts)?,
+            sample_size: self.inputs.sample_size,
+        })
     }
 }

@@ -2,33 +2,27 @@
 //! Where a mixture will not do, it hands over to annealing.
 
 mod handover;
-mod modes;
-mod rounds;
+pub mod rounds;
+pub mod settings;
 
-pub use handover::Handover;
 pub use rounds::{Ending, Round};
+pub use settings::Settings;
 
-use crate::anneal;
-use crate::error::{Error, Result};
+use crate::anneal::{self, Annealing};
+use crate::error::Result;
 use crate::importance::Sample;
 use crate::mixture::Mixture;
+use crate::modes::optimiser::find_modes;
 use crate::random::Stream;
-use crate::tails::TOLERATED_BIAS;
+use crate::sampler::Sampler;
 use crate::target::Kernel;
+use crate::target::checks::unreached_mass::TOLERATED_BIAS;
 use crate::weights::Weights;
 use crate::{Matrix, Vector};
+use handover::Handover;
 use rounds::{Adaptation, Plan};
 
-/// A fit from nothing makes at least so many draws, which gives a missed ridge its chance to show.
-const FEWEST_COLD_DRAWS: usize = 8000;
-/// Evaluations kept back for the tests of the final sample and of any trouble, if the budget has ten times that.
-const AUDIT_RESERVE: usize = 1000;
-/// How often a final sample that is in doubt may be drawn again. More would only select a lucky one.
-const RETRIES: usize = 2;
-/// A larger sample would swamp the pool, and cost more to repeat than the whole fit.
-const LARGEST_RETRIED_SAMPLE: usize = 50_000;
-
-pub struct Settings {
+pub struct Inputs {
     pub start: Vector,
     /// An earlier fit without its defensive part.
     pub earlier: Option<Mixture>,
@@ -37,10 +31,9 @@ pub struct Settings {
     /// Whether to search as widely as from nothing, even with an earlier fit.
     pub search_fully: bool,
     pub sample_size: usize,
-    /// The final sample included.
+    /// What a mixture may take, the final sample included. Annealing has the kernel's whole budget.
     pub max_evaluations: usize,
-    /// `None` where only a mixture will serve.
-    pub handover: Option<Handover>,
+    pub may_anneal: bool,
 }
 
 pub enum Outcome {
@@ -52,7 +45,7 @@ pub struct Fit {
     pub mixture: Mixture,
     /// The number of the defensive component.
     pub defensive: usize,
-    /// On the unconstrained scale.
+    /// On the free scale.
     pub sample: Sample,
     pub rounds: Vec<Round>,
     pub ending: Ending,
@@ -65,96 +58,164 @@ pub struct Fit {
     pub has_more_modes: bool,
 }
 
-pub fn fit(kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Result<Outcome> {
-    if settings.is_too_large(kernel)? {
-        return settings.anneal(kernel, stream, None, &[]).map(Outcome::Annealed);
+pub struct AutoFit<'a> {
+    inputs: Inputs,
+    settings: &'a Settings,
+    phase: Phase<'a>,
+}
+
+/// What comes next.
+enum Phase<'a> {
+    Search,
+    Mixture(Box<MixtureState<'a>>),
+    Annealing(Box<Annealing<'a>>),
+}
+
+struct MixtureState<'a> {
+    adaptation: Adaptation<'a>,
+    modes: Vec<Vector>,
+    has_more_modes: bool,
+    /// On the evaluations of the search and the rounds.
+    limit: usize,
+    /// `None` while the rounds go on.
+    ending: Option<Ending>,
+    /// How the rounds had ended before each sample that was drawn again.
+    earlier_endings: Vec<Ending>,
+}
+
+/// What a step of the mixture leads to.
+enum Next {
+    Step,
+    Annealing,
+    End(Fit),
+}
+
+impl<'a> AutoFit<'a> {
+    pub fn new(inputs: Inputs, settings: &'a Settings) -> Self {
+        Self { inputs, settings, phase: Phase::Search }
     }
-    let available = settings.max_evaluations - settings.sample_size;
-    let budget = available - AUDIT_RESERVE.min(available / 10);
-    let survey = modes::survey(kernel, stream, settings, budget)?;
-    let plan = Plan {
-        fewest_draws: if survey.is_warm { 0 } else { FEWEST_COLD_DRAWS },
-        is_warm: survey.is_warm,
-        is_improper: survey.is_improper,
-    };
-    let mut adaptation = Adaptation::new(survey.mixture, plan);
-    let hand_over = |kernel: &mut Kernel, stream: &mut Stream, adaptation: &Adaptation| {
-        settings
-            .anneal(kernel, stream, Some(&adaptation.proposal.adapted), &survey.modes)
-            .map(Outcome::Annealed)
-    };
-    let Some(mut ending) =
-        adaptation.run(kernel, stream, &|rounds, draws| settings.has_stalled(rounds, draws))?
-    else {
-        return hand_over(kernel, stream, &adaptation);
-    };
-    let mut retries = 0..RETRIES;
-    loop {
-        kernel.limit = settings.max_evaluations;
+}
+
+impl Sampler for AutoFit<'_> {
+    type Fit = Outcome;
+
+    fn step(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Outcome>> {
+        let (inputs, settings) = (&self.inputs, self.settings);
+        let handover = Handover { inputs, settings: &settings.handover, limit: kernel.budget.limit() };
+        let found = match &mut self.phase {
+            Phase::Annealing(annealing) => return Ok(annealing.step(kernel, stream)?.map(Outcome::Annealed)),
+            Phase::Search if handover.is_due_at_once(kernel)? => None,
+            Phase::Search => {
+                self.phase =
+                    Phase::Mixture(Box::new(MixtureState::search(kernel, stream, inputs, settings)?));
+                return Ok(None);
+            }
+            Phase::Mixture(state) => {
+                let next = match state.ending {
+                    None => state.round(kernel, stream, &handover)?,
+                    Some(ending) => state.sample(kernel, stream, ending, &handover, settings)?,
+                };
+                match next {
+                    Next::Step => return Ok(None),
+                    Next::End(fit) => return Ok(Some(Outcome::Mixture(fit))),
+                    Next::Annealing => Some((&state.adaptation.proposal.adapted, &state.modes[..])),
+                }
+            }
+        };
+        let inputs = handover.annealing_inputs(kernel.runtime, stream, found)?;
+        self.phase = Phase::Annealing(Box::new(Annealing::new(inputs, &settings.annealing)));
+        Ok(None)
+    }
+}
+
+impl<'a> MixtureState<'a> {
+    fn search(
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        inputs: &Inputs,
+        settings: &'a Settings,
+    ) -> Result<Self> {
+        let available = inputs.max_evaluations - inputs.sample_size;
+        let limit = available - settings.audit_reserve.min(available / 10);
+        let _limit = kernel.budget.limit_to(limit);
+        let found = find_modes(
+            kernel,
+            stream,
+            &inputs.start,
+            inputs.earlier.as_ref(),
+            inputs.search_fully,
+            &settings.modes,
+        )?;
+        let plan = Plan {
+            fewest_draws: if found.is_warm { 0 } else { settings.fewest_cold_draws },
+            is_warm: found.is_warm,
+            is_improper: found.is_improper,
+        };
+        Ok(Self {
+            adaptation: Adaptation::new(found.mixture, plan, &settings.rounds),
+            modes: found.modes,
+            has_more_modes: found.has_more_modes,
+            limit,
+            ending: None,
+            earlier_endings: Vec::new(),
+        })
+    }
+
+    fn round(&mut self, kernel: &mut Kernel, stream: &mut Stream, handover: &Handover) -> Result<Next> {
+        let _limit = kernel.budget.limit_to(self.limit);
+        let (adaptation, earlier) = (&mut self.adaptation, self.earlier_endings.last().copied());
+        // A fit that was finished once is not unfinished because mending it took the rest of the budget.
+        self.ending = adaptation
+            .round(kernel, stream)?
+            .map(|ending| earlier.filter(|_| ending == Ending::Budget).unwrap_or(ending));
+        let may_stall = self.ending.is_none() && earlier.is_none() && !adaptation.plan.is_improper;
+        Ok(if may_stall && handover.has_stalled(&adaptation.rounds, adaptation.draws()) {
+            Next::Annealing
+        } else {
+            Next::Step
+        })
+    }
+
+    fn sample(
+        &mut self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        ending: Ending,
+        handover: &Handover,
+        settings: &Settings,
+    ) -> Result<Next> {
+        let (size, adaptation) = (handover.inputs.sample_size, &mut self.adaptation);
+        let _limit = kernel.budget.limit_to(handover.inputs.max_evaluations);
         let mixture = adaptation.proposal.whole();
-        let sample = Sample::draw(kernel, &mixture, stream, settings.sample_size)?;
+        let sample = Sample::draw(kernel, &mixture, stream, size)?;
         let weights = Weights::new(kernel.runtime, &sample.log_weights)?;
-        let missed = Some(rounds::hidden_share(kernel, stream, &adaptation.gaps, &mixture, &weights)?)
+        let missed = Some(adaptation.hidden_share(kernel, stream, &weights)?)
             .filter(|&share| share > TOLERATED_BIAS * weights.log_evidence_error());
-        // Draws that show where a good fit falls short can mend it, if another sample is affordable.
-        let is_mendable = matches!(ending, Ending::Tight | Ending::Settled)
-            && settings.sample_size <= LARGEST_RETRIED_SAMPLE
-            && kernel.tally.evaluations + settings.sample_size < budget;
         let is_doubted = missed.is_some() || weights.diagnose().is_alarming();
         let falls_short = is_doubted || ending == Ending::Budget;
-        if falls_short && settings.is_past_reach() && settings.may_hand_over(kernel.tally.evaluations) {
-            return hand_over(kernel, stream, &adaptation);
+        if falls_short && handover.is_past_reach() && handover.is_affordable(kernel.budget.spent()) {
+            return Ok(Next::Annealing);
         }
-        if is_mendable && is_doubted && retries.next().is_some() {
-            kernel.limit = budget;
+        // Draws that show where a good fit falls short can mend it, if another sample is affordable.
+        let is_mendable = matches!(ending, Ending::Tight | Ending::Settled)
+            && size <= settings.largest_retried_sample
+            && kernel.budget.spent() + size < self.limit;
+        if is_mendable && is_doubted && self.earlier_endings.len() < settings.retries {
+            let _limit = kernel.budget.limit_to(self.limit);
             adaptation.absorb(kernel, stream, &sample)?;
-            ending = adaptation
-                .run(kernel, stream, &|_, _| false)?
-                .filter(|&end| end != Ending::Budget)
-                .unwrap_or(ending);
-            continue;
+            self.earlier_endings.extend(self.ending.take());
+            return Ok(Next::Step);
         }
-        let Adaptation { proposal, rounds, efficiency, .. } = adaptation;
-        let (defensive, modes, has_more_modes) =
-            (proposal.adapted.size(), survey.modes, survey.has_more_modes);
-        return Ok(Outcome::Mixture(Fit {
+        Ok(Next::End(Fit {
             mixture,
-            defensive,
+            defensive: adaptation.proposal.adapted.size(),
             sample,
-            rounds,
+            rounds: std::mem::take(&mut adaptation.rounds),
             ending,
-            efficiency,
+            efficiency: adaptation.efficiency,
             missed,
-            modes,
-            has_more_modes,
-        }));
+            modes: std::mem::take(&mut self.modes),
+            has_more_modes: self.has_more_modes,
+        }))
     }
-}
-
-/// `None` for a failure that only ends the step in hand: a pole, or the end of the budget.
-fn recover<T>(outcome: Result<T>) -> Result<Option<T>> {
-    match outcome {
-        Err(Error::BudgetExhausted | Error::Pole) => Ok(None),
-        other => other.map(Some),
-    }
-}
-
-/// Runs an optimiser, for which a pole is no fault of the target's.
-fn optimising<T>(kernel: &mut Kernel, work: impl FnOnce(&mut Kernel) -> Result<T>) -> Result<Option<T>> {
-    let outside = std::mem::replace(&mut kernel.expects_poles, true);
-    let outcome = work(kernel);
-    kernel.expects_poles = outside;
-    recover(outcome)
-}
-
-/// A df at which a component is Gaussian for all purposes. The tail's effect grows with the dimension.
-fn largest_df(dim: usize) -> f64 {
-    const PER_DIMENSION: f64 = 20.0;
-    const AT_LEAST: f64 = 200.0;
-    (PER_DIMENSION * dim as f64).max(AT_LEAST)
-}
-
-/// About the largest whitened distance of a Gaussian draw: its radius is sqrt(dim), give or take one.
-fn bulk_radius(dim: usize) -> f64 {
-    2.0 + (dim as f64).sqrt()
 }

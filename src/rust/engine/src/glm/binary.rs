@@ -83,9 +83,9 @@ fn probability<S: Simd>(
     }
 }
 
-/// The slope of the log of a success's or a failure's probability.
+/// The derivative of the log of a success's or a failure's probability.
 #[inline(always)]
-pub fn slope<S: Simd>(link: Link, eta: Lanes<S>, is_success: bool) -> Lanes<S> {
+pub fn derivative<S: Simd>(link: Link, eta: Lanes<S>, is_success: bool) -> Lanes<S> {
     let sign = if is_success { 1.0 } else { -1.0 };
     match link {
         Link::Probit => {

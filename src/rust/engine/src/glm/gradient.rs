@@ -1,8 +1,9 @@
 //! The gradient of a regression's log posterior.
 
-use super::overdispersed::{Quadrature, prior_slope};
+use super::overdispersed::{Quadrature, prior_derivative};
 use super::{Family, Model, binary};
-use crate::simd::{Field, LANES, Lanes, Run, Simd, vectorized};
+use crate::simd::{LANES, LaneArray, Lanes, Simd, vectorized};
+use crate::target::NativeGradient;
 
 pub struct Regression {
     model: Model<'static>,
@@ -27,16 +28,16 @@ impl Regression {
     }
 
     #[inline(always)]
-    fn fill<S: Simd>(&self, simd: S, points: &[Run], slopes: &mut [Run]) {
+    fn fill<S: Simd>(&self, simd: S, points: &[LaneArray], gradient: &mut [LaneArray]) {
         let model = &self.model;
         let has_scale = matches!(model.family, Family::Gaussian | Family::Overdispersed { .. });
         let (count, last) = (points.len() - usize::from(has_scale), points[points.len() - 1].get(simd));
-        for (j, (slope, sd)) in slopes.iter_mut().zip(&*model.prior_sds).enumerate() {
-            *slope = ((points[j].get(simd) - model.prior_mean(j)) * -sd.powi(-2)).into();
+        for (j, (partial, sd)) in gradient.iter_mut().zip(&*model.prior_sds).enumerate() {
+            *partial = ((points[j].get(simd) - model.prior_mean(j)) * -sd.powi(-2)).into();
         }
         let precision = (last * -2.0).exp();
         let mut by_scale = match model.family {
-            Family::Overdispersed { .. } => prior_slope(last),
+            Family::Overdispersed { .. } => prior_derivative(last),
             _ => last.constant(0.0),
         };
         for (row, &y) in model.responses.iter().enumerate() {
@@ -46,10 +47,10 @@ impl Regression {
                 eta = beta.get(simd).mul_add(x, eta);
             }
             let by_eta = match model.family {
-                Family::Binomial(link) => binary::slope(link, eta, y > 0.0) * y.abs(),
+                Family::Binomial(link) => binary::derivative(link, eta, y > 0.0) * y.abs(),
                 Family::Poisson => -eta.exp() + y,
                 Family::Overdispersed { .. } => {
-                    let [by_eta, by_log_variance] = self.quadrature.slopes(eta, y, last);
+                    let [by_eta, by_log_variance] = self.quadrature.derivatives(eta, y, last);
                     by_scale += by_log_variance * model.weight(row);
                     by_eta
                 }
@@ -59,22 +60,28 @@ impl Regression {
                     residual * precision
                 }
             } * model.weight(row);
-            for (slope, &x) in slopes.iter_mut().zip(covariates) {
-                *slope = by_eta.mul_add(x, slope.get(simd)).into();
+            for (partial, &x) in gradient.iter_mut().zip(covariates) {
+                *partial = by_eta.mul_add(x, partial.get(simd)).into();
             }
         }
         if has_scale {
-            slopes[count] = (slopes[count].get(simd) + by_scale).into();
+            gradient[count] = (gradient[count].get(simd) + by_scale).into();
         }
     }
 }
 
-impl Field for Regression {
-    fn evaluate(&self, points: &[Run], slopes: &mut [Run], _: &mut Vec<Run>, wants_values: bool) -> Run {
-        vectorized!(simd => self.fill(simd, points, slopes));
-        let mut values = Run::splat(f64::NAN);
+impl NativeGradient for Regression {
+    fn evaluate(
+        &self,
+        points: &[LaneArray],
+        gradient: &mut [LaneArray],
+        _: &mut Vec<LaneArray>,
+        wants_values: bool,
+    ) -> LaneArray {
+        vectorized!(simd => self.fill(simd, points, gradient));
+        let mut values = LaneArray::splat(f64::NAN);
         if wants_values {
-            let draws = Run::to_points(points, LANES);
+            let draws = LaneArray::to_points(points, LANES);
             self.model.log_posterior_serial(&self.quadrature, (&draws).into(), &mut values.0);
         }
         values

@@ -66,10 +66,10 @@ impl Quadrature {
         sum
     }
 
-    /// The slopes of one observation's term by its predictor and by the log variance: posterior
+    /// The derivatives of one observation's term by its predictor and by the log variance: posterior
     /// moments of its error.
     #[inline(always)]
-    pub fn slopes<S: Simd>(&self, eta: Lanes<S>, count: f64, log_variance: Lanes<S>) -> [Lanes<S>; 2] {
+    pub fn derivatives<S: Simd>(&self, eta: Lanes<S>, count: f64, log_variance: Lanes<S>) -> [Lanes<S>; 2] {
         let held = log_variance.max(-REACH).min(REACH);
         let variance = held.exp();
         let top = Top::new(eta, count, held, variance);
@@ -85,7 +85,7 @@ impl Quadrature {
 }
 
 #[inline(always)]
-pub fn prior_slope<S: Simd>(log_variance: Lanes<S>) -> Lanes<S> {
+pub fn prior_derivative<S: Simd>(log_variance: Lanes<S>) -> Lanes<S> {
     ((-log_variance).exp() - 1.0) * PRIOR
 }
 

@@ -1,11 +1,9 @@
-//! Finite mixtures of Gaussian and Student-t components: densities, draws and bounds.
+//! Finite mixtures of Gaussian and Student-t components: densities and draws.
 
-mod bounds;
 mod component;
 mod density;
 mod draw;
 
-pub use bounds::Bounds;
 pub use component::{Component, student_constant};
 pub(crate) use density::Workspace;
 

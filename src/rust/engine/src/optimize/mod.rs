@@ -5,14 +5,14 @@ mod frame;
 mod lbfgs;
 mod mode;
 mod nelder_mead;
-mod sound;
+mod noise_safe;
 
 pub use bfgs::{Objective, bfgs};
 pub use frame::{Frame, InFrame};
 pub use lbfgs::lbfgs;
 pub use mode::{Mode, find_mode};
 pub use nelder_mead::nelder_mead;
-pub use sound::find_sound_mode;
+pub use noise_safe::find_mode_outside_noise;
 
 use crate::error::Result;
 use crate::threads::Host;

@@ -59,7 +59,7 @@ impl MixtureScheme<'_> {
             (0..sample.log_weights.len()).filter(|&i| sample.log_weights[i].is_finite()).collect();
         let log: Vec<f64> = rows.iter().map(|&i| sample.log_weights[i]).collect();
         let draws = sample.points().select(&rows)?;
-        let values = integrand(kernel.bounds.constrained(kernel.runtime, &draws)?.as_ref().into())?;
+        let values = integrand(kernel.transform.constrained(kernel.runtime, &draws)?.as_ref().into())?;
         let estimates = Weights::new(kernel.runtime, &log)?.estimate(kernel.runtime, (&values).into())?;
         let mut focused = memory::filled(sample.log_weights.len(), f64::NEG_INFINITY)?;
         for (k, &row) in rows.iter().enumerate() {

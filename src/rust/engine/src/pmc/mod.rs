@@ -13,8 +13,9 @@ use crate::error::{Error, Result};
 use crate::importance::Sample;
 use crate::mixture::Mixture;
 use crate::random::Stream;
-use crate::tails::missed_share;
+use crate::sampler::Sampler;
 use crate::target::Kernel;
+use crate::target::checks::unreached_mass::missed_share;
 use crate::weights::Weights;
 
 /// The perplexity has settled once this many changes in a row are within the tolerance.
@@ -73,15 +74,15 @@ pub enum Ending {
     Collapsed,
 }
 
-pub struct Settings {
+pub struct Inputs {
     pub sample_size: usize,
     pub iterations: usize,
     /// The relative change of the perplexity that counts as none. Zero never stops early.
     pub tolerance: f64,
 }
 
-pub struct Run {
-    /// On the unconstrained scale.
+pub struct Fit {
+    /// On the free scale.
     pub last: Generation,
     pub records: Vec<Record>,
     pub ending: Ending,
@@ -89,34 +90,52 @@ pub struct Run {
     pub missed: Option<f64>,
 }
 
-pub fn run(
-    kernel: &mut Kernel,
-    stream: &mut Stream,
-    scheme: &mut dyn Scheme,
-    settings: &Settings,
-) -> Result<Run> {
-    let (mut records, mut last) = (Vec::new(), None);
-    let ending = loop {
-        let generation = scheme.draw(kernel, stream, settings.sample_size)?;
-        let mut record = match describe(kernel, scheme.adapted(), &generation) {
-            Err(Error::NoFiniteWeight) if last.is_some() => break Ending::Collapsed,
+pub struct Pmc<'a> {
+    scheme: &'a mut dyn Scheme,
+    inputs: Inputs,
+    records: Vec<Record>,
+    last: Option<Generation>,
+}
+
+impl<'a> Pmc<'a> {
+    pub fn new(scheme: &'a mut dyn Scheme, inputs: Inputs) -> Self {
+        Self { scheme, inputs, records: Vec::new(), last: None }
+    }
+
+    /// Draws and updates once, and says whether that is the end.
+    fn iterate(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Ending>> {
+        let generation = self.scheme.draw(kernel, stream, self.inputs.sample_size)?;
+        let record = match describe(kernel, self.scheme.adapted(), &generation) {
+            Err(Error::NoFiniteWeight) if self.last.is_some() => return Ok(Some(Ending::Collapsed)),
             record => record?,
         };
-        let repairs = scheme.update(kernel, last.insert(generation))?;
-        record.repairs = repairs.unwrap_or(Repairs::NONE);
-        records.push(record);
-        kernel.runtime.host.progress(records.len() as f64 / settings.iterations as f64)?;
-        if repairs.is_none() {
-            break Ending::Collapsed;
-        } else if has_settled(&records, settings.tolerance) {
-            break Ending::Settled;
-        } else if records.len() >= settings.iterations {
-            break Ending::Completed;
-        }
-    };
-    let last: Generation = last.ok_or(Error::NoFiniteWeight)?;
-    let missed = missed_share(kernel, stream, last.sample.points(), &last.sample.log_weights)?;
-    Ok(Run { last, records, ending, missed })
+        let repairs = self.scheme.update(kernel, self.last.insert(generation))?;
+        self.records.push(Record { repairs: repairs.unwrap_or(Repairs::NONE), ..record });
+        kernel.runtime.host.progress(self.records.len() as f64 / self.inputs.iterations as f64)?;
+        Ok(if repairs.is_none() {
+            Some(Ending::Collapsed)
+        } else if has_settled(&self.records, self.inputs.tolerance) {
+            Some(Ending::Settled)
+        } else {
+            (self.records.len() >= self.inputs.iterations).then_some(Ending::Completed)
+        })
+    }
+}
+
+impl Sampler for Pmc<'_> {
+    type Fit = Fit;
+
+    fn step(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Fit>> {
+        let Some(ending) = self.iterate(kernel, stream)? else { return Ok(None) };
+        let sample = &self.last.as_ref().ok_or(Error::NoFiniteWeight)?.sample;
+        let missed = missed_share(kernel, stream, sample.points(), &sample.log_weights)?;
+        Ok(self.last.take().map(|last| Fit {
+            last,
+            records: std::mem::take(&mut self.records),
+            ending,
+            missed,
+        }))
+    }
 }
 
 fn describe(kernel: &Kernel, proposal: &Mixture, generation: &Generation) -> Result<Record> {
@@ -130,7 +149,7 @@ fn describe(kernel: &Kernel, proposal: &Mixture, generation: &Generation) -> Res
         log_evidence: weights.log_evidence(),
         log_evidence_error: weights.log_evidence_error(),
         mean_log_proposal: weights.mean(runtime, log_proposal)?[0],
-        mean: weights.mean(runtime, kernel.bounds.constrained(runtime, &sample.draws)?.as_ref().into())?,
+        mean: weights.mean(runtime, kernel.transform.constrained(runtime, &sample.draws)?.as_ref().into())?,
         repairs: Repairs::NONE,
     })
 }

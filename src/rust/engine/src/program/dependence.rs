@@ -1,4 +1,4 @@
-//! How each node depends on the parameters, and where the slopes of the graph are not those of its function.
+//! How each node depends on the parameters, and where the derivatives of the graph are not those of its function.
 
 use super::fuse::count_uses;
 use super::graph::{Id, Node};
@@ -46,7 +46,7 @@ fn dependence(graph: &Graph, node: &Node, known: &[Dependence]) -> Dependence {
     }
 }
 
-/// How many comparisons behind `results` are exact ties at a point. There the slope of the arm that is taken
+/// How many comparisons behind `results` are exact ties at a point. There the derivative of the arm that is taken
 /// need not be the function's, as in `if (lambda == 0) log(y) else (y^lambda - 1) / lambda`.
 pub fn count_kinks(graph: &mut Graph, dependences: &[Dependence], results: [Term; 2]) -> Result<Term> {
     let roots = results.map(|term| graph.node_of(term));

@@ -5,7 +5,7 @@ use super::operation::EXP_EDGE;
 use crate::error::Result;
 use crate::memory;
 use crate::points::Points;
-use crate::simd::{EXP_RANGE, LANES, Lanes, Run, Simd, vectorized};
+use crate::simd::{EXP_RANGE, LANES, LaneArray, Lanes, Simd, vectorized};
 use std::borrow::Cow;
 
 /// An instruction is its operation, its register, and those of three operands. In their place a weighted sum
@@ -22,7 +22,7 @@ pub struct Program<'a> {
     pub summands: Cow<'a, [i32]>,
     pub constants: Cow<'a, [f64]>,
     /// The registers that say whether a point is on the path, and hold its value and any gradient. With a
-    /// gradient, the first is above one at a kink, where the slopes may be those of one side only.
+    /// gradient, the first is above one at a kink, where the derivatives may be those of one side only.
     pub outputs: Cow<'a, [i32]>,
 }
 
@@ -53,13 +53,13 @@ impl Program<'_> {
 
     /// Fills a column for each output. Without room for the registers, every point is left to the host.
     pub(super) fn run(&self, points: Points, out: &mut [&mut [f64]]) {
-        let Ok(mut registers) = memory::filled(self.registers, Run::default()) else {
+        let Ok(mut registers) = memory::filled(self.registers, LaneArray::default()) else {
             return out.iter_mut().for_each(|column| column.fill(f64::NAN));
         };
         vectorized!(simd => {
             for start in (0..points.len()).step_by(LANES) {
                 for (register, column) in registers[..self.dim].iter_mut().zip(points.columns()) {
-                    *register = Run::load(&column[start..]);
+                    *register = LaneArray::load(&column[start..]);
                 }
                 self.run_in(&mut registers);
                 for (column, &place) in out.iter_mut().zip(&*self.outputs) {
@@ -71,12 +71,12 @@ impl Program<'_> {
 
     /// Runs on the points in the first registers.
     #[inline(never)]
-    pub(super) fn run_in(&self, registers: &mut [Run]) {
+    pub(super) fn run_in(&self, registers: &mut [LaneArray]) {
         vectorized!(simd => self.execute(simd, registers))
     }
 
     #[inline(always)]
-    fn execute<S: Simd>(&self, simd: S, registers: &mut [Run]) {
+    fn execute<S: Simd>(&self, simd: S, registers: &mut [LaneArray]) {
         let (mut summands, mut constants) = (&*self.summands, &*self.constants);
         let (zero, one, nan) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0), f64::NAN);
         for &[code, out, first, second, third] in self.code.as_chunks::<WORDS>().0 {
@@ -172,7 +172,7 @@ impl Program<'_> {
 
 /// The long and the rare operations, kept out of the loop above so that its own stay in the processor's registers.
 #[inline(never)]
-fn special<S: Simd>(simd: S, op: Op, registers: &mut [Run], [out, first, second, third]: [usize; 4]) {
+fn special<S: Simd>(simd: S, op: Op, registers: &mut [LaneArray], [out, first, second, third]: [usize; 4]) {
     simd.vectorize(
         #[inline(always)]
         || {

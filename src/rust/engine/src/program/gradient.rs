@@ -2,20 +2,20 @@
 
 use super::dependence::Dependence;
 use super::graph::{Id, Node};
-use super::schedule::times;
+use super::order::times;
 use super::{Graph, Op, Term};
 use crate::error::Result;
 use crate::memory;
 use std::f64::consts::TAU;
 
-/// The relative step of the few slopes that have no closed form: about the cube root of their accuracy.
+/// The relative step of the few derivatives that have no closed form: about the cube root of their accuracy.
 const DIFFERENCE_STEP: f64 = 3e-5;
-/// Past this the slope of Stirling's remainder is its first term, and digamma would only add rounding.
+/// Past this the derivative of Stirling's remainder is its first term, and digamma would only add rounding.
 const ASYMPTOTIC: f64 = 1e3;
 
-/// What one use of a node adds to the slope of the result by it.
+/// What one use of a node adds to the derivative of the result by it.
 #[derive(Clone, Copy)]
-struct Share {
+struct AdjointTerm {
     /// When the use is computed. Shares are added in that order, so that none waits long in a register.
     time: u32,
     user: Id,
@@ -23,20 +23,20 @@ struct Share {
     term: Term,
 }
 
-/// The slopes of `result` by the `dim` inputs.
+/// The derivatives of `result` by the `dim` inputs.
 pub fn gradient(
     graph: &mut Graph,
     dependences: &[Dependence],
     result: Term,
     dim: usize,
 ) -> Result<Vec<Term>> {
-    let mut slopes = memory::filled(dim, Term::Constant(0.0))?;
-    let Term::Node(top) = result else { return Ok(slopes) };
+    let mut derivatives = memory::filled(dim, Term::Constant(0.0))?;
+    let Term::Node(top) = result else { return Ok(derivatives) };
     let times = times(graph, &[top])?;
-    let mut shares: Vec<Vec<Share>> = memory::filled(top as usize + 1, Vec::new())?;
-    // Whether a node may lie in an arm that was not taken, where its own slopes can be NaN.
+    let mut shares: Vec<Vec<AdjointTerm>> = memory::filled(top as usize + 1, Vec::new())?;
+    // Whether a node may lie in an arm that was not taken, where its own derivatives can be NaN.
     let mut is_optional = memory::filled(shares.len(), false)?;
-    shares[top as usize].push(Share { time: 0, user: top, weight: 1.0, term: 1.0.into() });
+    shares[top as usize].push(AdjointTerm { time: 0, user: top, weight: 1.0, term: 1.0.into() });
     for id in (0..=top as usize).rev() {
         let (node, mut own) = (graph.nodes[id], std::mem::take(&mut shares[id]));
         if own.is_empty() || graph.is_full() {
@@ -48,7 +48,7 @@ pub fn gradient(
             _ => (1.0, graph.sum(own.iter().map(|share| (share.weight, share.term)))),
         };
         if node.op == Op::Input {
-            slopes[node.constants[0] as usize] = graph.scale(adjoint, weight);
+            derivatives[node.constants[0] as usize] = graph.scale(adjoint, weight);
         }
         let product = if is_optional[id] || may_be_infinite(graph, &node) { Op::Chain } else { Op::Mul };
         for k in 0..graph.operands_of(&node).len() {
@@ -56,33 +56,33 @@ pub fn gradient(
             if dependences[operand] <= Dependence::Fixed {
                 continue;
             }
-            let (factor, slope) = match partial(graph, id as Id, &node, k) {
+            let (factor, derivative) = match partial(graph, id as Id, &node, k) {
                 None => continue,
-                Some((factor, slope)) if !factor.is_finite() => (1.0, graph.scale(slope, factor)),
+                Some((factor, derivative)) if !factor.is_finite() => (1.0, graph.scale(derivative, factor)),
                 Some(found) => found,
             };
             // A factor such as `x > 0` chooses as a branch does.
             let is_switch = |id: Id| dependences[id as usize] == Dependence::Piecewise;
             let chooses = matches!(node.op, Op::Select | Op::Min | Op::Max)
                 || (node.op == Op::Mul && is_switch(node.operands[1 - k]));
-            let (factor, term) = match (adjoint, slope) {
+            let (factor, term) = match (adjoint, derivative) {
                 (Term::Constant(k), other) | (other, Term::Constant(k)) if k.is_finite() => {
                     (factor * k, other)
                 }
-                _ if chooses => (factor, graph.binary(Op::Chain, slope, adjoint)),
-                _ => (factor, graph.binary(product, adjoint, slope)),
+                _ if chooses => (factor, graph.binary(Op::Chain, derivative, adjoint)),
+                _ => (factor, graph.binary(product, adjoint, derivative)),
             };
             is_optional[operand] |= is_optional[id] || chooses;
             if factor != 0.0 {
-                let share = Share { time: times[id], user: id as Id, weight: weight * factor, term };
+                let share = AdjointTerm { time: times[id], user: id as Id, weight: weight * factor, term };
                 memory::push(&mut shares[operand], share)?;
             }
         }
     }
-    Ok(slopes)
+    Ok(derivatives)
 }
 
-/// Whether a finite result can have a slope of zero times infinity here, as with an infinite limit of
+/// Whether a finite result can have a derivative of zero times infinity here, as with an infinite limit of
 /// integration, or the log behind a power of zero.
 fn may_be_infinite(graph: &Graph, node: &Node) -> bool {
     let is_log = |&id: &Id| graph.nodes[id as usize].op == Op::Ln;
@@ -91,7 +91,7 @@ fn may_be_infinite(graph: &Graph, node: &Node) -> bool {
         || (node.op == Op::Mul && graph.operands_of(node).iter().any(is_log))
 }
 
-/// The slope of a node by its operand `k`, as a factor and a term. `None` where it is zero.
+/// The derivative of a node by its operand `k`, as a factor and a term. `None` where it is zero.
 fn partial(graph: &mut Graph, id: Id, node: &Node, k: usize) -> Option<(f64, Term)> {
     let (own, one) = (Term::Node(id), Term::Constant(1.0));
     if node.op == Op::Linear {

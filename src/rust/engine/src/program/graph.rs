@@ -38,9 +38,9 @@ pub struct Node {
 
 /// Keys are numbers of nodes or hashes already, and come from no adversary.
 #[derive(Default)]
-pub struct Mixer(u64);
+pub struct IdHasher(u64);
 
-impl Hasher for Mixer {
+impl Hasher for IdHasher {
     fn write(&mut self, bytes: &[u8]) {
         bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
     }
@@ -59,7 +59,7 @@ impl Hasher for Mixer {
     }
 }
 
-pub type Table<K, V> = HashMap<K, V, BuildHasherDefault<Mixer>>;
+pub type Table<K, V> = HashMap<K, V, BuildHasherDefault<IdHasher>>;
 
 /// Operands come before the nodes that use them.
 #[derive(Default)]
@@ -118,7 +118,7 @@ impl Graph {
 
     /// Adds a node unless an equal one exists. A weighted sum's summands must be the last ones pushed.
     pub(super) fn intern(&mut self, node: Node) -> Term {
-        let (run, mut hash) = (Self::run_of(&node), Mixer(node.op as u64 + 1));
+        let (run, mut hash) = (Self::run_of(&node), IdHasher(node.op as u64 + 1));
         self.operands_of(&node).iter().for_each(|&id| hash.write_u32(id));
         node.constants.iter().chain(&self.weights[run.clone()]).for_each(|x| hash.write_u64(x.to_bits()));
         let is_same = |id: &Id| {

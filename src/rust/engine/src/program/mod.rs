@@ -4,23 +4,24 @@
 //! and given registers, and the [`Program`] then runs across draws. NaN means "ask the host": an
 //! operation may return it wherever it is unsure, but never a wrong number.
 
-mod algebra;
-mod bind;
 mod dependence;
 mod evaluate;
-mod field;
 mod fuse;
 mod gradient;
 mod graph;
-mod linear;
+mod linalg;
+mod native_gradient;
 mod operation;
+mod order;
 mod paths;
-mod schedule;
+mod registers;
+mod specialise;
+mod sums;
 mod tape;
 
-pub use algebra::Grid;
 pub use evaluate::Program;
 pub use graph::{Graph, Term};
+pub use linalg::TermMatrix;
 pub use operation::Op;
 pub use paths::{Unanswered, run_paths};
 pub use tape::{Reduction, Tape};

@@ -45,7 +45,7 @@ operations! {
     Sub = "-" / 2,
     Mul = "*" / 2,
     Div = "/" / 2,
-    /// a b, and zero where a is, whatever b: the slope of an arm that was not taken counts for nothing.
+    /// a b, and zero where a is, whatever b: the derivative of an arm that was not taken counts for nothing.
     Chain = "chain" / 2,
     Min = "min" / 2,
     Max = "max" / 2,
@@ -59,7 +59,7 @@ operations! {
     Select = "select" / 3,
     /// a if it lies from k to m, and else NaN.
     Within = "within" / 1,
-    /// a, with no slope.
+    /// a, with no derivative.
     Detached = "detached" / 1,
     Abs = "abs" / 1,
     Sqrt = "sqrt" / 1,

@@ -24,20 +24,20 @@ pub struct Unanswered {
     pub on_kink: Vec<usize>,
 }
 
-/// Fills `values`, and the column-major `slopes` unless that is empty.
+/// Fills `values`, and the column-major `gradient` unless that is empty.
 pub fn run_paths(
     runtime: &Runtime,
     programs: &[Program],
     points: Points,
     values: &mut [f64],
-    slopes: &mut [f64],
+    gradient: &mut [f64],
 ) -> Result<Unanswered> {
     let (mut left, len) = (Unanswered::default(), points.len());
     let Some(first) = programs.first().filter(|_| len > 0) else {
         return Ok(Unanswered { off_path: memory::collect(0..len)?, ..left });
     };
-    let (width, mut on_path) = (slopes.len() / len, memory::filled(len, 0.0)?);
-    run(runtime, first, points, [&mut on_path, values, slopes])?;
+    let (width, mut on_path) = (gradient.len() / len, memory::filled(len, 0.0)?);
+    run(runtime, first, points, [&mut on_path, values, gradient])?;
     if all_between(&on_path, 0.0, 2.0) && all_between(values, f64::NEG_INFINITY, f64::INFINITY) {
         return Ok(left);
     }
@@ -47,13 +47,13 @@ pub fn run_paths(
         if rows.is_empty() {
             break;
         }
-        let (mut found, mut found_slopes) =
+        let (mut found, mut found_gradient) =
             (memory::filled(rows.len(), 0.0)?, memory::filled(rows.len() * width, 0.0)?);
-        let out = [&mut on_path[..rows.len()], &mut found, &mut found_slopes];
+        let out = [&mut on_path[..rows.len()], &mut found, &mut found_gradient];
         run(runtime, program, (&points.select(&rows)?).into(), out)?;
         for (k, &row) in rows.iter().enumerate() {
             values[row] = found[k];
-            (0..width).for_each(|j| slopes[row + j * len] = found_slopes[k + j * rows.len()]);
+            (0..width).for_each(|j| gradient[row + j * len] = found_gradient[k + j * rows.len()]);
             left.sort(row, on_path[k], found[k])?;
         }
     }
@@ -75,7 +75,7 @@ impl Unanswered {
     }
 }
 
-/// `out` has room for the program's outputs: whether a point is on the path, its value, and its slopes.
+/// `out` has room for the program's outputs: whether a point is on the path, its value, and its gradient.
 fn run(runtime: &Runtime, program: &Program, points: Points, out: [&mut [f64]; 3]) -> Result<()> {
     let cost = program.cost();
     let size = (TASK_COST / cost * LANES).clamp(LANES, MOST_TASK_ROWS);

@@ -2,7 +2,7 @@
 
 use super::dependence::{count_kinks, dependences};
 use super::gradient::gradient;
-use super::schedule::assemble;
+use super::registers::assemble;
 use super::{Graph, Op, Program, Term};
 use crate::error::Result;
 use crate::memory;

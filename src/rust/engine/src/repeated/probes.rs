@@ -13,7 +13,7 @@ const COMPONENTS: [[f64; 3]; 2] = [[0.6, 1.0, 6.0], [0.4, 4.0, 2.0]];
 const TOLERANCE: f64 = 0.08;
 const STANDARD_ERRORS: f64 = 4.0;
 
-/// `chain` is on the unconstrained scale.
+/// `chain` is on the free scale.
 pub fn probe_mixture(runtime: &Runtime, chain: Points) -> Result<Mixture> {
     let even = memory::filled(chain.len(), 0.0)?;
     let weights = Weights::new(runtime, &even)?;

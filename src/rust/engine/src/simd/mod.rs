@@ -3,15 +3,15 @@
 //! Write a loop as an `#[inline(always)]` function generic over [`Simd`] and call it through
 //! `vectorized!`. Whatever is not inlined, closures included, runs without the instruction set.
 
+mod lane_array;
 mod lanes;
 mod math;
-mod run;
 pub mod scalar;
 mod special;
 
 pub use fearless_simd::{Level, Simd, dispatch};
+pub use lane_array::LaneArray;
 pub use lanes::{LANES, Lanes};
-pub use run::{Field, Run};
 pub use special::{EXP_RANGE, normal_tail_series};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};

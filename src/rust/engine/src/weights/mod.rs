@@ -15,7 +15,7 @@ pub use models::compare_models;
 pub use moments::Moments;
 pub(crate) use moments::RUNS;
 pub use pareto::{Diagnosis, Verdict};
-pub use resample::Resampling;
+pub use resample::{Resampling, systematic};
 pub use temper::temper;
 
 use crate::error::{Error, Result};

@@ -60,6 +60,23 @@ impl Weights<'_> {
     }
 }
 
+/// The rows of systematic resampling, in rising order. `offset` lies between zero and one.
+pub fn systematic(runtime: &Runtime, weights: &[f64], count: usize, offset: f64) -> Result<Vec<usize>> {
+    let mut rows = memory::with_capacity(count)?;
+    invert(runtime, weights, (0..count).map(|i| (i as f64 + offset) / count as f64), &mut rows)?;
+    Ok(rows)
+}
+
+impl Weights<'_> {
+    /// Systematic resampling in place: pairs of a row that is dropped and one whose copy takes its place.
+    pub fn replacements(&self, runtime: &Runtime, stream: &mut Stream) -> Result<Vec<(usize, usize)>> {
+        let weights = self.normalised()?;
+        let rows = systematic(runtime, &weights, weights.len(), 1.0 - uniform(stream))?;
+        let dropped = (0..weights.len()).filter(|row| rows.binary_search(row).is_err());
+        Ok(dropped.zip(rows.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0])).collect())
+    }
+}
+
 /// Appends the row in which each rising position falls, never one of weight zero.
 fn invert(
     runtime: &Runtime,

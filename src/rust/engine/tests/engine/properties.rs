@@ -3,11 +3,13 @@
 use admitr_engine::auto;
 use admitr_engine::em::{Data, Rule, expectation};
 use admitr_engine::importance::Sample;
-use admitr_engine::mixture::{Bounds, Component, Mixture};
+use admitr_engine::mixture::{Component, Mixture};
 use admitr_engine::pmc::{self, MixtureRules, MixtureScheme};
 use admitr_engine::random::{Stream, normal, stream, uniform};
-use admitr_engine::target::Kernel;
+use admitr_engine::sampler::Sampler;
+use admitr_engine::target::{Budget, Kernel};
 use admitr_engine::threads::Runtime;
+use admitr_engine::transform::Transform;
 use admitr_engine::weights::Weights;
 use admitr_engine::{Matrix, Vector};
 
@@ -67,7 +69,7 @@ fn run_pmc(
     mut target: impl FnMut(&[f64]) -> f64,
 ) -> (Mixture, Sample) {
     let runtime = Runtime::standalone(2);
-    let mut kernel = Kernel::new(&runtime, &mut target, Bounds::default());
+    let mut kernel = Kernel::new(&runtime, &mut target, Transform::default(), Budget::new(None));
     let rules = MixtureRules {
         rao_blackwell: seed.is_multiple_of(2),
         defensive: if seed.is_multiple_of(3) { 0.1 } else { 0.0 },
@@ -77,8 +79,8 @@ fn run_pmc(
     };
     let mut scheme =
         MixtureScheme { adapted: start.clone(), defensive: start.clone(), rules, integrand: None };
-    let settings = pmc::Settings { sample_size: len, iterations: 3, tolerance: 0.0 };
-    let run = pmc::run(&mut kernel, &mut stream(seed), &mut scheme, &settings).unwrap();
+    let inputs = pmc::Inputs { sample_size: len, iterations: 3, tolerance: 0.0 };
+    let run = pmc::Pmc::new(&mut scheme, inputs).run(&mut kernel, &mut stream(seed)).unwrap();
     (scheme.proposal(), run.last.sample)
 }
 
@@ -160,17 +162,17 @@ fn the_automatic_fit_finds_the_evidence_under_any_affine_map_and_constant() {
         let mut target = |x: &[f64]| {
             skewed((&inverse * (Vector::from_column_slice(x) - &map.shift)).as_slice()) + constant
         };
-        let settings = auto::Settings {
+        let inputs = auto::Inputs {
             start: map.shift.clone(),
             earlier: None,
             earlier_draws: Matrix::zeros(0, dim),
-            handover: None,
+            may_anneal: false,
             search_fully: true,
             sample_size: 10_000,
             max_evaluations: 100_000,
         };
-        let outcome =
-            auto::fit(&mut Kernel::new(&runtime, &mut target, Bounds::default()), stream, &settings);
+        let outcome = auto::AutoFit::new(inputs, &auto::Settings::default())
+            .run(&mut Kernel::new(&runtime, &mut target, Transform::default(), Budget::new(None)), stream);
         let Ok(auto::Outcome::Mixture(fit)) = outcome else { panic!("seed {seed}") };
         let weights = Weights::new(&runtime, &fit.sample.log_weights).unwrap();
         // Each coordinate integrates to Gamma(3) = 2.

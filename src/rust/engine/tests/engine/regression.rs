@@ -2,7 +2,8 @@
 
 use admitr_engine::glm::{Family, Link, Model, Regression};
 use admitr_engine::random::{normal, stream};
-use admitr_engine::simd::{Field, LANES, Run};
+use admitr_engine::simd::{LANES, LaneArray};
+use admitr_engine::target::NativeGradient;
 
 const ROWS: usize = 9;
 const COEFFICIENTS: usize = 3;
@@ -33,7 +34,8 @@ fn gradients_agree_with_differences() {
             constant: 0.0,
             prior_sds: (0..dim).map(|j| [2.0, f64::INFINITY][j % 2]).collect(),
         });
-        let points: Vec<Run> = (0..dim).map(|_| Run::from_fn(|_| 0.7 * normal(&mut stream))).collect();
+        let points: Vec<LaneArray> =
+            (0..dim).map(|_| LaneArray::from_fn(|_| 0.7 * normal(&mut stream))).collect();
         let mut slopes = points.clone();
         regression.evaluate(&points, &mut slopes, &mut Vec::new(), false);
         for (j, slope) in slopes.iter().enumerate() {

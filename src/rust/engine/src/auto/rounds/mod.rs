@@ -1,16 +1,18 @@
-//! Rounds of drawing and refitting.
+//! Rounds of drawing and refitting, with all draws pooled as in adaptive multiple importance sampling (Cornuet, Marin,
+//! Mira and Robert 2012).
 
-mod births;
+mod add_components;
 mod divergence;
-mod gaps;
 mod pool;
 mod proposal;
 mod refine;
 mod refit;
+pub mod settings;
 mod splits;
 mod stopping;
+mod uncovered;
 
-pub use gaps::hidden_share;
+pub use settings::Settings;
 pub use stopping::Ending;
 
 use crate::Vector;
@@ -20,29 +22,12 @@ use crate::mixture::Mixture;
 use crate::random::Stream;
 use crate::target::Kernel;
 use crate::weights::Weights;
-use gaps::{Gap, find_gaps};
 use pool::Pool;
 use proposal::Proposal;
 use refine::parameter_count;
 use refit::refit;
-use stopping::{Progress, TIGHT, break_even_loss, has_settled};
-
-/// Fewer draws would cost less than their refit.
-const SMALLEST_ROUND: usize = 1000;
-/// At the end of the budget, a round of this size is still worth having.
-const SMALLEST_LAST_ROUND: usize = 200;
-/// A round has a draw for each parameter of the fit, and of this many components at least.
-const FEWEST_FUNDED_COMPONENTS: usize = 3;
-/// It also adds this share to the pool, so that refits stay logarithmic in the draws.
-const POOL_GROWTH: f64 = 0.25;
-/// Once the fit is tight, a round may add this multiple.
-const TESTING_GROWTH: usize = 3;
-/// After so many rounds with no weight at all, the fit is given up.
-const EMPTY_ROUNDS: usize = 5;
-/// Midway between a fit that is useless and one that is perfect.
-const MIDDLING_EFFICIENCY: f64 = 0.5;
-/// A poor fit that has widened by this factor is following a ridge with no end.
-const RUNAWAY: f64 = 1e5;
+use stopping::{Progress, break_even_loss, has_settled};
+use uncovered::{Uncovered, find_uncovered};
 
 /// What the draws up to a round say of the fit that entered it.
 pub struct Round {
@@ -64,29 +49,32 @@ pub struct Plan {
 }
 
 /// The state of the fit between rounds.
-pub struct Adaptation {
+pub struct Adaptation<'a> {
+    settings: &'a Settings,
     pub proposal: Proposal,
     pub rounds: Vec<Round>,
     /// What the draws of all rounds expect of the proposal. NaN if there was no round.
     pub efficiency: f64,
     /// Where the proposal still falls short.
-    pub gaps: Vec<Gap>,
+    uncovered: Vec<Uncovered>,
     /// Whether the last round would have ended the fit, had it made enough draws.
     is_tight: bool,
     pool: Pool,
-    plan: Plan,
+    pub plan: Plan,
     first_spread: Vector,
 }
 
-impl Adaptation {
-    pub fn new(start: Mixture, plan: Plan) -> Self {
-        let (pool, proposal) = (Pool::new(start.dim()), Proposal::new(start, MIDDLING_EFFICIENCY));
+impl<'a> Adaptation<'a> {
+    pub fn new(start: Mixture, plan: Plan, settings: &'a Settings) -> Self {
+        let (pool, proposal) =
+            (Pool::new(start.dim()), Proposal::new(start, settings.middling_efficiency, &settings.proposal));
         let first_spread = proposal.spread();
         Self {
+            settings,
             proposal,
             rounds: Vec::new(),
             efficiency: f64::NAN,
-            gaps: Vec::new(),
+            uncovered: Vec::new(),
             is_tight: false,
             pool,
             plan,
@@ -94,32 +82,44 @@ impl Adaptation {
         }
     }
 
-    /// Runs rounds until the stopping rule or the budget ends them. `None` if they were given up, because
-    /// `has_stalled` said so of the rounds and their number of draws.
-    pub fn run(
-        &mut self,
-        kernel: &mut Kernel,
-        stream: &mut Stream,
-        has_stalled: &dyn Fn(&[Round], usize) -> bool,
-    ) -> Result<Option<Ending>> {
-        let ending = loop {
-            let len = self.round_size().min(kernel.remaining());
-            if len < SMALLEST_LAST_ROUND {
-                break Ending::Budget;
-            }
-            self.pool.grow(kernel, stream, self.proposal.explorer(&self.gaps), len)?;
+    /// Those of all rounds.
+    pub fn draws(&self) -> usize {
+        self.pool.points().len()
+    }
+
+    /// Draws and refits once. Returns the ending if the stopping rule or the budget allows no more.
+    pub fn round(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Ending>> {
+        let len = self.round_size().min(kernel.budget.remaining());
+        let ending = if len < self.settings.smallest_last_round {
+            Some(Ending::Budget)
+        } else {
+            self.pool.grow(
+                kernel,
+                stream,
+                self.proposal.explorer(&self.uncovered, &self.settings.proposal),
+                len,
+            )?;
             match self.learn(kernel, stream) {
-                Err(Error::NoFiniteWeight) if self.pool.points().len() < EMPTY_ROUNDS * len => {}
-                Ok(None) if !self.plan.is_improper && has_stalled(&self.rounds, self.pool.points().len()) => {
-                    return Ok(None);
-                }
-                Ok(None) => {}
-                outcome => break outcome?.expect("an ending"),
+                Err(Error::NoFiniteWeight) if self.draws() < self.settings.empty_rounds * len => None,
+                outcome => outcome?,
             }
         };
-        let has_run_away = self.efficiency < MIDDLING_EFFICIENCY
-            && self.proposal.spread().component_div(&self.first_spread).max() > RUNAWAY;
-        Ok(Some(if self.plan.is_improper || has_run_away { Ending::Improper } else { ending }))
+        let has_run_away = self.efficiency < self.settings.middling_efficiency
+            && self.proposal.spread().component_div(&self.first_spread).max()
+                > self.settings.improper_widening;
+        Ok(ending.map(|ending| if self.plan.is_improper || has_run_away { Ending::Improper } else { ending }))
+    }
+
+    /// The share of the mass that has larger weights than any of a sample from the whole proposal.
+    pub fn hidden_share(&self, kernel: &mut Kernel, stream: &mut Stream, sample: &Weights) -> Result<f64> {
+        uncovered::hidden_share(
+            kernel,
+            stream,
+            &self.uncovered,
+            &self.proposal.whole(),
+            sample,
+            self.settings,
+        )
     }
 
     /// Takes a sample of the whole proposal as one more round's draws.
@@ -130,15 +130,18 @@ impl Adaptation {
 
     fn round_size(&self) -> usize {
         let fit = &self.proposal.adapted;
-        let parameters = parameter_count(fit.dim()) * fit.size().max(FEWEST_FUNDED_COMPONENTS);
+        let parameters = parameter_count(fit.dim()) * fit.size().max(self.settings.fewest_funded_components);
         let drawn = self.pool.points().len();
-        // The draws that only test a tight fit need few refits between them.
         let owed = if self.is_tight {
-            self.plan.fewest_draws.saturating_sub(drawn).min(TESTING_GROWTH * drawn)
+            self.plan.fewest_draws.saturating_sub(drawn).min(self.settings.testing_growth * drawn)
         } else {
             0
         };
-        SMALLEST_ROUND.max(parameters).max((drawn as f64 * POOL_GROWTH) as usize).max(owed)
+        self.settings
+            .smallest_round
+            .max(parameters)
+            .max((drawn as f64 * self.settings.pool_growth) as usize)
+            .max(owed)
     }
 
     /// Refits to the pool, and says whether that is the end.
@@ -146,22 +149,31 @@ impl Adaptation {
         let (runtime, pool, plan) = (kernel.runtime, &self.pool, self.plan);
         let log_weights = pool.target_weights();
         let weights = Weights::new(runtime, &log_weights)?;
-        let (last, evaluations) = (pool.assess(runtime, &self.proposal.whole())?, kernel.tally.evaluations);
-        let (loss, break_even) = (last.loss, break_even_loss(kernel, &self.proposal.adapted));
-        let has_settled = has_settled(kernel, pool, &self.rounds, loss)?;
-        let may_grow = (loss > TIGHT.max(break_even) || (loss > TIGHT && !self.gaps.is_empty()))
+        let (last, evaluations) = (pool.assess(runtime, &self.proposal.whole())?, kernel.budget.spent());
+        let (loss, break_even) = (last.loss, break_even_loss(kernel, &self.proposal.adapted, self.settings));
+        let has_settled = has_settled(kernel, pool, &self.rounds, loss, self.settings)?;
+        let tight = self.settings.stopping.tight;
+        let may_grow = (loss > tight.max(break_even) || (loss > tight && !self.uncovered.is_empty()))
             && !has_settled
             && !(plan.is_warm && self.rounds.is_empty())
             && !plan.is_improper
-            && kernel.remaining() > 0;
-        let (next, power) = refit(runtime, stream, pool, &self.proposal, &self.gaps, &last, may_grow)?;
+            && kernel.budget.remaining() > 0;
+        let (next, power) = refit(runtime, stream, self, &last, may_grow)?;
         let fresh = pool.assess(runtime, &next.whole())?;
-        self.gaps = if power == 1.0 {
-            find_gaps(kernel, pool, &next, &fresh.log_density, weights.log_sum())?
+        self.uncovered = if power == 1.0 {
+            find_uncovered(
+                kernel,
+                pool,
+                &next,
+                &fresh.log_density,
+                weights.log_sum(),
+                &self.settings.uncovered,
+            )?
         } else {
             Vec::new()
         };
         let progress = Progress {
+            settings: &self.settings.stopping,
             dim: pool.points().dim(),
             draws: pool.points().len(),
             ess: weights.ess(),
@@ -169,7 +181,7 @@ impl Adaptation {
             old_size: self.proposal.adapted.size(),
             training_loss: fresh.loss,
             new_size: next.adapted.size(),
-            gaps: &self.gaps,
+            uncovered: &self.uncovered,
             break_even,
             power,
         };
@@ -183,7 +195,7 @@ impl Adaptation {
             power,
         });
         self.efficiency = (-progress.training_loss).exp();
-        runtime.host.progress(kernel.tally.evaluations as f64 / kernel.limit as f64)?;
+        runtime.host.progress(kernel.budget.spent() as f64 / kernel.budget.limit() as f64)?;
         self.is_tight = progress.is_tight();
         let is_done = progress.draws >= plan.fewest_draws && (self.is_tight || plan.is_improper);
         Ok(if is_done { Some(Ending::Tight) } else { has_settled.then_some(Ending::Settled) })

@@ -4,20 +4,17 @@
 //! Each coordinate is a change from the starting mixture, in units of its Fisher information.
 
 use super::divergence::Divergence;
-use crate::auto::largest_df;
+use super::settings::RefitSettings;
 use crate::em::Share;
 use crate::error::Result;
 use crate::mixture::{Component, Mixture};
+use crate::modes::largest_df;
 use crate::optimize::lbfgs;
 use crate::threads::Runtime;
 use crate::{Matrix, Vector};
 
-/// Passes end when they gain less than this share of the divergence. The next round refits anyway.
-const TOLERANCE: f64 = 0.01;
 /// A component's first coordinates are its probability and its tail. Its location and scale follow.
 const SCALARS: usize = 2;
-/// Those two are few, and may have far to go, so they are held back by this part of the stiffness.
-const SCALAR_STIFFNESS: f64 = 0.05;
 /// A tail starts within these shares of its range, since at the ends its logit has no slope.
 const TAIL_MARGINS: [f64; 2] = [1e-4, 0.98];
 
@@ -91,24 +88,25 @@ impl Chart<'_> {
     }
 }
 
-/// The improved mixture and its divergence. Each coordinate is held back by `stiffness` times half
+/// The improved mixture and its divergence. Each coordinate is held back by `penalty` times half
 /// its square, which keeps a component with few draws from fitting their noise.
 pub fn refine(
     runtime: &Runtime,
     divergence: &Divergence,
     start: &Mixture,
-    stiffness: f64,
+    penalty: f64,
     passes: usize,
+    settings: &RefitSettings,
 ) -> Result<(Mixture, f64)> {
     let charts: Vec<Chart> =
         start.parts().map(|(probability, origin)| Chart { probability, origin }).collect();
     let count = parameter_count(start.dim());
-    let springs = Vector::from_fn(count * start.size(), |i, _| {
-        if i % count < SCALARS { SCALAR_STIFFNESS * stiffness } else { stiffness }
+    let penalties = Vector::from_fn(count * start.size(), |i, _| {
+        if i % count < SCALARS { settings.scalar_penalty * penalty } else { penalty }
     });
     let information =
         charts.iter().flat_map(|chart| chart.information().map(|value| value * chart.probability));
-    let units = (Vector::from_iterator(springs.len(), information) + &springs).map(f64::sqrt);
+    let units = (Vector::from_iterator(penalties.len(), information) + &penalties).map(f64::sqrt);
     let build = |coordinates: &Vector| {
         let parts =
             charts.iter().zip(coordinates.as_slice().chunks(count)).map(|(chart, own)| chart.part(own));
@@ -123,13 +121,13 @@ pub fn refine(
             runtime.map(mixture.parts().zip(&statistics.shares).enumerate(), |(h, ((p, at), share))| {
                 charts[h].gradient(&coordinates.as_slice()[h * count..][..count], at, share, p * mass)
             })?;
-        let pull = springs.component_mul(&coordinates);
+        let pull = penalties.component_mul(&coordinates);
         let gradient = (Vector::from_vec(gradients.concat()) - &pull).component_div(&units);
         let value = statistics.log_likelihood - 0.5 * pull.dot(&coordinates);
         Ok((value.is_finite() && gradient.norm().is_finite()).then_some((value, gradient)))
     };
-    let (point, value) = lbfgs(&mut slope, &units, passes, TOLERANCE)?;
+    let (point, value) = lbfgs(&mut slope, &units, passes, settings.tolerance)?;
     let coordinates = point.component_div(&units);
-    let held_back = 0.5 * springs.component_mul(&coordinates).dot(&coordinates);
+    let held_back = 0.5 * penalties.component_mul(&coordinates).dot(&coordinates);
     Ok((build(&coordinates).unwrap_or_else(|| start.clone()), -value - held_back))
 }

@@ -1,60 +1,51 @@
-//! Cuts components in two where the target bends or changes its width under them.
+//! Splits components in two where the target bends or changes its width under them.
 //!
-//! Two halves can differ in shape. So a cut along u gains as much as the residual's second moments
+//! Two halves can differ in shape. So a split along u gains as much as the residual's second moments
 //! change along u, and the best u is a singular vector of the residual's third moments.
 
 use super::divergence::Divergence;
-use crate::auto::bulk_radius;
+use super::settings::SplitSettings;
 use crate::error::Result;
 use crate::mixture::{Component, Mixture};
+use crate::modes::bulk_radius;
 use crate::points::Points;
 use crate::random::{Stream, normal};
 use crate::threads::Runtime;
 use crate::{Matrix, Vector, memory};
 
-/// Steps of the power method. A rough direction will do, since the halves are refined.
-const POWER_STEPS: usize = 3;
-/// The halves stand this many standard deviations from the middle.
-const OFFSET: f64 = 0.55;
-/// The largest residuals decide a cut: so many, or so many for each entry of the scale matrix.
-const MOST_ROWS: usize = 2000;
-const ROWS_PER_ENTRY: usize = 10;
-/// A residual counts up to this many times the mixture's weight. Beyond that it calls for a birth.
-const LARGEST_RESIDUAL: f64 = 3.0;
-/// Gains are per unit of probability, plus this, so that the noise of a tiny component cannot win.
-const PROBABILITY_OFFSET: f64 = 0.01;
-
-/// The mixture with its `count` most promising components cut.
+/// The mixture with its `count` most promising components split.
 pub fn split_components(
     runtime: &Runtime,
     stream: &mut Stream,
     divergence: &Divergence,
     mixture: &Mixture,
     count: usize,
+    settings: &SplitSettings,
 ) -> Result<Mixture> {
     let (points, balance) = (divergence.points(), divergence.balance(runtime, mixture)?);
     let mut residuals = memory::zero_matrix(points.len(), mixture.size())?;
     mixture.responsibilities_into(runtime, points, residuals.as_mut_slice())?;
-    let gaps = balance.target.iter().zip(&balance.mixture).map(|(a, v)| (a - v).min(LARGEST_RESIDUAL * v));
-    let gaps = Vector::from_iterator(points.len(), gaps);
+    let differences =
+        balance.target.iter().zip(&balance.mixture).map(|(a, v)| (a - v).min(settings.largest_residual * v));
+    let differences = Vector::from_iterator(points.len(), differences);
     let tasks = mixture.parts().zip(residuals.column_iter()).map(|((p, part), responsibilities)| {
         (
             p,
             part,
-            responsibilities.component_mul(&gaps),
+            responsibilities.component_mul(&differences),
             Vector::from_fn(mixture.dim(), |_, _| normal(stream)),
         )
     });
-    let cuts = runtime.map(tasks, |(p, part, residuals, guess)| {
-        best_cut(points, part, &residuals, guess)
-            .map(|(change, direction)| (change / (p + PROBABILITY_OFFSET), direction))
+    let splits = runtime.map(tasks, |(p, part, residuals, guess)| {
+        best_split(points, part, &residuals, guess, settings)
+            .map(|(change, direction)| (change / (p + settings.probability_offset), direction))
     })?;
-    let cuts = cuts.into_iter().collect::<Result<Vec<_>>>()?;
-    let parts = mixture.parts().zip(&cuts).flat_map(|((p, whole), (gain, direction))| {
-        let step = whole.root() * direction * OFFSET;
+    let splits = splits.into_iter().collect::<Result<Vec<_>>>()?;
+    let parts = mixture.parts().zip(&splits).flat_map(|((p, whole), (gain, direction))| {
+        let step = whole.root() * direction * settings.offset;
         let scale = whole.scale() - &step * step.transpose();
         let half = |side: f64| Component::new(whole.location() + &step * side, scale.clone(), whole.df());
-        match (cuts.iter().filter(|other| other.0 >= *gain).count() <= count, half(1.0), half(-1.0)) {
+        match (splits.iter().filter(|other| other.0 >= *gain).count() <= count, half(1.0), half(-1.0)) {
             (true, Some(up), Some(down)) => vec![(0.5 * p, up), (0.5 * p, down)],
             _ => vec![(p, whole.clone())],
         }
@@ -63,14 +54,15 @@ pub fn split_components(
 }
 
 /// The squared change of the second moments along the best whitened direction, and that direction.
-fn best_cut(
+fn best_split(
     points: Points,
     part: &Component,
     residuals: &Vector,
     mut direction: Vector,
+    settings: &SplitSettings,
 ) -> Result<(f64, Vector)> {
     let mut rows: Vec<usize> = (0..points.len()).collect();
-    let kept = MOST_ROWS.max(ROWS_PER_ENTRY * part.dim().pow(2));
+    let kept = settings.most_rows.max(settings.rows_per_entry * part.dim().pow(2));
     if rows.len() > kept {
         rows.select_nth_unstable_by(kept, |&a, &b| residuals[b].abs().total_cmp(&residuals[a].abs()));
         rows.truncate(kept);
@@ -82,7 +74,7 @@ fn best_cut(
     let reach = 1.0 + bulk_radius(part.dim());
     white.column_iter_mut().for_each(|mut point| point *= (reach / point.norm()).min(1.0));
     let (residuals, mut change) = (residuals.select_rows(&rows), 0.0);
-    for _ in 0..POWER_STEPS {
+    for _ in 0..settings.power_steps {
         let (along, mut weighted) =
             (white.tr_mul(&direction.normalize()).component_mul(&residuals), white.transpose());
         weighted.column_iter_mut().for_each(|mut column| column.component_mul_assign(&along));

@@ -1,0 +1,52 @@
+//! The tuning numbers of the automatic fit.
+
+use super::rounds;
+use crate::anneal;
+use crate::modes::optimiser;
+use crate::settings::{ByGradient, settings};
+
+settings! {
+    pub struct Settings {
+        /// A fit from nothing makes at least so many draws, which gives a missed ridge its chance to show.
+        fewest_cold_draws: usize = 8000,
+        /// Evaluations kept back for the tests of the final sample and the audit, if the budget has ten times that.
+        audit_reserve: usize = 1000,
+        /// How often a final sample that is in doubt may be drawn again. More would only select a lucky one.
+        retries: usize = 2,
+        /// A larger sample would swamp the pool, and cost more to repeat than the whole fit.
+        largest_retried_sample: usize = 50_000,
+        handover: HandoverSettings = HandoverSettings::default(),
+        modes: optimiser::Settings = optimiser::Settings::default(),
+        rounds: rounds::Settings = rounds::Settings::default(),
+        annealing: anneal::Settings = anneal::Settings::default(),
+    }
+
+    pub struct HandoverSettings {
+        /// Up to this dimension a mixture fits real posteriors, and gets time to.
+        mixture_reach: usize = 25,
+        /// Past this one no mixture is tried. Annealing without a gradient is slow, so it comes later.
+        largest_tried: ByGradient<usize> = ByGradient { with: 50, without: 200 },
+        /// Within its reach, a mixture of a funnel still improves after a poor start.
+        stall_within_reach: Stall = Stall { rounds: 8, draws: 50_000, efficiency: 0.1 },
+        /// Past it, a mixture is good soon or never.
+        stall_past_reach: Stall = Stall { rounds: 3, draws: 0, efficiency: 0.4 },
+        /// Within reach, a few heavy draws can make a growing fit look poor. So all draws together must be poor too,
+        /// by one of these.
+        pooled_stalls: &'static [Stall] = &[
+            Stall { rounds: 0, draws: 0, efficiency: 0.005 },
+            Stall { rounds: 0, draws: 120_000, efficiency: 0.1 },
+        ],
+        /// A given budget must leave annealing so many evaluations for each particle, a few moves' worth.
+        evaluations_per_particle: usize = 50,
+        /// And so many for each coordinate, for the warm-up.
+        evaluations_per_dim: usize = 5000,
+    }
+}
+
+/// The rounds have stalled if so many of them, with so many draws, leave less than this share effective.
+#[derive(Clone, Copy, Debug)]
+pub struct Stall {
+    pub rounds: usize,
+    pub draws: usize,
+    pub efficiency: f64,
+}

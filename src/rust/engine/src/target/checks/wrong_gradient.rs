@@ -1,0 +1,66 @@
+//! Holds the gradient that a user wrote against central differences.
+
+use crate::error::{Error, Result};
+use crate::points::{Points, blocks, from_rows};
+use crate::random::{Stream, normal};
+use crate::target::{Kernel, Purpose};
+use crate::{Matrix, Vector};
+
+/// The points lie this far from the start on the free scale, off its symmetries and kinks.
+const DISTANCES: [f64; 3] = [0.3, 0.1, 0.01];
+/// A derivative is wrong once it has disagreed at so many points. One may lie on a kink.
+const STRIKES: usize = 2;
+/// The step as a share of a coordinate, and its multiples. The second pair shows the error of the first.
+const STEP: f64 = 1e-5;
+const MULTIPLES: [f64; 4] = [1.0, -1.0, 3.0, -3.0];
+/// A derivative may differ by this share, and by so many times the error of its difference.
+const TOLERANCE: f64 = 1e-3;
+const ERRORS: f64 = 10.0;
+const COORDINATES_PER_BATCH: usize = 64;
+
+pub fn check_host_gradient(kernel: &mut Kernel, stream: &mut Stream, start: &Vector) -> Result<()> {
+    let dim = kernel.transform.user_dim(start.len());
+    let mut strikes = vec![0; dim];
+    for (k, distance) in DISTANCES.into_iter().enumerate() {
+        let is_decided = k + STRIKES > DISTANCES.len() && !strikes.contains(&1);
+        if is_decided || kernel.checks.is_random || !kernel.target.guarantees().has_gradient {
+            break;
+        }
+        kernel.budget.require(MULTIPLES.len() * dim + 1)?;
+        let free = start.map(|x| x + distance * (0.1 * x.abs()).max(1.0) * normal(stream));
+        let point = kernel.transform.constrain_point(kernel.runtime, &free)?;
+        let mut given = vec![0.0; dim];
+        kernel.target.host_gradient(Points::new(point.as_slice(), dim), &mut given, true)?;
+        kernel.budget.spend(1);
+        for coordinates in blocks(dim, COORDINATES_PER_BATCH) {
+            let step = |j: usize| STEP * kernel.transform.room(j, point[j]).min(point[j].abs().max(0.01));
+            let steps: Vec<f64> = coordinates.clone().map(step).collect();
+            let moved = coordinates.clone().zip(&steps).flat_map(|(j, step)| {
+                MULTIPLES.map(|multiple| {
+                    let mut moved = point.clone();
+                    moved[j] += multiple * step;
+                    moved
+                })
+            });
+            let moved: Matrix = from_rows(&moved.collect::<Vec<_>>());
+            let mut values = vec![0.0; moved.nrows()];
+            kernel.call_target((&moved).into(), &mut values, Purpose::Probe)?;
+            for ((j, step), f) in coordinates.zip(steps).zip(values.chunks(MULTIPLES.len())) {
+                let (found, coarse) =
+                    ((f[0] - f[1]) / (2.0 * step), (f[2] - f[3]) / (2.0 * MULTIPLES[2] * step));
+                let error = (found - coarse).abs() + f64::EPSILON * (f[0].abs() + 1.0) / step;
+                let agrees = (given[j] - found).abs() <= TOLERANCE * found.abs() + ERRORS * error;
+                strikes[j] += usize::from(!agrees && error.is_finite());
+                if strikes[j] == STRIKES {
+                    return Err(Error::WrongGradient {
+                        coordinate: j,
+                        given: given[j],
+                        found,
+                        point: point.data.into(),
+                    });
+                }
+            }
+        }
+    }
+    Ok(())
+}
