@@ -13,7 +13,7 @@ use crate::weights::{Weights, systematic};
 /// The shell lies between these quantiles of the radius, and the tail is this share of the sample, or so many draws.
 const SHELL: [f64; 2] = [0.5, 0.9];
 const TAIL_SHARE: f64 = 0.003;
-const FEWEST_TAIL_DRAWS: f64 = 0.0;
+const FEWEST_TAIL_DRAWS: f64 = 12.0;
 /// The draws that stand for the sample. Those in the shell are evaluated.
 const SURVEYED: usize = 2000;
 /// The estimate is lowered by so many of its standard errors, so that no single heavy point decides.
