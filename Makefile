@@ -73,7 +73,10 @@ install:
 	mkdir -p "$(LIBRARY)"
 	R CMD INSTALL --clean --library="$(LIBRARY)" .
 
-document:
+# The wrappers come from the compiled engine, which the quick build has.
+document: export R_LIBS := $(BUILD)/quick/library:$(R_LIBS)
+document: quick
+	Rscript tools/wrappers.R
 	Rscript -e 'roxygen2::roxygenise(load_code = "source")'
 
 lint: lint-engine lint-r
@@ -86,6 +89,7 @@ lint-engine:
 
 # lintr looks names up in the installed package.
 lint-r:
+	Rscript tools/wrappers.R --check
 	Rscript tools/lint.R
 
 # A folder of its own, so that it need not wait for the installation's lock.

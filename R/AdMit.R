@@ -54,17 +54,15 @@
 AdMit <- function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) {
   checkSupplied(KERNEL = missing(KERNEL))
   KERNEL <- checkKernel(KERNEL, parent.frame())
-  evaluate <- bindKernel(KERNEL, list(...))
-  mu0 <- startOf(mu0, evaluate, limits$dFitted)
+  kernel <- bindKernel(KERNEL, list(...))
+  mu0 <- startOf(mu0, kernel, limits$dFitted)
   d <- length(mu0)
   if (!is.null(Sigma0)) Sigma0 <- checkScaleMatrix(plainNumbers(Sigma0), d, "Sigma0")
   control <- checkControl(control)
   checkMemory(6 * control$Ns * (d + 2), "control$Ns")
   checkMemory(control$Np * control$Hmax * (d + control$Hmax), "control$Np")
-  spec <- kernelSpec(evaluate, names(mu0))
-  fit <- runKernel(spec, function(spec) {
-    .Call(wrap__fit_admit, engineOptions(), newSeed(), spec, mu0, Sigma0, control)
-  })
+  spec <- kernelSpec(kernel, names(mu0))
+  fit <- runKernel(spec, function(spec) fit_admit(engineOptions(), newSeed(), spec, mu0, Sigma0, control))
   if (!fit$converged) {
     warn(
       "no_mode", "The search for the mode of `KERNEL` did not converge, so the mixture may fit poorly. ",
@@ -80,6 +78,7 @@ AdMit <- function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) {
   }
   # Scripts rely on the columns k1, k2, ..., so the names that the kernel knows travel beside them.
   mit <- structure(mitFromEngine(fit$mit), parameters = names(mu0))
+  names(fit$summary) <- c("H", "METHOD.mu", "TIME.mu", "METHOD.p", "TIME.p", "CV")
   list(CV = fit$CV, mit = mit, summary = list2DF(fit$summary))
 }
 
@@ -87,7 +86,7 @@ checkScaleMatrix <- function(Sigma, d, name) {
   row <- shapeScales(Sigma, 1, d, name)
   single <- list(p = 1, mu = matrix(0, 1, d), Sigma = row, df = Inf)
   options <- engineOptions()
-  tryCatch(unwrap(.Call(wrap__check_mixture, options, single)), admitr_bad_argument = function(e) {
+  tryCatch(unwrap(check_mixture(options, single)), admitr_bad_argument = function(e) {
     stopArgument(name, "is not positive definite. Give it positive variances and correlations between -1 and 1.")
   })
   matrix(row, d)

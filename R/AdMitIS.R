@@ -37,7 +37,7 @@ AdMitIS <- function(N = 1e5, KERNEL, G = function(theta) theta, mit = list(), ..
   mit <- checkMitOrDefault(mit)
   run <- drawWeighted(N, bindKernel(functions$KERNEL, extras$KERNEL), mit, ownNames(mit$mu))
   values <- bindFunction(functions$G, extras$G)(run$sample$draws)
-  found <- unwrap(.Call(wrap__estimate_and_diagnose, engineOptions(), run$sample$logWeights, values))
+  found <- unwrap(estimate_and_diagnose(engineOptions(), run$sample$logWeights, values))
   estimates <- checkEstimates(found$estimates[c("ghat", "NSE", "RNE")], columns = NULL)
   warnSample(run$findings, found$diagnosis, run$missed)
   estimates
@@ -54,9 +54,7 @@ AdMitMH <- function(N = 1e5, KERNEL, mit = list(), ...) {
   checkMemory(N * (d + 1), "N")
   spec <- kernelSpec(bindKernel(KERNEL, list(...)), ownNames(mit$mu), mit, report = identity)
   dimnames <- list(as.character(seq_len(N)), defaultNames(d))
-  chain <- runKernel(spec, function(spec) {
-    .Call(wrap__metropolis_chain, engineOptions(), newSeed(), spec, mit, N, dimnames)
-  })
+  chain <- runKernel(spec, function(spec) metropolis_chain(engineOptions(), newSeed(), spec, mit, N, dimnames))
   warnSample(spec$guard$findings, chain$diagnosis, chain$missed)
   chain[c("draws", "accept")]
 }

@@ -32,7 +32,7 @@
 Mit <- function(p, mu, Sigma, df = Inf, lower = NULL, upper = NULL) {
   checkSupplied(p = missing(p), mu = missing(mu), Sigma = missing(Sigma))
   mit <- shapeMit(list(p = p, mu = mu, Sigma = Sigma, df = df, lower = lower, upper = upper), prefix = "")
-  unwrap(.Call(wrap__check_mixture, engineOptions(), mit))
+  unwrap(check_mixture(engineOptions(), mit))
   labelMit(mit, colnames(mit$mu))
 }
 

@@ -60,7 +60,8 @@ asKernel <- function(logDensity, vectorized = FALSE, parameters = NULL, gradient
     value <- if (takesLog) evaluate(logDensity, theta, ..., log = TRUE) else evaluate(logDensity, theta, ...)
     if (log) value else exp(value)
   }
-  structure(wrapping(kernel, logDensity), gradient = gradient, guarantees = if (!vectorized) "rowWise")
+  wraps <- list(f = logDensity, takesLog = takesLog, isPointwise = !vectorized)
+  structure(wrapping(kernel, logDensity, wraps), gradient = gradient, guarantees = if (!vectorized) "rowWise")
 }
 
 # What a user may pass to a kernel by hand. A vector is one point.
@@ -69,11 +70,11 @@ kernelPoints <- function(theta) {
   if (is.matrix(theta) && is.double(theta)) theta else checkPoints(if (is.vector(theta)) t(theta) else theta, "theta")
 }
 
-# A wrapper declares the data arguments and parameter names of the function inside it.
-wrapping <- function(kernel, inner) {
+# A wrapper declares the data arguments and parameter names of the function inside it, and what it `wraps` at last.
+wrapping <- function(kernel, inner, wraps) {
   kept <- c("parameters", "shapes", "gradient", "globals", "guarantees")
   carried <- attributes(inner)[intersect(kept, names(attributes(inner)))]
-  attributes(kernel) <- c(list(arguments = dataArguments(inner)), carried)
+  attributes(kernel) <- c(list(arguments = dataArguments(inner), wraps = wraps), carried)
   kernel
 }
 

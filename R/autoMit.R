@@ -110,28 +110,25 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   checkSupplied(KERNEL = missing(KERNEL))
   KERNEL <- checkKernel(KERNEL, parent.frame())
   checkCapture(KERNEL, parent.frame())
-  evaluate <- bindKernel(KERNEL, list(...))
-  start <- startOf(mu0, evaluate, limits$d, isNeeded = is.null(mit))
-  origin <- originOf(start, list(lower = lower, upper = upper), c(!missing(lower), !missing(upper)), mit, evaluate)
+  kernel <- bindKernel(KERNEL, list(...))
+  start <- startOf(mu0, kernel, limits$d, isNeeded = is.null(mit))
+  origin <- originOf(start, list(lower = lower, upper = upper), c(!missing(lower), !missing(upper)), mit, kernel)
   budget <- checkBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
-  run <- fitAutomatically(evaluate, origin, budget, mayAnneal = TRUE, progressBar("autoMit", environment()))
+  run <- fitAutomatically(kernel, origin, budget, mayAnneal = TRUE, progressBar("autoMit", environment()))
   warnTrouble(run$findings)
   warnDoubts(run$doubts, isAnnealed = run$fit$method == "annealing")
-  run$fit$sample <- withRegression(run$fit$sample, evaluate)
+  run$fit$sample <- withRegression(run$fit$sample, kernel)
   run$fit
 }
 
 # The `fit`, with the `findings` and the `doubts` of which the caller must warn.
-fitAutomatically <- function(evaluate, origin, budget, mayAnneal, progress = NULL) {
+fitAutomatically <- function(kernel, origin, budget, mayAnneal, progress = NULL) {
   d <- length(origin$start)
   bounds <- origin$bounds
-  parameters <- parameterNames(origin$names, evaluate, d)
-  spec <- kernelSpec(evaluate, parameters, bounds, report = identity)
-  spec["limit"] <- list(if (mayAnneal) budget$limit else budget$maxEvaluations)
-  options <- annealingOptions(progress, evaluate, parameters)
-  run <- runKernel(spec, function(spec) {
-    .Call(wrap__fit_auto, options, newSeed(), spec, c(budget, origin, mayAnneal = mayAnneal))
-  })
+  parameters <- parameterNames(origin$names, kernel, d)
+  spec <- kernelSpec(kernel, parameters, bounds, report = identity)
+  options <- annealingOptions(progress, kernel, parameters)
+  run <- runKernel(spec, function(spec) fit_auto(options, newSeed(), spec, origin, budget, mayAnneal))
   findings <- spec$guard$findings
   if (run$method == "annealing") {
     return(asAutomatic(annealedResult(run, findings, parameters, bounds), run))

@@ -31,7 +31,7 @@ compareEvidence <- function(..., prior = NULL) {
   samples <- Map(checkSample, fits, names(fits))
   evidences <- vapply(samples, function(sample) unlist(logEvidence(sample)), c(estimate = 0, se = 0))
   logPrior <- log(checkModelPrior(prior, names(fits)))
-  found <- unwrap(.Call(wrap__compare_models, engineOptions(), evidences[1, ], evidences[2, ], logPrior))
+  found <- unwrap(compare_models(evidences[1, ], evidences[2, ], logPrior))
   table <- data.frame(logEvidence = evidences[1, ], se = evidences[2, ], found, row.names = names(fits))
   cautions <- unlist(Map(cautionOf, fits, samples))
   doubts <- c(

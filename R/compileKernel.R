@@ -164,7 +164,7 @@ valuesAndSlopes <- function(compiler, theta) {
   if (is.character(programs)) abort("not_compiled", "The gradient was not compiled: ", programs, ".")
   run <- runPrograms(programs, theta)
   values <- run$values
-  slopes <- if (length(compiler$gradients)) run$slopes else theta * NaN
+  slopes <- if (length(compiler$gradients)) run$gradient else theta * NaN
   left <- c(run$offPath, run$unsure)
   if (length(left)) {
     known <- length(compiler$programs)

@@ -28,7 +28,7 @@ dMit <- function(theta, mit = list(), log = TRUE) {
     stopArgument("theta", "needs a column for each of the ", d, " parameter(s) of `mit`; it has ", ncol(theta), ".")
   }
   theta <- matchColumns(theta, ownNames(mit$mu), "theta")
-  density <- unwrap(.Call(wrap__mixture_density, engineOptions(), mit, theta))
+  density <- unwrap(mixture_density(engineOptions(), mit, theta))
   if (log) density else exp(density)
 }
 
@@ -40,6 +40,6 @@ rMit <- function(N = 1, mit = list()) {
   checkMemory(N * ncol(mit$mu), "N")
   names <- ownNames(mit$mu)
   dimnames <- if (!is.null(names)) list(NULL, names)
-  draws <- unwrap(.Call(wrap__mixture_draws, engineOptions(), newSeed(), mit, N, dimnames))
+  draws <- unwrap(mixture_draws(engineOptions(), newSeed(), mit, N, dimnames))
   if (N == 1) drop(draws) else draws
 }

@@ -45,7 +45,7 @@ diagnoseIS <- function(x) {
 }
 
 diagnose <- function(sample) {
-  unwrap(.Call(wrap__diagnose, engineOptions(), sample))
+  unwrap(diagnose_weights(engineOptions(), sample))
 }
 
 isUnreliable <- function(diagnosis) {

@@ -33,12 +33,12 @@ estimateIS <- function(x, G = function(theta) theta, ...) {
 #' @export
 logEvidence <- function(x) {
   checkSupplied(x = missing(x))
-  unwrap(.Call(wrap__evidence, engineOptions(), checkSample(x)))
+  unwrap(estimate_evidence(engineOptions(), checkSample(x)))
 }
 
 estimate <- function(sample, evaluate = identity) {
   values <- evaluate(sample$draws)
-  checkEstimates(unwrap(.Call(wrap__estimate, engineOptions(), sample, values)), colnames(values))
+  checkEstimates(unwrap(estimate_means(engineOptions(), sample, values)), colnames(values))
 }
 
 checkEstimates <- function(estimates, columns) {

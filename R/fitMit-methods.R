@@ -37,7 +37,7 @@ predict.admitr_em <- function(object, newdata = NULL, type = c("class", "probabi
   if (type == "density") {
     return(exp(logDensity))
   }
-  probabilities <- unwrap(.Call(wrap__responsibilities, engineOptions(), mit, freePoints(points, mit)$points))
+  probabilities <- unwrap(mixture_responsibilities(engineOptions(), mit, freePoints(points, mit)$points))
   probabilities[!is.finite(logDensity), ] <- NA
   colnames(probabilities) <- names(object$mit$p)
   if (type == "class") max.col(probabilities, "first") else probabilities

@@ -74,7 +74,7 @@ fitMit <- function(x, H = 1:6, ..., weights = NULL, df = Inf, lower = -Inf, uppe
   settings$H <- affordableSizes(settings$H, data)
   free <- freePoints(checkInside(data$draws, bounds, "x"), bounds)
   progress <- progressBar("fitMit")
-  fit <- .Call(wrap__fit_mixture, engineOptions(progress), newSeed(), free$points, data$logWeights, settings)
+  fit <- fit_mixture(engineOptions(progress), newSeed(), free$points, data$logWeights, settings)
   newEmFit(unwrap(fit, colnames(data$draws)), data, settings$H, bounds, sum(weights(data) * free$logJacobian))
 }
 

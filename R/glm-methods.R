@@ -103,8 +103,8 @@ expectedResponse <- function(predictors, kind, draws) {
 }
 
 # The sample knows the design of its kernel, if that is a regression's.
-withRegression <- function(sample, evaluate) {
-  design <- attr(evaluate, "regression", exact = TRUE)
+withRegression <- function(sample, kernel) {
+  design <- kernel$regression
   if (is.null(design)) sample else structure(sample, regression = design())
 }
 
@@ -151,7 +151,7 @@ looOfFit <- function(x, ...) {
   logPosterior <- function(rows, constant) {
     part <- lapply(design[c("offsets", "responses", "weights")], `[`, rows)
     part[c("design", "constant", "priorSd")] <- list(c(covariates[, rows]), constant, rep(Inf, ncol(draws)))
-    unwrap(.Call(wrap__glm_log_posterior, engineOptions(), c(part, design[c("kind", "nodes")]), draws))
+    unwrap(glm_log_posterior(engineOptions(), c(part, design[c("kind", "nodes")]), draws))
   }
   # The prior of an overdispersed model's variance is never flat.
   logPrior <- logPosterior(integer(), 0)

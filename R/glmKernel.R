@@ -148,7 +148,7 @@ glmValue <- function(model, cache, theta, data, log) {
   if (!identical(colnames(theta), design$parameters) && isMisplaced(colnames(theta), design$parameters)) {
     stopArgument("mu0", "must have the regression's own names, or none: ", formatNames(design$parameters), ".")
   }
-  value <- unwrap(.Call(wrap__glm_log_posterior, engineOptions(), design, theta))
+  value <- unwrap(glm_log_posterior(engineOptions(), design, theta))
   if (anyNA(theta)) value[is.na(rowSums(theta))] <- NA
   if (checkFlag(log, "log")) value else exp(value)
 }

@@ -56,7 +56,7 @@ parallelKernel <- function(KERNEL) {
     value <- spreadRows(KERNEL, kernelPoints(.theta), list(...), costs)
     if (log) value else exp(value)
   }
-  wrapping(kernel, KERNEL)
+  wrapping(kernel, KERNEL, wrappedBy(KERNEL))
 }
 
 clock <- function() as.numeric(Sys.time())

@@ -26,21 +26,21 @@
 plotMit <- function(mit, KERNEL = NULL, ..., parameters = NULL, xlim = NULL, ylim = NULL) {
   checkSupplied(mit = missing(mit))
   shaped <- checkMit(mit)
-  unwrap(.Call(wrap__check_mixture, engineOptions(), shaped))
+  unwrap(check_mixture(engineOptions(), shaped))
   extras <- list(...)
   if (!is.null(KERNEL)) KERNEL <- checkKernel(KERNEL, parent.frame())
   isForPlot <- isMeantForPlot(extras, KERNEL)
-  evaluate <- if (!is.null(KERNEL)) bindKernel(KERNEL, extras[!isForPlot])
+  kernel <- if (!is.null(KERNEL)) bindKernel(KERNEL, extras[!isForPlot])
   graphical <- checkGraphical(c(extras[isForPlot], list(xlim = xlim, ylim = ylim)))
-  colnames(shaped$mu) <- parameterNames(ownNames(shaped$mu), evaluate, ncol(shaped$mu))
+  colnames(shaped$mu) <- parameterNames(ownNames(shaped$mu), kernel, ncol(shaped$mu))
   columns <- choosePanels(parameters, colnames(shaped$mu))
   ranges <- vapply(columns, function(j) marginalRange(marginalMit(shaped, j)), numeric(2))
-  overlay <- if (is.null(evaluate)) {
+  overlay <- if (is.null(kernel)) {
     list()
   } else if (ncol(shaped$mu) == length(columns) && length(columns) <= 2) {
-    gridOverlay(evaluate, shaped, columns)
+    gridOverlay(kernel, shaped, columns)
   } else {
-    run <- drawWeighted(1e4, evaluate, shaped, colnames(shaped$mu))
+    run <- drawWeighted(1e4, kernel, shaped, colnames(shaped$mu))
     warnSample(run$findings, diagnose(run$sample))
     sampleOverlay(viewSample(run$sample, columns))
   }
@@ -78,8 +78,8 @@ marginalRange <- function(mit) {
 }
 
 # An overlay draws something else on the mixture's panels: `curve(j, x)` and `pair(j, k, x, y)`.
-gridOverlay <- function(evaluate, mit, columns) {
-  spec <- kernelSpec(evaluate, colnames(mit$mu))
+gridOverlay <- function(kernel, mit, columns) {
+  spec <- kernelSpec(kernel, colnames(mit$mu))
   logKernel <- function(...) {
     evaluateKernel(spec, as.matrix(expand.grid(...))[, order(columns), drop = FALSE])
   }

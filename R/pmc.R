@@ -64,7 +64,7 @@ pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureSche
   checkSupplied(KERNEL = missing(KERNEL), mit = missing(mit))
   KERNEL <- checkKernel(KERNEL, parent.frame())
   checkCapture(KERNEL, parent.frame())
-  evaluate <- bindKernel(KERNEL, list(...))
+  kernel <- bindKernel(KERNEL, list(...))
   if (inherits(mit, "admitr_pmc")) {
     if (missing(scheme)) scheme <- mit$scheme
     if (missing(N)) N <- nrow(checkSample(mit, "mit")$draws)
@@ -77,9 +77,9 @@ pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureSche
   )
   options <- engineOptions(progressBar("pmc"))
   runScheme <- if (scheme$kind == "mixture") runMixtures else runWalks
-  run <- withCallingHandlers(runScheme(evaluate, mit, scheme, settings, options), warning = oncePerText())
+  run <- withCallingHandlers(runScheme(kernel, mit, scheme, settings, options), warning = oncePerText())
   fit <- pmcResult(run, scheme)
-  fit$sample <- withRegression(fit$sample, evaluate)
+  fit$sample <- withRegression(fit$sample, kernel)
   if (fit$ending == "collapsed") {
     warnTrouble(run$findings)
     abort(
@@ -101,7 +101,7 @@ checkPmcMemory <- function(settings, adapted) {
   checkMemory(settings$iterations * H * (5 * d^2 + 100), "iterations")
 }
 
-runMixtures <- function(evaluate, mit, scheme, settings, options) {
+runMixtures <- function(kernel, mit, scheme, settings, options) {
   earlier <- if (inherits(mit, "admitr_pmc") && identical(mit$scheme$kind, "mixture")) mit
   if (is.null(earlier) && !is.null(sampleOf(mit)) && is.null(mit[["mit"]])) {
     stopArgument("mit", "holds draws but no mixture. Fit one to them with fitMit(), or use walkScheme().")
@@ -109,13 +109,10 @@ runMixtures <- function(evaluate, mit, scheme, settings, options) {
   start <- checkMit(if (is.null(earlier)) mit else earlier$start)
   adapted <- if (is.null(earlier)) start else checkMit(earlier$adapted, ncol(start$mu))
   checkPmcMemory(settings, adapted)
-  parameters <- parameterNames(ownNames(start$mu), evaluate, ncol(start$mu))
+  parameters <- parameterNames(ownNames(start$mu), kernel, ncol(start$mu))
   if (!is.null(scheme$G)) scheme$G <- finiteIntegrand(bindFunction(scheme$G))
-  spec <- kernelSpec(evaluate, parameters, start, report = identity)
-  state <- list(adapted = adapted, start = start)
-  run <- runKernel(spec, function(spec) {
-    .Call(wrap__mixture_pmc, options, newSeed(), spec, settings, scheme, state)
-  })
+  spec <- kernelSpec(kernel, parameters, start, report = identity)
+  run <- runKernel(spec, function(spec) mixture_pmc(options, newSeed(), spec, settings, scheme, adapted, start))
   c(run, list(findings = spec$guard$findings, earlier = earlier, start = labelMit(start, parameters), bounds = start))
 }
 
@@ -134,25 +131,23 @@ checkParticleCount <- function(particles, scheme) {
   }
 }
 
-runWalks <- function(evaluate, mit, scheme, settings, options) {
+runWalks <- function(kernel, mit, scheme, settings, options) {
   earlier <- if (inherits(mit, "admitr_pmc") && identical(mit$scheme$kind, "walk")) mit
   particles <- if (!is.null(sampleOf(mit))) checkSample(mit, "mit")
   start <- if (!is.null(earlier)) earlier$start else if (!inherits(mit, "admitr_sample")) checkMit(mit)
   shape <- if (is.null(particles)) start$mu else particles$draws
-  parameters <- parameterNames(ownNames(shape), evaluate, ncol(shape))
+  parameters <- parameterNames(ownNames(shape), kernel, ncol(shape))
   checkDimension(ncol(shape), "mit")
   steps <- walkSteps(scheme, ncol(shape))
   if (length(earlier$adapted$p) != length(steps$p)) earlier <- NULL
   if (identical(earlier$scheme$scales, scheme$scales)) steps <- checkMit(replace(steps, "p", earlier$adapted["p"]))
   checkPmcMemory(settings, steps)
   checkParticleCount(particles, scheme)
-  first <- if (is.null(particles)) drawWeighted(settings$N, evaluate, start, parameters)
+  first <- if (is.null(particles)) drawWeighted(settings$N, kernel, start, parameters)
   if (is.null(particles)) particles <- first$sample
-  state <- list(adapted = steps, draws = freePoints(particles$draws, start)$points, logWeights = particles$logWeights)
-  spec <- kernelSpec(evaluate, parameters, start, report = identity)
-  run <- runKernel(spec, function(spec) {
-    .Call(wrap__walk_pmc, options, newSeed(), spec, settings, scheme, state)
-  })
+  free <- list(draws = freePoints(particles$draws, start)$points, logWeights = particles$logWeights)
+  spec <- kernelSpec(kernel, parameters, start, report = identity)
+  run <- runKernel(spec, function(spec) walk_pmc(options, newSeed(), spec, settings, scheme$raoBlackwell, steps, free))
   findings <- if (is.null(first)) spec$guard$findings else addFindings(first$findings, spec$guard$findings)
   c(run, list(findings = findings, earlier = earlier, start = start))
 }

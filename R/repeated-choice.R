@@ -73,5 +73,5 @@ chooseReferences <- function(statistics, candidates, M) {
   if (length(known) <= M) {
     return(utils::head(union(known, candidates), M))
   }
-  known[unwrap(.Call(wrap__choose_medoids, engineOptions(), statistics[known, , drop = FALSE], M))]
+  known[unwrap(choose_medoids(engineOptions(), statistics[known, , drop = FALSE], M))]
 }

@@ -4,7 +4,7 @@
 estimateDataset <- function(design, kernel, dataset, number, pools, subsample = NULL) {
   criteria <- if (!is.null(subsample)) {
     logKernel <- kernel$at(subsample$points, subsample$logIntensity)
-    matrix(unwrap(.Call(wrap__judge_references, engineOptions(), subsample, logKernel)), length(pools), byrow = TRUE)
+    matrix(unwrap(judge_references(engineOptions(), subsample, logKernel)), length(pools), byrow = TRUE)
   }
   best <- if (is.null(criteria)) 1 else apply(criteria, 2, function(x) order(x)[1])
   estimates <- lapply(pools[unique(best)], estimateOnPool, kernel, design)
@@ -12,7 +12,7 @@ estimateDataset <- function(design, kernel, dataset, number, pools, subsample = 
   if (length(estimate$ghat) && is.null(estimate$flag)) {
     estimate["flag"] <- list(unname(doubtsOf(kernel$findings$total())[1]))
   }
-  regression <- attr(kernel$evaluate, "regression", exact = TRUE)
+  regression <- kernel$bound$regression
   if (!is.null(regression)) estimate$omitted <- length(regression()$cases$omitted)
   replace(estimate, "criteria", list(criteria))
 }
@@ -30,9 +30,7 @@ joinColumns <- function(estimates, sources) {
 }
 
 estimateOnPool <- function(pool, kernel, design) {
-  found <- runKernel(kernel$specFor(pool$points), function(spec) {
-    .Call(wrap__summarise_pool, engineOptions(), spec, pool, design$probs)
-  })
+  found <- runKernel(kernel$specFor(pool$points), function(spec) summarise_pool(engineOptions(), spec, pool, design$probs))
   if (is.null(found)) {
     return(newEstimate("No draw of its reference lies in its support.", isShort = TRUE))
   }

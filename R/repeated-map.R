@@ -1,32 +1,32 @@
 # Runs a step of repeatedIS() on each data set's kernel, wherever the future plan says.
 
-# One data set's kernel: `evaluate` in plain R, a `specFor` a run on some points, the values `at` some, a
+# One data set's kernel: the `bound` one, a `specFor` a run on some points, the values `at` some, a
 # collector of its `findings`, and two `witnesses` from the last points.
 datasetKernel <- function(design, dataset, findings) {
   checkUsualColumns(dataset, design$regression)
-  evaluate <- bindKernel(design$KERNEL, c(list(dataset), design$extras))
-  if (!identical(attr(evaluate, "parameters"), design$carried)) {
+  kernel <- bindKernel(design$KERNEL, c(list(dataset), design$extras))
+  if (!identical(kernel$parameters, design$carried)) {
     stopArgument(
-      "datasets", "must share their parameters, but this one has ", formatNames(attr(evaluate, "parameters")),
+      "datasets", "must share their parameters, but this one has ", formatNames(kernel$parameters),
       ". Pass a complete data set as `data` to glmKernel()."
     )
   }
   usual <- design$regression$layout
-  if (!is.null(usual)) checkUsualCoding(dataset, attr(evaluate, "regression")()$layout, usual)
-  if (!is.null(design$template)) applyTemplate(design$template, attr(evaluate, "compiler"))
+  if (!is.null(usual)) checkUsualCoding(dataset, kernel$regression()$layout, usual)
+  if (!is.null(design$template)) applyTemplate(design$template, kernel$compiler)
   last <- NULL
   specFor <- function(points) {
     last <<- points
-    kernelSpec(evaluate, colnames(points), report = findings$add)
+    kernelSpec(kernel, colnames(points), report = findings$add)
   }
   at <- function(points, logProposal = NULL) kernelValues(specFor(points), points, logProposal)
   witnesses <- function() last[c(1, nrow(last) %/% 2), , drop = FALSE]
-  list(evaluate = evaluate, specFor = specFor, at = at, findings = findings, witnesses = witnesses)
+  list(bound = kernel, specFor = specFor, at = at, findings = findings, witnesses = witnesses)
 }
 
 # The kernel at some points in plain R, or its error. Under one stream, even a random kernel repeats.
 testimony <- function(design, dataset, points, stream) {
-  evaluate <- function() suppressWarnings(bindKernel(design$KERNEL, c(list(dataset), design$extras))(points))
+  evaluate <- function() suppressWarnings(bindKernel(design$KERNEL, c(list(dataset), design$extras))$evaluate(points))
   attempt(withStream(stream, evaluate)$value)
 }
 

@@ -19,7 +19,7 @@ poolOf <- function(design, references, linkage) {
 }
 
 singlePool <- function(reference, design) {
-  poolOf(design, list(reference), unwrap(.Call(wrap__link_alone, engineOptions(), reference)))
+  poolOf(design, list(reference), unwrap(link_alone(engineOptions(), reference)))
 }
 
 # One pool of all references, less any whose kernel fails on the others' draws. NULL if none is left.
@@ -41,14 +41,14 @@ jointPool <- function(study, datasets, references) {
   if (any(failed)) {
     return(if (!all(failed)) jointPool(study, datasets, references[!failed]))
   }
-  linkage <- .Call(wrap__link_references, engineOptions(), do.call(cbind, c(columns, list(logProbe))), counts)
+  linkage <- link_references(engineOptions(), do.call(cbind, c(columns, list(logProbe))), counts)
   poolOf(study$design, references, unwrap(linkage))
 }
 
 subsampleOf <- function(design, pools) {
   rows <- lapply(pools, function(pool) {
     wanted <- c(design$subsample, max(smallestSubsample, pool$counts / (length(pools) + 1)))[1]
-    unwrap(.Call(wrap__spaced_rows, engineOptions(), pool$counts, wanted))
+    unwrap(spaced_rows(pool$counts, floor(wanted)))
   })
   stack <- function(part) do.call(rbind, Map(function(x, i) as.matrix(x)[i, , drop = FALSE], partOf(pools, part), rows))
   newSubsample(design$criterion, as.double(lengths(rows)), stack("points"), stack("values"), c(stack("logIntensity")))

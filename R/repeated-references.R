@@ -21,7 +21,7 @@ makeReference <- function(design, kernel, dataset, number, draws = NULL) {
     stopArgument("draws", "of data set ", number, " has points where `KERNEL` is -Inf. Check its columns.")
   }
   reference <- newReference(number, draws, probes, probeMit, logKernel, logProbe, chain$evidence, chain$doubt)
-  if (!isOwn && !unwrap(.Call(wrap__chain_follows_kernel, engineOptions(), reference))) {
+  if (!isOwn && !unwrap(chain_follows_kernel(engineOptions(), reference))) {
     reference$doubt <- paste(
       "The draws do not follow `KERNEL`. Check that they have its model, priors and columns, and that the chain mixed."
     )
@@ -30,7 +30,7 @@ makeReference <- function(design, kernel, dataset, number, draws = NULL) {
 }
 
 probeMixture <- function(draws, bounds, number) {
-  flat <- .Call(wrap__probe_mixture, engineOptions(), bounds, checkInside(draws, bounds, "draws"))
+  flat <- probe_mixture(engineOptions(), bounds, checkInside(draws, bounds, "draws"))
   if (identical(flat$kind, "singular")) {
     stopArgument("draws", "of data set ", number, " has a column that never moves or that the others determine.")
   }
@@ -45,13 +45,13 @@ sampleReference <- function(design, kernel) {
     colnames(starts) <- design$parameters
     start <- stats::setNames(starts[which.max(kernel$at(starts)), ], design$parameters)
   }
-  origin <- coldOrigin(start, design[c("lower", "upper")], kernel$evaluate)
-  run <- fitAutomatically(kernel$evaluate, origin, checkBudget(design$N, NULL, length(start), FALSE), mayAnneal = FALSE)
+  origin <- coldOrigin(start, design[c("lower", "upper")], kernel$bound)
+  run <- fitAutomatically(kernel$bound, origin, checkBudget(design$N, NULL, length(start), FALSE), mayAnneal = FALSE)
   kernel$findings$add(run$findings)
   if ("improper" %in% names(run$doubts)) abort("improper", run$fit$caution)
   sample <- run$fit$sample
   list(
-    draws = unwrap(.Call(wrap__chain_of_sample, engineOptions(), newSeed(), sample, dimnames(sample$draws))),
+    draws = unwrap(chain_of_sample(engineOptions(), newSeed(), sample, dimnames(sample$draws))),
     evidence = logEvidence(sample),
     doubt = if (diagnose(sample)$ESS < 0.5 * design$N || length(doubtsOf(run$findings))) run$fit$caution
   )
@@ -61,7 +61,7 @@ sampleReference <- function(design, kernel) {
 readChain <- function(x, design, kernel) {
   read <- readDraws(x, "draws")
   draws <- if (is.null(read$logWeights)) read$draws else as.matrix(do.call(weightedSample, read))
-  wanted <- Find(Negate(is.null), list(design$parameters, names(design$start), attr(kernel$evaluate, "parameters")))
+  wanted <- Find(Negate(is.null), list(design$parameters, names(design$start), kernel$bound$parameters))
   draws <- orderColumns(draws, wanted, mayDrop = TRUE)
   d <- max(length(wanted), length(design$start))
   if (d > 0 && ncol(draws) != d) {

@@ -6,7 +6,7 @@ codingSample <- 9
 # NULL, or what the data sets must share: the `columns` that any has, and the `layout` that most have.
 # `response` names the variables of the formula's left side.
 usualRegression <- function(design, datasets) {
-  source <- traceSource(design$KERNEL, list())$f
+  source <- wrappedBy(design$KERNEL)$f
   model <- if (!is.null(regressionOf(source, list()))) environment(source)$model
   if (is.null(model) || !is.null(model$own)) {
     return(NULL)

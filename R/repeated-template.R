@@ -38,7 +38,7 @@ splitDataset <- function(dataset, vary = function(k) TRUE) {
 # NULL if the kernel cannot take traced data, or would lose more by it than its traces cost.
 makeTemplate <- function(design, datasets, reference) {
   dataset <- plainData(datasets[[reference$number]])
-  compiler <- attr(bindKernel(design$KERNEL, c(list(dataset), design$extras)), "compiler")
+  compiler <- bindKernel(design$KERNEL, c(list(dataset), design$extras))$compiler
   point <- reference$draws[1, ]
   names(point) <- colnames(reference$draws)
   if (length(datasets) < templateSample || !compiler$isOpen || !addPath(compiler, point, reference$probeMit)) {
@@ -68,7 +68,7 @@ bindTemplate <- function(template, dataset) {
   split <- splitDataset(dataset, function(k) k %in% template$varying)
   if (identical(split$skeleton, template$skeleton)) {
     numbers <- as.double(unlist(split$numbers))
-    unwrap(.Call(wrap__bind_program, engineOptions(), template$program, template$point, numbers))
+    unwrap(specialise_program(template$program, template$point, numbers))
   }
 }
 

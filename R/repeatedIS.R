@@ -119,8 +119,8 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
   if (design$strategy == "fixed") first <- lapply(first, utils::head, 1)
   example <- firstKernel(design, datasets[union(first$numbers, seq_along(datasets))])
   start <- startOf(mu0, example, limits$dFitted, isNeeded = is.null(sampler) && is.null(draws))
-  design[c("carried", "start")] <- list(attr(example, "parameters"), start)
-  design[c("lower", "upper")] <- sharedBounds(design[c("lower", "upper")], start, attr(example, "shapes"))
+  design[c("carried", "start")] <- list(example$parameters, start)
+  design[c("lower", "upper")] <- sharedBounds(design[c("lower", "upper")], start, example$shapes)
   if (workerCount() > 1) design$luggage <- luggageFor(list(design[c("KERNEL", "extras", "G", "sampler")], datasets))
   count <- length(first$numbers)
   checkMemory(1.1 * count * design$N * ((design$strategy == "pooled") * 2 * count + 6 * length(design$start) + 8), "M")
@@ -153,13 +153,13 @@ sharedBounds <- function(bounds, start, shapes) {
 # The kernel of the first of these data sets that it can read.
 firstKernel <- function(design, datasets) {
   for (dataset in datasets) {
-    evaluate <- attempt({
+    kernel <- attempt({
       checkUsualColumns(dataset, design$regression)
       bindKernel(design$KERNEL, c(list(dataset), design$extras))
     })
-    if (!hasFailed(evaluate)) {
-      return(evaluate)
+    if (!hasFailed(kernel)) {
+      return(kernel)
     }
   }
-  stop(evaluate)
+  stop(kernel)
 }

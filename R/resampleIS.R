@@ -22,6 +22,6 @@ resampleIS <- function(x, N, method = "systematic") {
   N <- if (missing(N)) nrow(sample$draws) else checkCount(N, "N", min = 0)
   method <- checkChoice(method, "method", c("systematic", "stratified", "residual", "multinomial"))
   checkMemory(N * (ncol(sample$draws) + 2), "N")
-  rows <- unwrap(.Call(wrap__resample, engineOptions(), newSeed(), sample$logWeights, N, method))
+  rows <- unwrap(resample_rows(engineOptions(), newSeed(), sample$logWeights, N, method))
   sample$draws[rows, , drop = FALSE]
 }

@@ -60,7 +60,7 @@ inOwnType <- function(x, ask) {
   }
   answer <- ask(x)
   if (!identical(as("integer"), answer)) demand(tracedAny(operate("<", operate("floor", x), x)))
-  if (tracer$hasMixedTypes && !identical(as("logical"), answer)) demandNoTruth(x)
+  if (tracing$current$hasMixedTypes && !identical(as("logical"), answer)) demandNoTruth(x)
   answer
 }
 

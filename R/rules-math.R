@@ -86,7 +86,7 @@ logChoose <- function(n, k) {
 
 # Data that must be whole numbers, and small enough that no digits cancel.
 counts <- function(x, name) {
-  if (tracer$hasTracedData && isTraced(x)) {
+  if (tracing$current$hasTracedData && isTraced(x)) {
     demand(operate("==", operate("floor", trusted(x, -1e8, 1e8)), x))
     return(x)
   }

@@ -117,7 +117,7 @@ weights.admitr_sample <- function(object, ..., log = FALSE) {
   if (checkFlag(log, "log")) {
     return(logWeights - logEvidence(object)$estimate - base::log(length(logWeights)))
   }
-  unwrap(.Call(wrap__normalise, engineOptions(), logWeights))
+  unwrap(normalise_weights(engineOptions(), logWeights))
 }
 
 #' @export

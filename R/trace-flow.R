@@ -2,7 +2,7 @@
 
 # A condition that steers the code. A traced one follows the traced point, and restricts the program.
 decide <- function(test) {
-  step()
+  countSteps()
   if (isTraced(test)) pin(asTruth(test)) else pin(test)
 }
 
@@ -50,9 +50,9 @@ speculate <- function(arms, frame, assigned) {
   if (!maySpeculate(frame, assigned)) {
     return(NULL)
   }
-  tracer$hasGuessed <- TRUE
-  tracer$nestedBranches <- tracer$nestedBranches + 1
-  on.exit(tracer$nestedBranches <- tracer$nestedBranches - 1)
+  tracing$current$hasGuessed <- TRUE
+  tracing$current$nestedBranches <- tracing$current$nestedBranches + 1
+  on.exit(tracing$current$nestedBranches <- tracing$current$nestedBranches - 1)
   unset <- opaque("it uses a variable that only one arm of an `if` sets")
   current <- function(inherits) mget(assigned, frame, ifnotfound = list(unset), inherits = inherits)
   before <- current(inherits = FALSE)
@@ -73,7 +73,7 @@ speculate <- function(arms, frame, assigned) {
 # Trying an arm must not change when a default is evaluated, or what missing() says.
 maySpeculate <- function(frame, assigned) {
   isMissing <- function(name) exists(name, frame, inherits = FALSE) && eval(callTo(missing, as.name(name)), frame)
-  !tracer$isStrict && tracer$nestedBranches < traceLimits$nestedBranches &&
+  !tracing$current$isStrict && tracing$current$nestedBranches < traceLimits$nestedBranches &&
     !isFALSE(get0(".admitrFrame", frame)) && !any(vapply(assigned, isMissing, NA))
 }
 
@@ -93,32 +93,32 @@ mergeArms <- function(test, yes, no) {
     return(opaque("the arms of an `if` give values of different shapes"))
   }
   # The name of a single number rarely matters. traceMerging() finds out whether it does.
-  if (!hasSameAttributes) tracer$hasUnlikeArms <- TRUE
+  if (!hasSameAttributes) tracing$current$hasUnlikeArms <- TRUE
   merged <- operate("choice", test, yes, no)
   noteTypes(yes, no)
   if (isTruth(yes) && isTruth(no)) merged <- operate("truth", merged)
-  shapedLike(merged, if (tracer$leadingArm == "yes") yes else no)
+  shapedLike(merged, if (tracing$current$leadingArm == "yes") yes else no)
 }
 
 # From here on, a traced number may be TRUE or FALSE at some points.
-noteTypes <- function(yes, no) if (isTruth(yes) != isTruth(no)) tracer$hasMixedTypes <- TRUE
+noteTypes <- function(yes, no) if (isTruth(yes) != isTruth(no)) tracing$current$hasMixedTypes <- TRUE
 
 # A jump out of an arm that is only tried would be taken at every point, or lost. The depth is that of the jump's
 # own function or loop.
-checkJump <- function(depth) if (tracer$nestedBranches > depth) refuse("it jumps out of a branch")
+checkJump <- function(depth) if (tracing$current$nestedBranches > depth) refuse("it jumps out of a branch")
 
-branchDepth <- function() tracer$nestedBranches
+branchDepth <- function() tracing$current$nestedBranches
 
 # An assignment that reaches another frame cannot be undone after an arm that was only tried.
 checkUndoable <- function() {
-  if (tracer$nestedBranches > 0) refuse("it assigns outside a branch")
+  if (tracing$current$nestedBranches > 0) refuse("it assigns outside a branch")
 }
 
 # The frame that `<<-` would change, which must be one of this trace's own.
 enclosingHome <- function(name) {
   checkUndoable()
   # An arm that was only tried may have read the variable too early, through a lazy argument.
-  if (tracer$hasGuessed && !tracer$isStrict) refuse("it assigns outside a branch")
+  if (tracing$current$hasGuessed && !tracing$current$isStrict) refuse("it assigns outside a branch")
   home <- parent.env(parent.frame())
   while (!identical(home, emptyenv()) && !exists(name, home, inherits = FALSE)) home <- parent.env(home)
   if (is.null(home$.admitrFrame)) refuse("`", name, " <<-` changes a variable outside the call")
@@ -126,11 +126,11 @@ enclosingHome <- function(name) {
 }
 
 refuseWarning <- function(w) {
-  if (tracer$isPaused) {
+  if (tracing$current$isPaused) {
     return()
   }
   # An arm that was only tried may have left an argument half evaluated.
-  if (tracer$muffled == 0 && !isRestartedPromise(w)) {
+  if (tracing$current$muffled == 0 && !isRestartedPromise(w)) {
     refuse("it raises the warning \"", strtrim(conditionMessage(w), 40), "\"")
   }
   tryInvokeRestart("muffleWarning")
@@ -141,7 +141,7 @@ isRestartedPromise <- function(w) {
 }
 
 muffled <- function(code) {
-  tracer$muffled <- tracer$muffled + 1
-  on.exit(tracer$muffled <- tracer$muffled - 1)
+  tracing$current$muffled <- tracing$current$muffled + 1
+  on.exit(tracing$current$muffled <- tracing$current$muffled - 1)
   code
 }

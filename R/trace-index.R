@@ -8,7 +8,7 @@ isMasked <- function(x) inherits(x, "admitr_opaque") && !is.null(attr(x, "mask")
 
 isMaskFor <- function(index, x) {
   isPlain <- !is.object(x) && (is.numeric(x) || is.logical(x))
-  !tracer$isStrict && isPlain && length(index) == length(x) && is.double(index) && isTruth(index)
+  !tracing$current$isStrict && isPlain && length(index) == length(x) && is.double(index) && isTruth(index)
 }
 
 # The `arguments` with their selections undone, and the one `mask` that those share.
@@ -25,7 +25,7 @@ unmask <- function(arguments) {
 
 pinIndex <- function(index) {
   isNumber <- is.double(index) && isTraced(index) && tracedCounts(index)[2] == 0
-  if (isNumber && tracer$hasMixedTypes) demandNoTruth(index)
+  if (isNumber && tracing$current$hasMixedTypes) demandNoTruth(index)
   pin(if (isNumber) shapedLike(enter(truncated)(index), index) else index)
 }
 
@@ -54,7 +54,7 @@ subsetByOne <- function(x, index) {
 
 # Whether R may store `value` in `x` at these indices by itself.
 isPlainStore <- function(x, value, ...) {
-  step()
+  countSteps()
   if (any(is.object(x), is.object(value), !(is.double(x) | is.list(x)))) {
     return(FALSE)
   }

@@ -3,9 +3,9 @@
 
 # Lazy data are no part of the kernel, so their warnings pass as they would in R.
 untraced <- function(code) {
-  wasPaused <- tracer$isPaused
-  on.exit(tracer$isPaused <- wasPaused)
-  tracer$isPaused <- TRUE
+  wasPaused <- tracing$current$isPaused
+  on.exit(tracing$current$isPaused <- wasPaused)
+  tracing$current$isPaused <- TRUE
   code
 }
 
@@ -20,7 +20,7 @@ viewOutside <- function(f, names) {
   if (isNamespace(home) || exists(".admitrFrame", home)) {
     return(home)
   }
-  view <- utils::gethash(tracer$views, f)
+  view <- utils::gethash(tracing$current$views, f)
   if (!is.null(view)) {
     return(view)
   }
@@ -32,12 +32,7 @@ viewOutside <- function(f, names) {
     names <- names[!isOwn]
     owner <- parent.env(owner)
   }
-  utils::sethash(tracer$views, f, view)
-}
-
-isPackageEnvironment <- function(env) {
-  isNamespace(env) || identical(env, baseenv()) || identical(env, emptyenv()) ||
-    isTRUE(startsWith(as.character(attr(env, "name", exact = TRUE))[1], "package:"))
+  utils::sethash(tracing$current$views, f, view)
 }
 
 forwardBinding <- function(name, owner, view) {

@@ -13,8 +13,8 @@ resolveName <- function(name) {
 }
 
 standInOf <- function(f, name = NULL) {
-  step()
-  known <- utils::gethash(tracer$standIns, f)
+  countSteps()
+  known <- utils::gethash(tracerCache$standIns, f)
   if (!is.null(known)) {
     return(known)
   }
@@ -27,7 +27,7 @@ standInOf <- function(f, name = NULL) {
     return(if (is.primitive(f)) refuseCall(name) else enter(f, name))
   }
   standIn <- structure(compilerRules()[[name]]$make(f, c(name)), isStandIn = TRUE)
-  utils::sethash(tracer$standIns, f, standIn)
+  utils::sethash(tracerCache$standIns, f, standIn)
   standIn
 }
 
@@ -48,9 +48,9 @@ ruleNameOf <- function(f, name) {
 
 # The closure with its code rewritten. A package's code is kept from one trace to the next.
 enter <- function(f, name = NULL) {
-  if (sys.nframe() > tracer$firstFrame + traceLimits$frames) refuseSize()
+  if (sys.nframe() > tracing$current$firstFrame + traceLimits$frames) refuseSize()
   home <- environment(f)
-  cache <- if (isNamespace(home)) tracer$packageCode else tracer$userCode
+  cache <- if (isNamespace(home)) tracerCache$packageCode else tracing$current$userCode
   # Closures of one definition share its body. A name or a number is no such mark.
   key <- if (is.call(body(f))) body(f) else f
   known <- utils::gethash(cache, key)
@@ -126,13 +126,13 @@ refuseMethods <- function(generics, classes, caller) {
 refuseCall <- function(name) {
   parents <- sys.parents()
   frame <- length(parents)
-  while (frame > tracer$firstFrame) {
+  while (frame > tracing$current$firstFrame) {
     f <- sys.function(frame)
     inPackage <- attr(f, "packageCall", exact = TRUE)
     if (is.null(inPackage) && !is.null(sys.frame(frame)$.admitrFrame)) break
     isOwn <- environmentName(topenv(environment(f))) %in% c("base", "stats", "utils", "methods", "admitr")
     isBetter <- isTRUE(nzchar(inPackage)) & (isOwn | startsWith(name, "."))
-    if (isBetter && frame > tracer$kernelFrame) name <- inPackage
+    if (isBetter && frame > tracing$current$kernelFrame) name <- inPackage
     frame <- min(parents[frame], frame - 1)
   }
   refuse("`", name, "()` cannot be compiled")

@@ -1,5 +1,8 @@
 # Rewrites a function's code so that each call finds its stand-in when it is reached.
 
+# The function in hand: how many `temporaries` it has, and the variable with its innermost loop's `loopDepth`.
+rewriter <- new.env(parent = emptyenv())
+
 # `place` says where an expression stands: its value is not used, it is used, or it is a function's
 # argument, which may be evaluated at any later time.
 rewrite <- function(code, place = "value") {
@@ -62,17 +65,17 @@ rewriteIf <- function(code, place) {
 rewriteLoop <- function(code, place) {
   parts <- as.list(code)
   last <- length(parts)
-  outer <- tracer$loopDepth
-  on.exit(tracer$loopDepth <- outer)
-  depth <- tracer$loopDepth <- as.name(paste0(".admitrLoop", rewriteCounter()))
+  outer <- rewriter$loopDepth
+  on.exit(rewriter$loopDepth <- outer)
+  depth <- rewriter$loopDepth <- as.name(paste0(".admitrLoop", rewriteCounter()))
   turn <- rewrite(withoutEarlyExits(parts[[last]], "next"), if (place == "argument") place else "statement")
-  parts[[last]] <- call("{", callTo(step), turn)
+  parts[[last]] <- call("{", callTo(countSteps), turn)
   if (last > 2) parts[[last - 1]] <- callTo(if (last == 4) checkUsable else decide, rewrite(parts[[last - 1]]))
   call("{", call("<-", depth, callTo(branchDepth)), as.call(parts))
 }
 
 rewriteJump <- function(code, place) {
-  depth <- if (identical(code[[1]], quote(return))) quote(.admitrDepth) else c(tracer$loopDepth, 0)[[1]]
+  depth <- if (identical(code[[1]], quote(return))) quote(.admitrDepth) else c(rewriter$loopDepth, 0)[[1]]
   call("{", callTo(checkJump, depth), rewriteParts(code, "value"))
 }
 
@@ -130,7 +133,7 @@ rewriteSubassignment <- function(target, value) {
   as.call(c(quote(`{`), lines, store, stored))
 }
 
-rewriteCounter <- function() tracer$temporaries <- sum(tracer$temporaries, 1)
+rewriteCounter <- function() rewriter$temporaries <- sum(rewriter$temporaries, 1)
 
 rewriteAssignment <- function(code, place) {
   target <- code[[2]]
@@ -184,16 +187,16 @@ rewriteFunction <- function(f) {
   for (name in used[used %in% c(names(syntaxRules), "[<-", "[[<-")]) {
     if (!identical(get0(name, environment(f), "function"), baseenv()[[name]])) refuse("it redefines `", name, "`")
   }
-  known <- utils::gethash(tracer$rewrites, body(f))
+  known <- utils::gethash(tracerCache$rewrites, body(f))
   if (identical(known$formals, formals(f)) && !is.null(known)) {
     return(known$code)
   }
-  if (utils::numhash(tracer$rewrites) >= keptRewrites) utils::clrhash(tracer$rewrites)
-  utils::sethash(tracer$rewrites, body(f), list(formals = formals(f), code = rewriteClosure(f)))$code
+  if (utils::numhash(tracerCache$rewrites) >= keptRewrites) utils::clrhash(tracerCache$rewrites)
+  utils::sethash(tracerCache$rewrites, body(f), list(formals = formals(f), code = rewriteClosure(f)))$code
 }
 
 rewriteClosure <- function(f) {
-  list2env(list(temporaries = 0, loopDepth = NULL), tracer)
+  list2env(list(temporaries = 0, loopDepth = NULL), rewriter)
   defaults <- as.pairlist(rewriteEach(as.list(formals(f)), "argument"))
   # An arm that is only tried would fix such a default too early.
   read <- unlist(lapply(formals(f), all.vars))

@@ -12,7 +12,7 @@ elementwise <- function(compute) {
       for (x in arguments) if (is.object(x)) return(onObjects(standIn, original, name, arguments, parent.frame()))
       if (any(lengths(arguments) > traceLimits$length) && isTraced(arguments)) refuseSize()
       shape <- original(...)
-      step(length(shape) / traceLimits$elementsPerStep)
+      countSteps(length(shape) / traceLimits$elementsPerStep)
       if (anyNA(shape) && tracedCounts(arguments)[1] > 0) filled(shape, compute(...)) else shape
     }
   }

@@ -1,6 +1,4 @@
-# The tracer's state, and its calls to the engine's tape. A traced number is a NaN that names a node there.
-
-tracer <- new.env(parent = emptyenv())
+# The tracer's calls to the engine's tape. A traced number is a NaN that names a node there.
 
 # Past these a kernel runs in R. A step is a call, a turn of a loop or the work on so many elements.
 traceLimits <- list(steps = 4e5, elementsPerStep = 100, frames = 700, length = 4e6, nestedBranches = 4)
@@ -12,29 +10,30 @@ refuse <- function(..., isFinal = FALSE) {
 
 refuseSize <- function() refuse("it is too long or too deep to compile", isFinal = TRUE)
 
-step <- function(count = 1) {
-  tracer$steps <- tracer$steps + count
-  if (tracer$steps > traceLimits$steps) refuseSize()
+countSteps <- function(count = 1) {
+  tracing$current$steps <- tracing$current$steps + count
+  if (tracing$current$steps > traceLimits$steps) refuseSize()
 }
 
 taped <- function(result) {
-  if (is.double(result)) {
-    if (length(result) > traceLimits$elementsPerStep) step(length(result) / traceLimits$elementsPerStep)
-    return(result)
-  }
-  refuseFailure(result)
+  if (!is.double(result)) unlessFailed(result)
+  if (length(result) > traceLimits$elementsPerStep) countSteps(length(result) / traceLimits$elementsPerStep)
+  result
 }
 
-# `result` is what the engine returns when it cannot go on with the tape.
-refuseFailure <- function(result) {
+# The engine's result, or a refusal if it cannot go on with the tape.
+unlessFailed <- function(result) {
   if (is.null(result)) refuseSize()
+  if (!is.object(result)) {
+    return(result)
+  }
   if (result$kind == "jump") unwrap(result)
   if (result$kind == "memory") refuse("there was too little memory to compile it", isFinal = TRUE)
   refuse("it computes with something other than real numbers")
 }
 
 # How many numbers in `x`, however deep in lists, are traced, and how many of those stand for TRUE or FALSE.
-tracedCounts <- function(x) taped(.Call(wrap__trace_kind, tracer$options, x))
+tracedCounts <- function(x) taped(traced_counts(x))
 
 isTraced <- function(x) {
   (is.list(x) || (is.double(x) && anyNA(unclass(x)))) && tracedCounts(x)[1] > 0
@@ -48,7 +47,7 @@ shapedLike <- function(values, like) {
 }
 
 # One of the engine's operations on recycled vectors. The result has no attributes.
-operate <- function(name, ...) taped(.Call(wrap__trace_apply, tracer$options, name, list(...)))
+operate <- function(name, ...) taped(tape_apply(tracing$current$tape, name, list(...)))
 
 # A number as TRUE or FALSE.
 asTruth <- function(x) if (isTruth(x)) x else operate("!", operate("==", x, 0))
@@ -65,18 +64,18 @@ trusted <- function(x, low, high) operate("within", x, low, high)
 # The sum of products of a weight and a term, which come in turns. A weight of zero drops its term.
 weigh <- function(...) {
   parts <- list(...)
-  taped(.Call(wrap__trace_terms, tracer$options, parts[c(TRUE, FALSE)], parts[c(FALSE, TRUE)]))
+  taped(tape_terms(tracing$current$tape, parts[c(TRUE, FALSE)], parts[c(FALSE, TRUE)]))
 }
 
 # Reduces each of so many equal runs of `x`, which is not empty.
-reduceRuns <- function(name, x, groups = 1) taped(.Call(wrap__trace_reduce, tracer$options, name, x, groups))
+reduceRuns <- function(name, x, groups = 1) taped(tape_reduce(tracing$current$tape, name, x, groups))
 
-accumulate <- function(name, x) taped(.Call(wrap__trace_accumulate, tracer$options, name, x))
+accumulate <- function(name, x) taped(tape_accumulate(tracing$current$tape, name, x))
 
-onMatrices <- function(name, a, b = a) taped(.Call(wrap__trace_matrix, tracer$options, name, a, b))
+onMatrices <- function(name, a, b = a) taped(tape_matrix(tracing$current$tape, name, a, b))
 
 # Leaves to R the points at which a condition fails.
-demand <- function(conditions) taped(.Call(wrap__trace_require, tracer$options, conditions))
+demand <- function(conditions) taped(tape_require(tracing$current$tape, conditions))
 
 # `x` as it is at the traced point. The program then holds only for points at which it is the same.
 pin <- function(x) {
@@ -86,13 +85,13 @@ pin <- function(x) {
   }
   truths <- tracedCounts(x)[2]
   if (!truths %in% c(0, length(x))) refuse("it mixes numbers with comparisons in an index")
-  values <- taped(.Call(wrap__trace_pin, tracer$options, x))
+  values <- taped(tape_pin(tracing$current$tape, x))
   shapedLike(if (truths > 0) as.logical(values) else values, x)
 }
 
 # A value that few functions can take: `reason` is the refusal that any other raises.
 opaque <- function(reason, ...) {
-  tracer$hasGuessed <- TRUE
+  tracing$current$hasGuessed <- TRUE
   structure(function() NULL, class = "admitr_opaque", reason = reason, ...)
 }
 

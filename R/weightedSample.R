@@ -79,13 +79,13 @@ sampleIS <- function(N = 1e5, KERNEL, mit, ...) {
   checkSupplied(KERNEL = missing(KERNEL), mit = missing(mit))
   KERNEL <- checkKernel(KERNEL, parent.frame())
   checkCapture(KERNEL, parent.frame())
-  evaluate <- bindKernel(KERNEL, list(...))
+  kernel <- bindKernel(KERNEL, list(...))
   mit <- checkMit(mit)
-  parameters <- parameterNames(ownNames(mit$mu), evaluate, ncol(mit$mu))
-  run <- drawWeighted(N, evaluate, mit, parameters)
+  parameters <- parameterNames(ownNames(mit$mu), kernel, ncol(mit$mu))
+  run <- drawWeighted(N, kernel, mit, parameters)
   caution <- warnSample(run$findings, diagnose(run$sample), run$missed)
   structure(
-    withRegression(run$sample, evaluate),
+    withRegression(run$sample, kernel),
     caution = caution, trouble = if (any(run$findings$trouble > 0)) run$findings$trouble,
     compilation = run$findings$compilation
   )
@@ -98,13 +98,11 @@ newSample <- function(draws, logWeights, groups = NULL) {
 }
 
 # The `sample`, with the `findings` of which the caller must warn, and any share of the mass that it `missed`.
-drawWeighted <- function(N, evaluate, mit, parameters) {
+drawWeighted <- function(N, kernel, mit, parameters) {
   N <- checkCount(N, "N")
   checkMemory(N * (ncol(mit$mu) + 1), "N")
-  spec <- kernelSpec(evaluate, parameters, mit, report = identity)
-  run <- runKernel(spec, function(spec) {
-    .Call(wrap__importance_sample, engineOptions(), newSeed(), spec, mit, N)
-  })
+  spec <- kernelSpec(kernel, parameters, mit, report = identity)
+  run <- runKernel(spec, function(spec) importance_sample(engineOptions(), newSeed(), spec, mit, N))
   list(sample = newSample(run$draws, run$logWeights), findings = spec$guard$findings, missed = run$missed)
 }
 

@@ -29,7 +29,7 @@ expectCompiled <- function(f, centre, spread = 0.3, share = 0.9, label = deparse
   found <- answersOf(programs, points)
   testthat::expect_identical(mismatches(found, valuesInR(f, points)), integer(), label = label)
   testthat::expect_gte(mean(!is.na(found)), share, label = label)
-  slopes <- admitr:::runPrograms(programs, points)$slopes
+  slopes <- admitr:::runPrograms(programs, points)$gradient
   for (i in utils::head(which(is.finite(found)), 2)) {
     steps <- diag(1e-6, length(centre))
     differences <- (valuesInR(f, t(points[i, ] + steps) |> `colnames<-`(names(centre))) -

@@ -148,7 +148,7 @@ examine <- function(f, points) { # nolint start: object_usage_linter.
   wrongRows <- function(slopes) rows[rowSums(!is.na(expected) & !isNear(slopes, expected)) > 0]
   isNear <- function(a, b) (abs(a - b) < 1e-3 * (1 + abs(b))) %in% TRUE
   # Annealing has only the program's own slopes, at points that are not round.
-  raw <- admitr:::runPrograms(programs, points)$slopes[rows, , drop = FALSE]
+  raw <- admitr:::runPrograms(programs, points)$gradient[rows, , drop = FALSE]
   faults$programSlope <- intersect(wrongRows(raw), which(is.finite(found[1:2])))
   before <- valuesInR(f, points[rows, , drop = FALSE])
   environment(f)$level <- -3

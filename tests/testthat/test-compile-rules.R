@@ -60,7 +60,7 @@ expectAgreement <- function(name, call, points, isOrdinary) {
   rows <- which(isOrdinary & is.finite(expected))
   if (length(rows) > 20 && name != "lchoose") testthat::expect_gt(mean(!is.na(found[rows])), 0.9, label = label)
   rows <- utils::head(rows[!is.na(found[rows])], 30)
-  slopes <- runPrograms(programs, points)$slopes
+  slopes <- runPrograms(programs, points)$gradient
   for (j in seq_along(call$free)) {
     at <- function(step) suppressWarnings(apply(asplit(points + step * (col(points) == j), 2)))[rows]
     differences <- (at(1e-6) - at(-1e-6)) / 2e-6

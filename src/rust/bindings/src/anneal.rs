@@ -1,73 +1,90 @@
 //! The entry point of `annealIS()`.
 
-use crate::input::Input;
-use crate::kernel::with_kernel;
-use crate::session::Session;
-use crate::value::{Value, column, record};
-use admitr_engine::anneal::{self, Fit, Inputs, Record};
+use crate::arguments::{Origin, Seed};
+use crate::kernel::Spec;
+use crate::results::{Output, column, doubles, joined, positions, record};
+use crate::session::Options;
+use admitr_engine::anneal::{Annealing, Fit, Inputs, Mode, Settings};
 use admitr_engine::error::Result;
 use admitr_engine::sampler::Sampler;
 use admitr_engine::threads::Runtime;
+use extendr_api::prelude::*;
 
-pub fn fit_annealed(
-    session: &Session,
-    runtime: &Runtime,
-    seed: &Input,
-    spec: &Input,
-    settings: &Input,
-) -> Result<Value> {
-    let settings = Inputs {
-        start: settings.field("start").to_vector(),
-        earlier: settings.field("draws").to_matrix(),
-        sample_size: settings.field("N").count(),
-    };
-    let fit = with_kernel(session, runtime, spec, |kernel| {
-        anneal::Annealing::new(settings, &Default::default()).run(kernel, &mut seed.to_stream())
-    })?;
-    annealed_to_list(session, runtime, spec, fit)
+/// With no `limit` on the evaluations, the engine has a default.
+#[extendr]
+fn fit_annealed(
+    options: Options,
+    seed: Seed,
+    spec: Spec,
+    origin: Origin,
+    size: usize,
+    limit: Option<usize>,
+) -> Robj {
+    options.run(|runtime| {
+        let inputs =
+            Inputs { start: origin.start.to_vector(), earlier: origin.draws.to_matrix(), sample_size: size };
+        let fit = spec.with_kernel(runtime, limit, |kernel| {
+            Annealing::new(inputs, &Settings::default()).run(kernel, &mut seed.to_stream())
+        })?;
+        annealed_to_list(runtime, &spec, &fit)
+    })
 }
 
-pub fn annealed_to_list(session: &Session, runtime: &Runtime, spec: &Input, fit: Fit) -> Result<Value> {
-    let Fit { modes, sample, groups, efficiency, has_gradient, diagnostics } = fit;
-    let numbered =
-        modes.iter().enumerate().flat_map(|(h, mode)| mode.records.iter().map(move |record| (h + 1, record)));
-    let (numbers, records): (Vec<usize>, Vec<&Record>) = numbered.unzip();
-    let mut scales = session.vector(modes.len() * sample.draws.ncols().pow(2))?;
-    for (mode, out) in modes.iter().zip(scales.reals_mut().chunks_mut(sample.draws.ncols().pow(2))) {
+fn references_to_list(modes: &[Mode]) -> Result<Robj> {
+    let entries = modes[0].metric.centre.len().pow(2);
+    let mut scales = Output::vector(modes.len() * entries)?;
+    for (mode, out) in modes.iter().zip(scales.values().chunks_mut(entries)) {
         out.copy_from_slice(mode.metric.scale_matrix()?.as_slice());
     }
-    Ok(record!(
+    record!(
+        p = column(modes, |mode| mode.probability)?,
+        mu = joined(modes, |mode| mode.metric.centre.as_slice())?,
+        Sigma = scales,
+        df = column(modes, |mode| mode.metric.df)?
+    )
+}
+
+fn trace_to_list(modes: &[Mode]) -> Result<Robj> {
+    let numbered =
+        modes.iter().zip(1..).flat_map(|(mode, h)| mode.records.iter().map(move |own| (f64::from(h), own)));
+    let (numbers, records): (Vec<f64>, Vec<_>) = numbered.unzip();
+    record!(
+        mode = doubles(&numbers)?,
+        power = column(&records, |own| own.power)?,
+        evaluations = column(&records, |own| own.evaluations as f64)?,
+        moves = column(&records, |own| own.moves as f64)?,
+        step = column(&records, |own| own.step)?,
+        leaps = column(&records, |own| own.leapfrog_steps as f64)?,
+        acceptance = column(&records, |own| own.outcome.share(own.outcome.accepted))?,
+        divergent = column(&records, |own| own.outcome.share(own.outcome.divergent))?,
+        ESS = column(&records, |own| own.ess)?,
+        logEvidence = column(&records, |own| own.log_evidence)?,
+        se = column(&records, |own| own.log_evidence_error)?
+    )
+}
+
+pub fn annealed_to_list(runtime: &Runtime, spec: &Spec, fit: &Fit) -> Result<Robj> {
+    let diagnostics = fit.diagnostics;
+    record!(
         method = "annealing",
-        mit = record!(
-            p = column(&modes, |mode| mode.probability),
-            mu = column(&modes, |mode| mode.metric.centre.as_slice().to_vec()).concat(),
-            Sigma = scales,
-            df = column(&modes, |mode| mode.metric.df)
-        ),
-        sample = session.sample(runtime, spec, &sample)?,
-        groups = groups.iter().map(|&group| group as i32 + 1).collect::<Vec<i32>>(),
-        trace = record!(
-            mode = numbers,
-            power = column(&records, |r| r.power),
-            evaluations = column(&records, |r| r.evaluations),
-            moves = column(&records, |r| r.moves),
-            step = column(&records, |r| r.step),
-            leaps = column(&records, |r| r.leapfrog_steps),
-            acceptance = column(&records, |r| r.outcome.share(r.outcome.accepted)),
-            divergent = column(&records, |r| r.outcome.share(r.outcome.divergent)),
-            ESS = column(&records, |r| r.ess),
-            logEvidence = column(&records, |r| r.log_evidence),
-            se = column(&records, |r| r.log_evidence_error)
-        ),
-        efficiency = efficiency,
-        hasGradient = has_gradient,
+        mit = references_to_list(&fit.modes)?,
+        sample = spec.sample_to_list(runtime, &fit.sample)?,
+        groups = positions(&fit.groups)?,
+        trace = trace_to_list(&fit.modes)?,
+        efficiency = fit.efficiency,
+        hasGradient = fit.has_gradient,
         isImproper = diagnostics.is_improper,
         isUnsettled = diagnostics.is_unsettled,
         isOverBudget = diagnostics.is_over_budget,
         hasMoreModes = diagnostics.has_more_modes,
-        divergent = diagnostics.divergent,
-        missed = diagnostics.missed,
+        divergent = diagnostics.divergent.as_slice(),
+        missed = diagnostics.missed.as_slice(),
         groupsDisagree = diagnostics.groups_disagree,
         isUnmixed = diagnostics.is_unmixed
-    ))
+    )
+}
+
+extendr_module! {
+    mod anneal;
+    fn fit_annealed;
 }

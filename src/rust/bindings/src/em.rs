@@ -1,51 +1,65 @@
 //! The entry points of `fitMit()` and its predictions.
 
-use crate::convert::mixture_to_list;
-use crate::input::Input;
-use crate::session::Session;
-use crate::value::{Value, column, record};
+use crate::arguments::{Mit, Reals, Seed};
+use crate::record::{given, null, records};
+use crate::results::{Output, column, doubles, mixture_to_list, record};
+use crate::session::Options;
 use admitr_engine::em::{self, Fit, Settings};
-use admitr_engine::error::Result;
-use admitr_engine::threads::Runtime;
 use admitr_engine::weights::Weights;
+use extendr_api::prelude::*;
 
-pub fn fit_mixture(
-    _: &Session,
-    runtime: &Runtime,
-    seed: &Input,
-    points: &Input,
-    log_weights: &Input,
-    settings: &Input,
-) -> Result<Value> {
-    let sizes = settings.field("H").counts();
-    let start = settings.field("mit");
-    let settings = Settings {
-        sizes: &sizes,
-        df: Some(settings.field("df").number()).filter(|df| !df.is_nan()),
-        starts: settings.field("starts").count(),
-        start: start.given().map(|start| start.to_mixture(runtime)).transpose()?,
-        max_iterations: settings.field("iterations").count(),
-        tolerance: settings.field("tolerance").number(),
-    };
-    let weights = Weights::new(runtime, log_weights.reals())?;
-    let chosen = em::select(runtime, &mut seed.to_stream(), points.points(), &weights, &settings)?;
-    let best = &chosen.fits[chosen.best];
-    Ok(record!(
-        mit = mixture_to_list(&best.mixture),
-        trace = &best.trace[..],
-        converged = best.converged,
-        best = chosen.best as f64 + 1.0,
-        count = chosen.count,
-        meanLogDensity = column(&chosen.fits, Fit::mean_log_density),
-        parameters = column(&chosen.fits, |fit| fit.free_parameters(settings.df.is_none())),
-        dropped = column(&chosen.fits, |fit| fit.dropped as f64),
-        regularised = column(&chosen.fits, |fit| fit.regularised.iter().filter(|&&is| is).count() as f64)
-    ))
+records! {
+    struct EmList<'a> {
+        sizes: Reals<'a> = "H",
+        /// `NA` where it is to be fitted.
+        df: Option<f64>,
+        starts: usize,
+        mit: Nullable<Mit<'a>>,
+        iterations: usize,
+        tolerance: f64,
+    }
 }
 
-pub fn responsibilities(session: &Session, runtime: &Runtime, mit: &Input, points: &Input) -> Result<Value> {
-    let mixture = mit.to_mixture(runtime)?;
-    let mut out = session.matrix(points.points().len(), mixture.size(), Input::NULL)?;
-    mixture.responsibilities_into(runtime, points.points(), out.reals_mut())?;
-    Ok(out.into())
+#[extendr]
+fn fit_mixture(options: Options, seed: Seed, points: Reals, log_weights: Reals, settings: EmList) -> Robj {
+    options.run(|runtime| {
+        let sizes = settings.sizes.to_counts();
+        let settings = Settings {
+            sizes: &sizes,
+            df: settings.df.filter(|df| !df.is_nan()),
+            starts: settings.starts,
+            start: given(settings.mit).map(|start| start.to_mixture(runtime)).transpose()?,
+            max_iterations: settings.iterations,
+            tolerance: settings.tolerance,
+        };
+        let weights = Weights::new(runtime, log_weights.values)?;
+        let chosen = em::select(runtime, &mut seed.to_stream(), points.points(), &weights, &settings)?;
+        let (fits, best) = (&chosen.fits, &chosen.fits[chosen.best]);
+        record!(
+            mit = mixture_to_list(&best.mixture)?,
+            trace = doubles(&best.trace)?,
+            converged = best.converged,
+            best = chosen.best + 1,
+            count = chosen.count,
+            meanLogDensity = column(fits, Fit::mean_log_density)?,
+            parameters = column(fits, |fit| fit.free_parameters(settings.df.is_none()))?,
+            dropped = column(fits, |fit| fit.dropped as f64)?,
+            regularised = column(fits, |fit| fit.regularised.iter().filter(|&&is| is).count() as f64)?
+        )
+    })
+}
+
+#[extendr]
+fn mixture_responsibilities(options: Options, mit: Mit, points: Reals) -> Robj {
+    options.run(|runtime| {
+        let mixture = mit.to_mixture(runtime)?;
+        let mut out = Output::matrix(points.points().len(), mixture.size(), null())?;
+        mixture.responsibilities_into(runtime, points.points(), out.values()).map(|()| out)
+    })
+}
+
+extendr_module! {
+    mod em;
+    fn fit_mixture;
+    fn mixture_responsibilities;
 }

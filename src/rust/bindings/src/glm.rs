@@ -1,44 +1,58 @@
-//! The entry point of the kernels that `glmKernel()` makes.
+//! The kernels that `glmKernel()` makes.
 
-use crate::input::Input;
-use crate::session::Session;
-use crate::value::Value;
-use admitr_engine::error::Result;
+use crate::arguments::Reals;
+use crate::record::records;
+use crate::results::Output;
+use crate::session::Options;
 use admitr_engine::glm::{Family, Link, Model};
-use admitr_engine::threads::Runtime;
+use extendr_api::prelude::*;
 
-impl<'a> Input<'a> {
-    /// A design from `glmDesign()`.
-    pub fn to_regression(&self) -> Model<'a> {
-        let [design, offsets, responses, prior_sds] =
-            ["design", "offsets", "responses", "priorSd"].map(|name| self.field(name));
+records! {
+    /// From `glmDesign()`.
+    struct Design<'a> {
+        kind: &'a str,
+        nodes: usize,
+        design: Reals<'a>,
+        offsets: Reals<'a>,
+        responses: Reals<'a>,
+        weights: Reals<'a>,
+        constant: f64,
+        prior_means: Reals<'a> = "priorMean",
+        prior_sds: Reals<'a> = "priorSd",
+    }
+}
+
+impl<'a> Design<'a> {
+    pub fn to_model(&self) -> Model<'a> {
         Model {
-            family: match self.field("kind").text() {
+            family: match self.kind {
                 "probit" => Family::Binomial(Link::Probit),
                 "logit" => Family::Binomial(Link::Logit),
                 "cloglog" => Family::Binomial(Link::Cloglog),
                 "poisson" => Family::Poisson,
-                "overdispersed" => Family::Overdispersed { nodes: self.field("nodes").count() },
+                "overdispersed" => Family::Overdispersed { nodes: self.nodes },
                 _ => Family::Gaussian,
             },
-            design: design.reals().into(),
-            offsets: offsets.reals().into(),
-            responses: responses.reals().into(),
-            weights: self.field("weights").reals().into(),
-            prior_means: self.field("priorMean").reals().into(),
-            constant: self.field("constant").number(),
-            prior_sds: prior_sds.reals().into(),
+            design: self.design.values.into(),
+            offsets: self.offsets.values.into(),
+            responses: self.responses.values.into(),
+            weights: self.weights.values.into(),
+            prior_means: self.prior_means.values.into(),
+            constant: self.constant,
+            prior_sds: self.prior_sds.values.into(),
         }
     }
 }
 
-pub fn glm_log_posterior(
-    session: &Session,
-    runtime: &Runtime,
-    model: &Input,
-    theta: &Input,
-) -> Result<Value> {
-    let mut out = session.vector(theta.points().len())?;
-    model.to_regression().log_posterior(runtime, theta.points(), out.reals_mut())?;
-    Ok(out.into())
+#[extendr]
+fn glm_log_posterior(options: Options, design: Design, theta: Reals) -> Robj {
+    options.run(|runtime| {
+        let mut out = Output::vector(theta.points().len())?;
+        design.to_model().log_posterior(runtime, theta.points(), out.values()).map(|()| out)
+    })
+}
+
+extendr_module! {
+    mod glm;
+    fn glm_log_posterior;
 }

@@ -1,16 +1,28 @@
 //! A kernel's gradient, from what `gradientSource()` found.
 
-use crate::input::Input;
+use crate::arguments::Ints;
+use crate::glm::Design;
+use crate::program::{ProgramList, copy_programs};
+use crate::record::{ListOf, records};
 use admitr_engine::glm::Regression;
 use admitr_engine::simd::LaneArray;
-use admitr_engine::target::GradientSource;
-use admitr_engine::target::NativeGradient;
+use admitr_engine::target::{GradientSource, NativeGradient};
+use extendr_api::prelude::*;
 use std::sync::Arc;
 
-/// A field whose own order of the coordinates is not the caller's.
+records! {
+    struct FoundGradient<'a> {
+        programs: ListOf<ProgramList<'a>>,
+        regression: Nullable<Design<'a>>,
+        /// Empty unless the caller has the parameters in another order.
+        places: Ints<'a>,
+    }
+}
+
+/// A gradient whose own order of the coordinates is not the caller's.
 struct Reordered {
-    field: Arc<dyn NativeGradient>,
-    /// Where the caller has each of the field's coordinates.
+    native: Arc<dyn NativeGradient>,
+    /// Where the caller has each of its coordinates.
     places: Vec<usize>,
 }
 
@@ -18,37 +30,36 @@ impl NativeGradient for Reordered {
     fn evaluate(
         &self,
         points: &[LaneArray],
-        slopes: &mut [LaneArray],
+        gradient: &mut [LaneArray],
         scratch: &mut Vec<LaneArray>,
         wants_values: bool,
     ) -> LaneArray {
         let (own, mut found): (Vec<LaneArray>, _) =
-            (self.places.iter().map(|&j| points[j]).collect(), slopes.to_vec());
-        let values = self.field.evaluate(&own, &mut found, scratch, wants_values);
-        self.places.iter().zip(found).for_each(|(&j, slope)| slopes[j] = slope);
+            (self.places.iter().map(|&j| points[j]).collect(), gradient.to_vec());
+        let values = self.native.evaluate(&own, &mut found, scratch, wants_values);
+        self.places.iter().zip(found).for_each(|(&j, partial)| gradient[j] = partial);
         values
     }
 
     fn cost(&self) -> usize {
-        self.field.cost()
+        self.native.cost()
     }
 }
 
-impl Input<'_> {
-    /// `has_gradient` says whether the user has written one, which serves where the engine has none.
-    pub fn to_gradient(&self, has_gradient: bool) -> GradientSource {
-        let programs = self.field("programs").copy_programs();
-        let field: Arc<dyn NativeGradient> = match self.field("regression").given() {
-            Some(design) => Arc::new(Regression::new(&design.to_regression())),
-            None if !programs.is_empty() => Arc::new(programs),
-            None => return if has_gradient { GradientSource::Host } else { GradientSource::Absent },
+impl FoundGradient<'_> {
+    /// `has_own` says whether the user has written one, which serves where the engine has none.
+    pub fn to_source(&self, has_own: bool) -> GradientSource {
+        let programs = copy_programs(&self.programs);
+        let native: Arc<dyn NativeGradient> = match &self.regression {
+            NotNull(design) => Arc::new(Regression::new(&design.to_model())),
+            Null if !programs.is_empty() => Arc::new(programs),
+            Null => return if has_own { GradientSource::Host } else { GradientSource::Absent },
         };
-        GradientSource::Native(match self.field("places").given() {
-            Some(places) => Arc::new(Reordered {
-                field,
-                places: places.integers().iter().map(|&j| j as usize - 1).collect(),
-            }),
-            None => field,
+        let places = self.places.to_positions();
+        GradientSource::Native(if places.is_empty() {
+            native
+        } else {
+            Arc::new(Reordered { native, places })
         })
     }
 }

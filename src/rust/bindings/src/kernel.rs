@@ -1,22 +1,58 @@
 //! An R function as the engine's target.
 
-use crate::input::Input;
-use crate::session::Session;
-use crate::value::{Value, record};
+use crate::arguments::{Ints, Reals};
+use crate::glm::Design;
+use crate::gradient::FoundGradient;
+use crate::program::{ProgramList, copy_programs};
+use crate::record::{ListOf, given, null, records};
+use crate::results::{Output, column, doubles, positions, record};
+use crate::session::{Options, read_result};
+use crate::shim;
+use admitr_engine::Vector;
 use admitr_engine::error::{Error, Result};
 use admitr_engine::glm::Model;
+use admitr_engine::importance::Sample;
 use admitr_engine::points::Points;
 use admitr_engine::program::{Program, run_paths};
 use admitr_engine::target::checks::{AuditReport, audit};
 use admitr_engine::target::{Budget, CallStatus, GradientSource, Guarantees, Kernel, Purpose, Target};
 use admitr_engine::threads::Runtime;
+use admitr_engine::transform::Transform;
+use extendr_api::prelude::*;
+
+records! {
+    /// From `kernelSpec()`.
+    struct Spec<'a> {
+        evaluate: &'a Robj,
+        probe: &'a Robj,
+        find_gradient: &'a Robj = "findGradient",
+        /// The user's own, or `NULL`.
+        gradient: &'a Robj,
+        on_findings: &'a Robj = "onFindings",
+        programs: ListOf<ProgramList<'a>>,
+        /// The kernel itself, if it is a regression with its parameters in their own order.
+        regression: Nullable<Design<'a>>,
+        is_row_wise: bool = "isRowWise",
+        is_accurate: bool = "isAccurate",
+        dimnames: &'a Robj,
+        lower: Reals<'a>,
+        upper: Reals<'a>,
+    }
+
+    /// From `answerEngine()`.
+    struct Answer<'a> {
+        values: Reals<'a>,
+        failed: Ints<'a>,
+        has_warned: bool = "hasWarned",
+        has_drawn: bool = "hasDrawn",
+        programs: ListOf<ProgramList<'a>>,
+    }
+}
 
 struct RTarget<'a> {
-    session: &'a Session<'a>,
-    spec: &'a Input<'a>,
+    spec: &'a Spec<'a>,
     /// One for each path that has been compiled. R adds to them as new paths turn up.
     programs: Vec<Program<'a>>,
-    /// The kernel itself, if it is a regression with its parameters in their own order.
     regression: Option<Model<'a>>,
     runtime: &'a Runtime<'a>,
     /// With the number of programs that there were when R gave it.
@@ -26,17 +62,13 @@ struct RTarget<'a> {
 impl RTarget<'_> {
     fn ask_r(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<CallStatus> {
         // A fresh matrix each time: some kernels keep or change their argument.
-        let theta = self.session.copy_matrix(points, self.spec.field("dimnames"))?;
-        let function = self.spec.field(if purpose == Purpose::Probe { "probe" } else { "evaluate" });
-        self.session.call(function, theta.into(), |result| {
-            out.copy_from_slice(result.field("values").reals());
-            self.programs.extend(result.field("programs").copy_programs());
-            CallStatus {
-                failed: result.field("failed").integers().iter().map(|&row| row as usize - 1).collect(),
-                has_warned: result.field("hasWarned").flag(),
-                has_drawn: result.field("hasDrawn").flag(),
-            }
-        })
+        let theta = Output::copy_of(points, self.spec.dimnames)?;
+        let function = if purpose == Purpose::Probe { self.spec.probe } else { self.spec.evaluate };
+        let result = shim::call(function, &theta.into())?;
+        let Answer { values, failed, has_warned, has_drawn, programs } = read_result(&result)?;
+        out.copy_from_slice(values.values);
+        self.programs.extend(copy_programs(&programs));
+        Ok(CallStatus { failed: failed.to_positions(), has_warned, has_drawn })
     }
 }
 
@@ -61,12 +93,8 @@ impl Target for RTarget<'_> {
     }
 
     fn guarantees(&self) -> Guarantees {
-        let flag = |name| self.spec.field(name).flag();
-        Guarantees {
-            is_row_wise: flag("isRowWise"),
-            is_accurate: flag("isAccurate"),
-            has_gradient: self.spec.field("slopes").given().is_some(),
-        }
+        let Spec { is_row_wise, is_accurate, gradient, .. } = *self.spec;
+        Guarantees { is_row_wise, is_accurate, has_gradient: !gradient.is_null() }
     }
 
     fn cost(&self) -> Option<usize> {
@@ -74,81 +102,91 @@ impl Target for RTarget<'_> {
     }
 
     fn gradient_source(&mut self) -> Result<GradientSource> {
-        let (paths, gradient) = match self.gradient.take().filter(|(paths, _)| *paths == self.programs.len())
-        {
-            Some(known) => known,
-            None => {
-                let has_gradient = self.guarantees().has_gradient;
-                let read = |source: &Input| source.to_gradient(has_gradient);
-                (self.programs.len(), self.session.call(self.spec.field("gradient"), Value::Null, read)?)
+        let paths = self.programs.len();
+        let source = match self.gradient.take() {
+            Some((known, source)) if known == paths => source,
+            _ => {
+                let result = shim::call(self.spec.find_gradient, null())?;
+                read_result::<FoundGradient>(&result)?.to_source(self.guarantees().has_gradient)
             }
         };
-        Ok(self.gradient.insert((paths, gradient)).1.clone())
+        Ok(self.gradient.insert((paths, source)).1.clone())
     }
 
     fn host_gradient(&mut self, points: Points, out: &mut [f64], is_strict: bool) -> Result<()> {
-        let theta = self.session.copy_matrix(points, self.spec.field("dimnames"))?;
-        let request = record!(theta = theta, isStrict = is_strict);
-        self.session.call(self.spec.field("slopes"), request, |slopes| out.copy_from_slice(slopes.reals()))
+        let request = record!(theta = Output::copy_of(points, self.spec.dimnames)?, isStrict = is_strict)?;
+        out.copy_from_slice(read_result::<Reals>(&shim::call(self.spec.gradient, &request)?)?.values);
+        Ok(())
     }
 }
 
-/// Runs `body` on the kernel that `kernelSpec()` describes, audits the run, and reports on it.
-pub fn with_kernel<T>(
-    session: &Session,
-    runtime: &Runtime,
-    spec: &Input,
-    body: impl FnOnce(&mut Kernel) -> Result<T>,
-) -> Result<T> {
-    let programs = spec.field("programs").elements().map(Input::to_program).collect();
-    let regression = spec.field("regression").given().map(Input::to_regression);
-    let mut target = RTarget { session, spec, programs, regression, runtime, gradient: None };
-    let mut kernel = Kernel::new(
-        runtime,
-        &mut target,
-        spec.to_bounds(),
-        Budget::new(spec.field("limit").given().map(Input::count)),
-    );
-    let outcome = body(&mut kernel);
-    // Trouble in the kernel may be the cause of any other failure.
-    if !matches!(
-        outcome,
-        Err(Error::Stopped
-            | Error::MixedRows { .. }
-            | Error::WrongGradient { .. }
-            | Error::OutOfMemory { .. })
-    ) {
-        let findings = audit(&mut kernel)?;
-        session.call(spec.field("onFindings"), findings_to_list(findings), |_| ())?;
+impl Spec<'_> {
+    pub fn to_transform(&self) -> Transform {
+        Transform::of_bounds(self.lower.values, self.upper.values)
     }
-    outcome
+
+    /// Runs `body` on the kernel, audits the run, and reports on it. `limit` is on all its evaluations.
+    pub fn with_kernel<T>(
+        &self,
+        runtime: &Runtime,
+        limit: Option<usize>,
+        body: impl FnOnce(&mut Kernel) -> Result<T>,
+    ) -> Result<T> {
+        let programs = self.programs.0.iter().map(ProgramList::to_program).collect();
+        let regression = if let NotNull(design) = &self.regression { Some(design.to_model()) } else { None };
+        let mut target = RTarget { spec: self, programs, regression, runtime, gradient: None };
+        let mut kernel = Kernel::new(runtime, &mut target, self.to_transform(), Budget::new(limit));
+        let outcome = body(&mut kernel);
+        // A bad value of the kernel may be the cause of any other failure.
+        if !matches!(
+            outcome,
+            Err(Error::Stopped
+                | Error::MixedRows { .. }
+                | Error::WrongGradient { .. }
+                | Error::OutOfMemory { .. })
+        ) {
+            shim::call(self.on_findings, &report_to_list(&audit(&mut kernel)?)?)?;
+        }
+        outcome
+    }
+
+    /// A sample on the free scale, as R's draws on the user's.
+    pub fn sample_to_list(&self, runtime: &Runtime, sample: &Sample) -> Result<Robj> {
+        let (transform, free) = (self.to_transform(), sample.points());
+        let mut draws = Output::matrix(free.len(), transform.user_dim(free.dim()), self.dimnames)?;
+        transform.constrain_into(runtime, free, draws.values())?;
+        record!(draws = draws, logWeights = doubles(&sample.log_weights)?)
+    }
 }
 
-fn findings_to_list(findings: AuditReport) -> Value {
+fn report_to_list(report: &AuditReport) -> Result<Robj> {
+    let point = |point: &Option<Vector>| doubles(point.as_ref().map_or(&[], Vector::as_slice));
     record!(
-        evaluations = findings.evaluations,
-        trouble = findings.bad_values.to_vec(),
-        missingPoint = findings.missing.as_ref().map_or(&[][..], |point| point.as_slice()),
-        witnesses = findings.key_draws.as_slice(),
-        hasWarned = findings.has_warned,
-        fenced = findings.excluded.iter().map(|j| j + 1).collect::<Vec<usize>>(),
-        isNoisy = findings.is_noisy,
-        noisePoint = findings.noise.as_ref().map_or(&[][..], |point| point.as_slice()),
-        looksLikeDensity = findings.looks_like_density
+        evaluations = report.evaluations,
+        trouble = column(&report.bad_values, |&count| count as f64)?,
+        missingPoint = point(&report.missing)?,
+        keyDraws = doubles(report.key_draws.as_slice())?,
+        hasWarned = report.has_warned,
+        excluded = positions(&report.excluded)?,
+        isNoisy = report.is_noisy,
+        noisePoint = point(&report.noise)?,
+        looksLikeDensity = report.looks_like_density
     )
 }
 
 /// `log_proposal` is `NULL` unless the points are draws.
-pub fn evaluate_kernel(
-    session: &Session,
-    runtime: &Runtime,
-    spec: &Input,
-    points: &Input,
-    log_proposal: &Input,
-) -> Result<Value> {
-    let mut out = session.vector(points.points().len())?;
-    with_kernel(session, runtime, spec, |kernel| {
-        kernel.evaluate_into(points.points(), log_proposal.given().map(Input::reals), out.reals_mut())
-    })?;
-    Ok(out.into())
+#[extendr]
+fn evaluate_kernel(options: Options, spec: Spec, points: Reals, log_proposal: Nullable<Reals>) -> Robj {
+    options.run(|runtime| {
+        let (mut out, log_proposal) = (Output::vector(points.points().len())?, given(log_proposal));
+        spec.with_kernel(runtime, None, |kernel| {
+            kernel.evaluate_into(points.points(), log_proposal.map(|own| own.values), out.values())
+        })?;
+        Ok(out)
+    })
+}
+
+extendr_module! {
+    mod kernel;
+    fn evaluate_kernel;
 }

@@ -1,22 +1,21 @@
-//! The R face of the engine: conversions, the kernel adapter and one error boundary.
+//! The R face of the engine: `#[extendr]` entry points, the kernel adapter and one error boundary.
 //!
-//! R has checked every argument before it gets here.
+//! R has checked every argument before it gets here. `make document` writes the R wrappers.
 #![deny(unsafe_code)]
 
 #[allow(unsafe_code)]
 mod pages;
 #[allow(unsafe_code)]
-mod routines;
-#[allow(unsafe_code)]
 mod shim;
 
-mod convert;
+mod arguments;
+mod boundary;
 mod gradient;
-mod input;
 mod kernel;
 mod payload;
+mod record;
+mod results;
 mod session;
-mod value;
 
 mod admit;
 mod anneal;
@@ -32,5 +31,17 @@ mod weights;
 
 extendr_api::extendr_module! {
     mod admitr;
-    use routines;
+    use admit;
+    use anneal;
+    use auto;
+    use em;
+    use glm;
+    use kernel;
+    use mixture;
+    use pmc;
+    use program;
+    use repeated;
+    use session;
+    use tracer;
+    use weights;
 }

@@ -1,105 +1,108 @@
 //! Entry points for densities and draws of a mixture, and for sampling a kernel with one.
 
-use crate::input::Input;
-use crate::kernel::with_kernel;
-use crate::session::Session;
-use crate::value::{Value, record};
+use crate::arguments::{Bounds, Mit, Reals, Seed};
+use crate::boundary::boundary;
+use crate::kernel::Spec;
+use crate::record::null;
+use crate::results::{Output, doubles, record};
+use crate::session::Options;
 use crate::weights::diagnosis_to_list;
-use admitr_engine::error::Result;
-use admitr_engine::threads::Runtime;
 use admitr_engine::weights::Weights;
 use admitr_engine::{importance, memory, metropolis};
+use extendr_api::prelude::*;
 
-pub fn check_mixture(_: &Session, runtime: &Runtime, mit: &Input) -> Result<Value> {
-    mit.to_mixture(runtime).map(|_| true.into())
+/// `NULL`, unless a scale matrix is singular.
+#[extendr]
+fn check_mixture(options: Options, mit: Mit) -> Robj {
+    options.run(|runtime| mit.to_mixture(runtime).map(drop))
 }
 
-pub fn mixture_density(session: &Session, runtime: &Runtime, mit: &Input, theta: &Input) -> Result<Value> {
-    let mixture = mit.to_mixture(runtime)?;
-    let mut out = session.vector(theta.points().len())?;
-    mit.to_bounds().log_density_into(runtime, &mixture, theta.points(), out.reals_mut())?;
-    Ok(out.into())
+#[extendr]
+fn mixture_density(options: Options, mit: Mit, theta: Reals) -> Robj {
+    options.run(|runtime| {
+        let (mixture, mut out) = (mit.to_mixture(runtime)?, Output::vector(theta.points().len())?);
+        mit.to_transform().log_density_into(runtime, &mixture, theta.points(), out.values()).map(|()| out)
+    })
 }
 
-pub fn mixture_draws(
-    session: &Session,
-    runtime: &Runtime,
-    seed: &Input,
-    mit: &Input,
-    len: &Input,
-    dimnames: &Input,
-) -> Result<Value> {
-    let mixture = mit.to_mixture(runtime)?;
-    let (len, dim) = (len.count(), mixture.dim());
-    let mut draws = if dim == 1 { session.vector(len)? } else { session.matrix(len, dim, dimnames)? };
-    mixture.draw_into(runtime, &mut seed.to_stream(), draws.reals_mut())?;
-    mit.to_bounds().constrain_in_place(runtime, draws.reals_mut(), len)?;
-    Ok(draws.into())
+#[extendr]
+fn mixture_draws(options: Options, seed: Seed, mit: Mit, len: usize, dimnames: &Robj) -> Robj {
+    options.run(|runtime| {
+        let (mixture, transform) = (mit.to_mixture(runtime)?, mit.to_transform());
+        let dim = transform.user_dim(mixture.dim());
+        let mut draws = if dim == 1 { Output::vector(len)? } else { Output::matrix(len, dim, dimnames)? };
+        mixture.draw_into(runtime, &mut seed.to_stream(), &mut draws.values()[..len * mixture.dim()])?;
+        transform.constrain_in_place(runtime, draws.values(), len).map(|()| draws)
+    })
 }
 
-/// Points inside the bounds on the unconstrained scale, with ln |dx / dz| at each.
-pub fn free_points(session: &Session, _: &Runtime, bounds: &Input, points: &Input) -> Result<Value> {
-    let free = bounds.to_bounds().unconstrain(points.points())?;
-    let log_jacobian = bounds.to_bounds().log_jacobian((&free).into());
-    Ok(record!(points = session.copy_matrix((&free).into(), Input::NULL)?, logJacobian = log_jacobian))
+/// The user's points on the free scale, with ln |dx / dz| at each.
+#[extendr]
+fn free_points(bounds: Bounds, points: Reals) -> Robj {
+    boundary(|| {
+        let transform = bounds.to_transform();
+        let free = transform.unconstrain(points.points())?;
+        let log_jacobian = transform.log_jacobian((&free).into());
+        record!(points = Output::copy_of((&free).into(), null())?, logJacobian = doubles(&log_jacobian)?)
+    })
 }
 
-pub fn constrain_points(
-    session: &Session,
-    runtime: &Runtime,
-    bounds: &Input,
-    points: &Input,
-) -> Result<Value> {
-    let mut inside = session.copy_matrix(points.points(), Input::NULL)?;
-    bounds.to_bounds().constrain_in_place(runtime, inside.reals_mut(), points.points().len())?;
-    Ok(inside.into())
+#[extendr]
+fn constrain_points(options: Options, bounds: Bounds, points: Reals) -> Robj {
+    options.run(|runtime| {
+        let (transform, free) = (bounds.to_transform(), points.points());
+        let mut out = Output::matrix(free.len(), transform.user_dim(free.dim()), null())?;
+        transform.constrain_into(runtime, free, out.values()).map(|()| out)
+    })
 }
 
-pub fn importance_sample(
-    session: &Session,
-    runtime: &Runtime,
-    seed: &Input,
-    spec: &Input,
-    mit: &Input,
-    len: &Input,
-) -> Result<Value> {
-    let mixture = mit.to_mixture(runtime)?;
-    let mut draws = session.matrix(len.count(), mixture.dim(), spec.field("dimnames"))?;
-    let mut log_weights = session.vector(len.count())?;
-    let missed = with_kernel(session, runtime, spec, |kernel| {
-        importance::sample_into(
-            kernel,
-            &mixture,
-            &mut seed.to_stream(),
-            draws.reals_mut(),
-            log_weights.reals_mut(),
+#[extendr]
+fn importance_sample(options: Options, seed: Seed, spec: Spec, mit: Mit, len: usize) -> Robj {
+    options.run(|runtime| {
+        let mixture = mit.to_mixture(runtime)?;
+        let mut draws = Output::matrix(len, spec.to_transform().user_dim(mixture.dim()), spec.dimnames)?;
+        let mut log_weights = Output::vector(len)?;
+        let missed = spec.with_kernel(runtime, None, |kernel| {
+            importance::sample_into(
+                kernel,
+                &mixture,
+                &mut seed.to_stream(),
+                draws.values(),
+                log_weights.values(),
+            )
+        })?;
+        record!(draws = draws, logWeights = log_weights, missed = missed.as_slice())
+    })
+}
+
+#[extendr]
+fn metropolis_chain(options: Options, seed: Seed, spec: Spec, mit: Mit, len: usize, dimnames: &Robj) -> Robj {
+    options.run(|runtime| {
+        let (mixture, mut stream) = (mit.to_mixture(runtime)?, seed.to_stream());
+        let mut draws = Output::matrix(len, spec.to_transform().user_dim(mixture.dim()), dimnames)?;
+        let (values, mut log_weights) = (draws.values(), memory::filled(len, 0.0)?);
+        let missed = spec.with_kernel(runtime, None, |kernel| {
+            importance::sample_into(kernel, &mixture, &mut stream, values, &mut log_weights)
+        })?;
+        let weights = Weights::new(runtime, &log_weights)?;
+        let chain = || metropolis::run_chain(runtime, &mut stream, &weights, values);
+        let (accepted, diagnosis) = runtime.join(chain, || weights.diagnose());
+        record!(
+            draws = draws,
+            missed = missed.as_slice(),
+            accept = accepted? as f64 / weights.count(),
+            diagnosis = diagnosis_to_list(&weights, weights.ess(), diagnosis)?
         )
-    })?;
-    Ok(record!(draws = draws, logWeights = log_weights, missed = missed))
+    })
 }
 
-pub fn metropolis_chain(
-    session: &Session,
-    runtime: &Runtime,
-    seed: &Input,
-    spec: &Input,
-    mit: &Input,
-    len: &Input,
-    dimnames: &Input,
-) -> Result<Value> {
-    let (mixture, mut stream) = (mit.to_mixture(runtime)?, seed.to_stream());
-    let mut draws = session.matrix(len.count(), mixture.dim(), dimnames)?;
-    let mut log_weights = memory::filled(len.count(), 0.0)?;
-    let missed = with_kernel(session, runtime, spec, |kernel| {
-        importance::sample_into(kernel, &mixture, &mut stream, draws.reals_mut(), &mut log_weights)
-    })?;
-    let weights = Weights::new(runtime, &log_weights)?;
-    let chain = || metropolis::run_chain(runtime, &mut stream, &weights, draws.reals_mut());
-    let (accepted, diagnosis) = runtime.join(chain, || weights.diagnose());
-    Ok(record!(
-        draws = draws,
-        missed = missed,
-        accept = accepted? as f64 / weights.count(),
-        diagnosis = diagnosis_to_list(&weights, diagnosis)
-    ))
+extendr_module! {
+    mod mixture;
+    fn check_mixture;
+    fn mixture_density;
+    fn mixture_draws;
+    fn free_points;
+    fn constrain_points;
+    fn importance_sample;
+    fn metropolis_chain;
 }

@@ -1,11 +1,12 @@
 //! A traced number in R: a quiet NaN whose payload is the number of its node. R's own indexing,
 //! binding and looping then move it like any other double.
 
-use crate::input::{Data, Input};
-use crate::value::{NA_INTEGER, NA_REAL};
+use crate::results::doubles;
+use crate::shim;
 use admitr_engine::error::Result;
 use admitr_engine::memory;
 use admitr_engine::program::{Graph, Term};
+use extendr_api::prelude::*;
 
 /// The upper half of every traced number, with a bit for those that R would have as logical.
 const MARK: u64 = 0x7ffa_d317;
@@ -22,36 +23,68 @@ pub fn decode(value: f64) -> Option<(u32, bool)> {
     (upper & !TRUTH == MARK).then_some((lower >> 1, upper & TRUTH != 0))
 }
 
-impl Input<'_> {
-    /// How many numbers in it, however deep, are traced, and how many of those are truth values.
-    pub fn count_traced(&self) -> [usize; 2] {
-        let add = |[all, truths]: [usize; 2], more: [usize; 2]| [all + more[0], truths + more[1]];
-        match self.data() {
-            Data::Reals(values) => {
-                values.iter().flat_map(|&x| decode(x)).map(|(_, is)| [1, is.into()]).fold([0; 2], add)
-            }
-            _ => self.elements().map(Self::count_traced).fold([0; 2], add),
+/// How many numbers in it, however deep in lists, are traced, and how many of those are truth values.
+pub fn count_traced(values: &Robj) -> [usize; 2] {
+    let add = |[all, truths]: [usize; 2], more: [usize; 2]| [all + more[0], truths + more[1]];
+    match shim::reals(values) {
+        Some(values) => {
+            values.iter().flat_map(|&x| decode(x)).map(|(_, is)| [1, is.into()]).fold([0; 2], add)
         }
-    }
-
-    pub fn to_terms(&self, graph: &Graph) -> Result<Vec<Term>> {
-        if let Data::Integers(values) = self.data() {
-            return memory::collect(
-                values.iter().map(|&x| Term::Constant(if x == NA_INTEGER { NA_REAL } else { x.into() })),
-            );
+        None if values.is_list() => {
+            shim::elements(values).unwrap_or_default().iter().map(count_traced).fold([0; 2], add)
         }
-        let term = |&x: &f64| {
-            decode(x).filter(|&(id, _)| graph.has(id)).map_or(Term::Constant(x), |(id, _)| graph.term_of(id))
-        };
-        memory::collect(self.reals().iter().map(term))
+        None => [0; 2],
     }
 }
 
-/// Constants stay plain numbers, but truth values all need their mark.
-pub fn from_terms(graph: &mut Graph, terms: Vec<Term>, is_truth: bool) -> Result<Vec<f64>> {
+/// Whatever the user's code computes with.
+pub enum Operand<'a> {
+    Reals {
+        values: &'a [f64],
+        rows: usize,
+    },
+    Integers(&'a [i32]),
+    /// Such as a string or a complex number.
+    Other,
+}
+
+impl<'a> TryFrom<&'a Robj> for Operand<'a> {
+    type Error = Error;
+
+    fn try_from(robj: &'a Robj) -> extendr_api::Result<Self> {
+        Ok(match shim::reals(robj) {
+            Some(values) => {
+                Self::Reals { values, rows: if robj.is_matrix() { robj.nrows() } else { values.len() } }
+            }
+            None if robj.is_null() => Self::Integers(&[]),
+            None => shim::integers(robj).map_or(Self::Other, Self::Integers),
+        })
+    }
+}
+
+impl Operand<'_> {
+    pub fn to_terms(&self, graph: &Graph) -> Result<Vec<Term>> {
+        match *self {
+            Self::Reals { values, .. } => memory::collect(values.iter().map(|&x| {
+                decode(x)
+                    .filter(|&(id, _)| graph.has(id))
+                    .map_or(Term::Constant(x), |(id, _)| graph.term_of(id))
+            })),
+            Self::Integers(values) => memory::collect(
+                values.iter().map(|&x| Term::Constant(if x.is_na() { f64::na() } else { x.into() })),
+            ),
+            Self::Other => Ok(Vec::new()),
+        }
+    }
+}
+
+/// Constants stay plain numbers, but truth values all need their mark. `NULL` once the graph is full.
+pub fn terms_to_vector(graph: &mut Graph, terms: Vec<Term>, is_truth: bool) -> Result<Robj> {
     let number = |term: Term| match term {
         Term::Constant(value) if !is_truth => value,
         _ => encode(graph.node_of(term), is_truth),
     };
-    memory::collect(terms.into_iter().map(number))
+    let numbers = memory::collect(terms.into_iter().map(number))?;
+    graph.check_memory()?;
+    if graph.is_full() { Ok(Robj::default()) } else { doubles(&numbers) }
 }

@@ -1,126 +1,148 @@
 //! The entry points of `pmc()` and `gridModes()`.
 
-use crate::convert::mixture_to_list;
-use crate::input::Input;
-use crate::kernel::with_kernel;
-use crate::session::Session;
-use crate::value::{NA_INTEGER, Value, column, record};
+use crate::arguments::{Mit, Reals, Seed, WeightedSample};
+use crate::boundary::boundary;
+use crate::kernel::Spec;
+use crate::record::records;
+use crate::results::{Output, column, doubles, integer_column, joined, mixture_to_list, positions, record};
+use crate::session::{Options, read_result};
+use crate::shim;
 use admitr_engine::basins::find_basins;
 use admitr_engine::error::Result;
 use admitr_engine::importance::Sample;
 use admitr_engine::pmc::{
-    self, Ending, Inputs, MixtureRules, MixtureScheme, RaoBlackwell, Scheme, WalkScheme,
+    Ending, Inputs, MixtureRules, MixtureScheme, Pmc, RaoBlackwell, Scheme, WalkScheme,
 };
 use admitr_engine::points::{Points, stack};
 use admitr_engine::sampler::Sampler;
 use admitr_engine::threads::Runtime;
+use extendr_api::prelude::*;
+
+records! {
+    struct PmcList {
+        sample_size: usize = "N",
+        iterations: usize,
+        tolerance: f64,
+    }
+
+    /// From `mixtureScheme()`.
+    struct SchemeList<'a> {
+        rao_blackwell: bool = "raoBlackwell",
+        defensive: f64,
+        safeguard: bool,
+        adapt_df: bool = "adaptDf",
+        em_steps: usize = "emSteps",
+        integrand: &'a Robj = "G",
+    }
+}
 
 fn run_scheme(
-    session: &Session,
     runtime: &Runtime,
-    [seed, spec, settings]: [&Input; 3],
+    seed: Seed,
+    spec: &Spec,
+    settings: PmcList,
     scheme: &mut dyn Scheme,
-) -> Result<Value> {
-    let settings = Inputs {
-        sample_size: settings.field("N").count(),
-        iterations: settings.field("iterations").count(),
-        tolerance: settings.field("tolerance").number(),
-    };
-    let size = settings.sample_size;
-    let run = with_kernel(session, runtime, spec, |kernel| {
-        pmc::Pmc::new(scheme, settings).run(kernel, &mut seed.to_stream())
+) -> Result<Robj> {
+    let PmcList { sample_size, iterations, tolerance } = settings;
+    let fit = spec.with_kernel(runtime, None, |kernel| {
+        Pmc::new(scheme, Inputs { sample_size, iterations, tolerance }).run(kernel, &mut seed.to_stream())
     })?;
-    let records = &run.records;
+    let records = &fit.records;
     let trace = record!(
-        N = column(records, |_| size as f64),
-        perplexity = column(records, |r| r.perplexity),
-        ESS = column(records, |r| r.ess),
-        logEvidence = column(records, |r| r.log_evidence),
-        se = column(records, |r| r.log_evidence_error),
-        meanLogProposal = column(records, |r| r.mean_log_proposal),
-        power = column(records, |r| r.repairs.power),
-        regularised = column(records, |r| r.repairs.regularised as f64),
-        dropped = column(records, |r| r.repairs.dropped as f64)
-    );
-    Ok(record!(
-        sample = session.sample(runtime, spec, &run.last.sample)?,
-        labels = session.copy_vector(&run.last.labels)?,
-        parents = column(&run.last.parents, |&row| row as i32 + 1),
-        adapted = mixture_to_list(scheme.adapted()),
+        N = column(records, |_| sample_size as f64)?,
+        perplexity = column(records, |own| own.perplexity)?,
+        ESS = column(records, |own| own.ess)?,
+        logEvidence = column(records, |own| own.log_evidence)?,
+        se = column(records, |own| own.log_evidence_error)?,
+        meanLogProposal = column(records, |own| own.mean_log_proposal)?,
+        power = column(records, |own| own.repairs.power)?,
+        regularised = column(records, |own| own.repairs.regularised as f64)?,
+        dropped = column(records, |own| own.repairs.dropped as f64)?
+    )?;
+    record!(
+        sample = spec.sample_to_list(runtime, &fit.last.sample)?,
+        labels = doubles(&fit.last.labels)?,
+        parents = positions(&fit.last.parents)?,
+        adapted = mixture_to_list(scheme.adapted())?,
         trace = trace,
-        proposals = column(records, |r| mixture_to_list(&r.proposal)),
-        means = records.iter().flat_map(|r| r.mean.iter().copied()).collect::<Vec<f64>>(),
-        missed = run.missed,
-        ending = match run.ending {
+        proposals = records.iter().map(|own| mixture_to_list(&own.proposal)).collect::<Result<Vec<_>>>()?,
+        means = joined(records, |own| own.mean.as_slice())?,
+        missed = fit.missed.as_slice(),
+        ending = match fit.ending {
             Ending::Completed => "completed",
             Ending::Settled => "settled",
             Ending::Collapsed => "collapsed",
         }
-    ))
+    )
 }
 
-pub fn mixture_pmc(
-    session: &Session,
-    runtime: &Runtime,
-    seed: &Input,
-    spec: &Input,
-    settings: &Input,
-    scheme: &Input,
-    state: &Input,
-) -> Result<Value> {
-    let function = scheme.field("G");
-    let mut integrand = |points: Points| {
-        let theta = session.copy_matrix(points, spec.field("dimnames"))?;
-        session.call(function, theta.into(), |values| stack(&[values.points()]))?
-    };
-    let mut scheme = MixtureScheme {
-        adapted: state.field("adapted").to_mixture(runtime)?,
-        defensive: state.field("start").to_mixture(runtime)?,
-        rules: MixtureRules {
-            rao_blackwell: scheme.field("raoBlackwell").flag(),
-            defensive: scheme.field("defensive").number(),
-            safeguard: scheme.field("safeguard").flag(),
-            adapt_df: scheme.field("adaptDf").flag(),
-            em_steps: scheme.field("emSteps").count(),
-        },
-        integrand: if function.given().is_some() { Some(&mut integrand) } else { None },
-    };
-    run_scheme(session, runtime, [seed, spec, settings], &mut scheme)
+/// `start` is the defensive part.
+#[extendr]
+fn mixture_pmc(
+    options: Options,
+    seed: Seed,
+    spec: Spec,
+    settings: PmcList,
+    scheme: SchemeList,
+    adapted: Mit,
+    start: Mit,
+) -> Robj {
+    options.run(|runtime| {
+        let SchemeList { rao_blackwell, defensive, safeguard, adapt_df, em_steps, integrand } = scheme;
+        let mut call = |points: Points| {
+            let result = shim::call(integrand, &Output::copy_of(points, spec.dimnames)?.into())?;
+            stack(&[read_result::<Reals>(&result)?.points()])
+        };
+        let mut scheme = MixtureScheme {
+            adapted: adapted.to_mixture(runtime)?,
+            defensive: start.to_mixture(runtime)?,
+            rules: MixtureRules { rao_blackwell, defensive, safeguard, adapt_df, em_steps },
+            integrand: if integrand.is_null() { None } else { Some(&mut call) },
+        };
+        run_scheme(runtime, seed, &spec, settings, &mut scheme)
+    })
 }
 
-pub fn walk_pmc(
-    session: &Session,
-    runtime: &Runtime,
-    seed: &Input,
-    spec: &Input,
-    settings: &Input,
-    scheme: &Input,
-    state: &Input,
-) -> Result<Value> {
-    let rao_blackwell = match scheme.field("raoBlackwell").text() {
-        "double" => RaoBlackwell::Double,
-        "single" => RaoBlackwell::Single,
-        _ => RaoBlackwell::None,
-    };
-    let particles = Sample {
-        draws: stack(&[state.field("draws").points()])?,
-        log_weights: state.field("logWeights").reals().to_vec(),
-    };
-    let mut scheme = WalkScheme::new(state.field("adapted").to_mixture(runtime)?, rao_blackwell, particles);
-    run_scheme(session, runtime, [seed, spec, settings], &mut scheme)
+/// The `particles` are on the free scale.
+#[extendr]
+fn walk_pmc(
+    options: Options,
+    seed: Seed,
+    spec: Spec,
+    settings: PmcList,
+    rao_blackwell: &str,
+    steps: Mit,
+    particles: WeightedSample,
+) -> Robj {
+    options.run(|runtime| {
+        let rao_blackwell = match rao_blackwell {
+            "double" => RaoBlackwell::Double,
+            "single" => RaoBlackwell::Single,
+            _ => RaoBlackwell::None,
+        };
+        let particles = Sample {
+            draws: stack(&[particles.draws.points()])?,
+            log_weights: particles.log_weights.values.to_vec(),
+        };
+        let mut scheme = WalkScheme::new(steps.to_mixture(runtime)?, rao_blackwell, particles);
+        run_scheme(runtime, seed, &spec, settings, &mut scheme)
+    })
 }
 
-/// Cells and modes are counted from one.
-pub fn grid_basins(
-    _: &Session,
-    _: &Runtime,
-    heights: &Input,
-    side: &Input,
-    neighbours: &Input,
-) -> Result<Value> {
-    let found = find_basins(heights.reals(), side.count(), neighbours.count());
-    Ok(record!(
-        modes = column(&found.modes, |&cell| cell as i32 + 1),
-        basins = column(&found.basins, |basin| basin.map_or(NA_INTEGER, |mode| mode as i32 + 1))
-    ))
+#[extendr]
+fn grid_basins(heights: Reals, side: usize, neighbours: usize) -> Robj {
+    boundary(|| {
+        let found = find_basins(heights.values, side, neighbours);
+        record!(
+            modes = positions(&found.modes)?,
+            basins = integer_column(&found.basins, |basin| basin.map_or(i32::na(), |mode| mode as i32 + 1))?
+        )
+    })
+}
+
+extendr_module! {
+    mod pmc;
+    fn mixture_pmc;
+    fn walk_pmc;
+    fn grid_basins;
 }

@@ -1,73 +1,91 @@
-//! Programs as R's lists, and the entry point that runs them.
+//! Programs as R's lists, and the entry points that run them.
 
-use crate::input::Input;
-use crate::session::Session;
-use crate::value::{Value, record};
+use crate::arguments::{Ints, Reals};
+use crate::boundary::boundary;
+use crate::record::{ListOf, records};
+use crate::results::{Output, doubles, integer_column, positions, record};
+use crate::session::Options;
 use admitr_engine::error::Result;
-use admitr_engine::memory;
 use admitr_engine::program::{Program, run_paths};
-use admitr_engine::threads::Runtime;
+use extendr_api::prelude::*;
 
-impl<'a> Input<'a> {
-    pub fn to_program(&self) -> Program<'a> {
-        let [code, summands, outputs] =
-            ["code", "summands", "outputs"].map(|name| self.field(name).integers().into());
-        let [dim, registers] = ["dim", "registers"].map(|name| self.field(name).count());
-        Program { dim, registers, code, summands, outputs, constants: self.field("constants").reals().into() }
-    }
-
-    /// Those of a list for which there is room. R runs the others when the engine leaves it their rows.
-    pub fn copy_programs(&self) -> Vec<Program<'static>> {
-        self.elements().flat_map(|list| list.to_program().copy()).collect()
+records! {
+    struct ProgramList<'a> {
+        dim: usize,
+        registers: usize,
+        code: Ints<'a>,
+        summands: Ints<'a>,
+        constants: Reals<'a>,
+        outputs: Ints<'a>,
     }
 }
 
-pub fn program_to_list(program: Program) -> Value {
+impl<'a> ProgramList<'a> {
+    pub fn to_program(&self) -> Program<'a> {
+        let [code, summands, outputs] = [self.code, self.summands, self.outputs].map(|own| own.0.into());
+        Program {
+            dim: self.dim,
+            registers: self.registers,
+            code,
+            summands,
+            outputs,
+            constants: self.constants.values.into(),
+        }
+    }
+}
+
+/// Those for which there is room. R runs the others when the engine leaves it their rows.
+pub fn copy_programs(programs: &ListOf<ProgramList>) -> Vec<Program<'static>> {
+    programs.0.iter().flat_map(|list| list.to_program().copy()).collect()
+}
+
+/// `NULL` for none.
+pub fn program_to_list(program: Option<Program>) -> Result<Robj> {
+    let Some(program) = program else { return Ok(Robj::default()) };
+    let integers = |values: &[i32]| integer_column(values, |&value| value);
     record!(
         cost = program.cost(),
         dim = program.dim,
         registers = program.registers,
-        code = program.code.into_owned(),
-        summands = program.summands.into_owned(),
-        constants = program.constants.into_owned(),
-        outputs = program.outputs.into_owned()
+        code = integers(&program.code)?,
+        summands = integers(&program.summands)?,
+        constants = doubles(&program.constants)?,
+        outputs = integers(&program.outputs)?
     )
 }
 
-/// `NULL` if there is no room for it.
-pub fn bind_program(_: &Session, _: &Runtime, program: &Input, point: &Input, data: &Input) -> Result<Value> {
-    Ok(program
-        .to_program()
-        .specialise(point.reals(), data.reals())
-        .ok()
-        .flatten()
-        .map_or(Value::Null, program_to_list))
+/// The program with its last inputs fixed at `data`, or `NULL` if there is no room for it.
+#[extendr]
+fn specialise_program(program: ProgramList, point: Reals, data: Reals) -> Robj {
+    boundary(|| program_to_list(program.to_program().specialise(point.values, data.values).ok().flatten()))
 }
 
-/// The values, and slopes if the programs have them. Rows are counted from one.
-pub fn run_programs(
-    session: &Session,
-    runtime: &Runtime,
-    programs: &Input,
-    points: &Input,
-    dimnames: &Input,
-) -> Result<Value> {
-    let programs: Vec<Program> = programs.elements().map(Input::to_program).collect();
-    let (points, has_gradient) = (points.points(), programs.first().is_some_and(Program::has_gradient));
-    let mut values = session.vector(points.len())?;
-    let mut slopes = if has_gradient {
-        session.matrix(points.len(), points.dim(), dimnames)?
-    } else {
-        session.vector(0)?
-    };
-    values.reals_mut().fill(f64::NAN);
-    let left = run_paths(runtime, &programs, points, values.reals_mut(), slopes.reals_mut())?;
-    let from_one = |rows: Vec<usize>| memory::collect(rows.into_iter().map(|row| row as i32 + 1));
-    Ok(record!(
-        values = values,
-        slopes = slopes,
-        offPath = from_one(left.off_path)?,
-        unsure = from_one(left.unsure)?,
-        onKink = from_one(left.on_kink)?
-    ))
+/// The values, and the gradient if the programs have it.
+#[extendr]
+fn run_programs(options: Options, programs: ListOf<ProgramList>, points: Reals, dimnames: &Robj) -> Robj {
+    options.run(|runtime| {
+        let programs: Vec<Program> = programs.0.iter().map(ProgramList::to_program).collect();
+        let (points, has_gradient) = (points.points(), programs.first().is_some_and(Program::has_gradient));
+        let mut values = Output::vector(points.len())?;
+        let mut gradient = if has_gradient {
+            Output::matrix(points.len(), points.dim(), dimnames)?
+        } else {
+            Output::vector(0)?
+        };
+        values.values().fill(f64::NAN);
+        let left = run_paths(runtime, &programs, points, values.values(), gradient.values())?;
+        record!(
+            values = values,
+            gradient = gradient,
+            offPath = positions(&left.off_path)?,
+            unsure = positions(&left.unsure)?,
+            onKink = positions(&left.on_kink)?
+        )
+    })
+}
+
+extendr_module! {
+    mod program;
+    fn specialise_program;
+    fn run_programs;
 }

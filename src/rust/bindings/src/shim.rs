@@ -1,239 +1,114 @@
-//! R's objects behind the guard of `src/entrypoint.c`, which stops R's jumps at the border.
+//! What extendr 0.9 cannot do safely, behind the guard of `src/entrypoint.c`: callbacks, interrupts, and vectors of
+//! any size.
 //!
-//! extendr's `Robj` is not used. Its constructors and setters allocate with no guard, its slices
-//! are writable, and its table of protected objects grows by an R allocation under a lock.
+//! R leaves a failed allocation or a callback by a jump, which would skip Rust's destructors. The guard stops it,
+//! and R resumes it once no Rust frame is left. Only R's thread may call these, which an `Robj` argument proves.
 
-use crate::input::{Data, Input};
 use admitr_engine::error::{Error, Result};
-use admitr_engine::memory;
 use extendr_api::SEXP;
+use extendr_api::prelude::*;
 use std::cell::Cell;
-use std::ffi::{CStr, CString, c_char, c_int, c_void};
-use std::marker::PhantomData;
+use std::ffi::{c_int, c_void};
 use std::ptr::{null, null_mut};
-
-/// R's codes for the types that the engine exchanges.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Type {
-    Null = 0,
-    Logical = 10,
-    Integer = 13,
-    Real = 14,
-    Strings = 16,
-    List = 19,
-}
-
-#[repr(C)]
-struct View {
-    object: SEXP,
-    index: isize,
-    code: c_int,
-    length: isize,
-    columns: isize,
-    data: *const c_void,
-    name: *const c_char,
-}
-
-#[repr(C)]
-struct Order {
-    code: c_int,
-    length: isize,
-    columns: isize,
-    dimnames: SEXP,
-    cell: SEXP,
-    data: *mut c_void,
-}
 
 #[allow(improper_ctypes, reason = "SEXP points to an opaque type, which is never read here")]
 unsafe extern "C" {
-    fn admitr_view(view: *mut View) -> c_int;
-    fn admitr_allocate(order: *mut Order) -> c_int;
-    fn admitr_set_string(strings: SEXP, index: isize, text: *const c_char) -> c_int;
-    fn admitr_set_attribute(object: SEXP, name: *const c_char, value: SEXP) -> c_int;
-    fn admitr_set_element(list: SEXP, index: isize, value: SEXP) -> c_int;
-    fn admitr_call(function: SEXP, argument: SEXP) -> SEXP;
+    fn admitr_view(vector: SEXP, data: *mut *const c_void) -> c_int;
+    fn admitr_allocate(is_real: c_int, rows: isize, columns: isize, dimnames: SEXP, out: *mut SEXP) -> c_int;
+    fn admitr_call(function: SEXP, argument: SEXP, out: *mut SEXP) -> c_int;
+    fn admitr_check_room() -> c_int;
     fn admitr_check_interrupt() -> c_int;
-    fn admitr_object(cell: SEXP) -> SEXP;
-    fn admitr_release(cell: SEXP);
-    fn admitr_null() -> SEXP;
     fn admitr_jump_notice() -> SEXP;
 }
 
-/// An object that R keeps alive for `'a`. It is not `Send`, so its holder is on R's thread.
-#[repr(transparent)]
-#[derive(Clone, Copy)]
-pub struct Object<'a>(SEXP, PhantomData<&'a ()>);
-
-/// An object that Rust keeps from the garbage collector until this is dropped.
-pub struct Held {
-    cell: SEXP,
-    kind: Type,
-    /// The numbers of a vector that no R code has seen yet. Otherwise `len` is zero.
-    data: *mut c_void,
-    len: usize,
+thread_local! {
+    /// After a jump the guard refuses all else, which would overwrite that jump.
+    static HAS_JUMPED: Cell<bool> = const { Cell::new(false) };
 }
 
-impl Held {
-    pub fn object(&self) -> Object<'_> {
-        // SAFETY: the cell is live until `drop`.
-        Object(unsafe { admitr_object(self.cell) }, PhantomData)
-    }
-
-    /// Gives the object up. R must get it before anything else is allocated.
-    pub fn into_result(self) -> Object<'static> {
-        Object(self.object().0, PhantomData)
-    }
-
-    pub fn reals_mut(&mut self) -> &mut [f64] {
-        assert!(self.kind == Type::Real);
-        // SAFETY: R made a double vector of this length, and only `self` refers to it.
-        unsafe { slice_mut(self.data, self.len) }
-    }
-
-    pub fn integers_mut(&mut self) -> &mut [i32] {
-        assert!(matches!(self.kind, Type::Integer | Type::Logical));
-        // SAFETY: as above. R stores both of these types as integers.
-        unsafe { slice_mut(self.data, self.len) }
-    }
+pub fn check_jump() -> Result<()> {
+    if HAS_JUMPED.get() { Err(Error::Stopped) } else { Ok(()) }
 }
 
-impl Drop for Held {
-    fn drop(&mut self) {
-        // SAFETY: the cell is live, and unlinking it allocates nothing.
-        unsafe { admitr_release(self.cell) }
-    }
+fn guarded(step: impl FnOnce() -> c_int) -> Result<()> {
+    check_jump()?;
+    HAS_JUMPED.set(step() == 0);
+    check_jump()
 }
 
-/// R gives an empty vector no valid address.
-unsafe fn slice<'a, T>(data: *const c_void, len: usize) -> &'a [T] {
-    // SAFETY: the caller vouches for `len` values at `data`.
-    if len == 0 { &[] } else { unsafe { std::slice::from_raw_parts(data.cast(), len) } }
+/// What R must be given if it has a jump to resume.
+pub fn take_jump() -> Option<Robj> {
+    // SAFETY: the notice lives as long as the process.
+    HAS_JUMPED.take().then(|| unsafe { Robj::from_sexp(admitr_jump_notice()) })
 }
 
-unsafe fn slice_mut<'a, T>(data: *mut c_void, len: usize) -> &'a mut [T] {
-    // SAFETY: the caller vouches for `len` values at `data`, and for having them alone.
-    if len == 0 { &mut [] } else { unsafe { std::slice::from_raw_parts_mut(data.cast(), len) } }
+pub fn check_interrupt() -> Result<()> {
+    // SAFETY: the engine polls its host on the calling thread only.
+    guarded(|| unsafe { admitr_check_interrupt() })
 }
 
-fn c_string(text: &str) -> CString {
-    CString::new(text.replace('\0', "")).expect("no NUL is left")
+/// Fails unless R has room for some small objects, which extendr allocates with no guard.
+pub fn check_room() -> Result<()> {
+    // SAFETY: only entry points call this.
+    guarded(|| unsafe { admitr_check_room() })
 }
 
-/// The way into R for one call. After a jump it refuses all else, which would overwrite that jump.
-pub struct Guard {
-    has_jumped: Cell<bool>,
-    on_r_thread: PhantomData<SEXP>,
+/// extendr's own call would print an error, and hide it and any warning from the user's handlers.
+pub fn call(function: &Robj, argument: &Robj) -> Result<Robj> {
+    let mut out = null_mut();
+    // SAFETY: both objects are live.
+    guarded(|| unsafe { admitr_call(function.get(), argument.get(), &mut out) })?;
+    // SAFETY: R has allocated nothing since it made the result.
+    Ok(unsafe { Robj::from_sexp(out) })
 }
 
-impl Guard {
-    /// Any object proves that this is R's thread.
-    pub fn new(_: Object) -> Self {
-        Self { has_jumped: Cell::new(false), on_r_thread: PhantomData }
-    }
+/// A double or integer vector, or with `shape` a matrix of so many columns and these names. It must be filled in.
+pub fn allocate(is_real: bool, rows: usize, shape: Option<(usize, &Robj)>) -> Result<Robj> {
+    let (mut out, columns) = (null_mut(), shape.map_or(-1, |(columns, _)| columns as isize));
+    // SAFETY: the names are live, and R itself refuses a bad size.
+    guarded(|| unsafe {
+        admitr_allocate(
+            is_real.into(),
+            rows as isize,
+            columns,
+            shape.map_or(null_mut(), |(_, names)| names.get()),
+            &mut out,
+        )
+    })?;
+    // SAFETY: as in `call`.
+    Ok(unsafe { Robj::from_sexp(out) })
+}
 
-    /// What R must be given if it has a jump to resume.
-    pub fn jump_notice(&self) -> Option<Object<'static>> {
-        // SAFETY: the notice lives as long as the process.
-        self.has_jumped.get().then(|| Object(unsafe { admitr_jump_notice() }, PhantomData))
-    }
+/// The numbers of a double vector, in place. extendr asks for a writable pointer, for which R copies data that
+/// it shares. After a jump there are none, and the boundary runs nothing.
+pub fn reals(vector: &Robj) -> Option<&[f64]> {
+    // SAFETY: R stores doubles.
+    vector.is_real().then(|| unsafe { view(vector) })
+}
 
-    pub fn null(&self) -> Object<'static> {
-        // SAFETY: so does R's NULL.
-        Object(unsafe { admitr_null() }, PhantomData)
-    }
+/// The same for integer and logical vectors.
+pub fn integers(vector: &Robj) -> Option<&[i32]> {
+    // SAFETY: R stores both as integers.
+    (vector.is_integer() || vector.is_logical()).then(|| unsafe { view(vector) })
+}
 
-    fn run(&self, guarded: impl FnOnce() -> c_int) -> Result<()> {
-        self.has_jumped.set(self.has_jumped.get() || guarded() == 0);
-        if self.has_jumped.get() { Err(Error::Stopped) } else { Ok(()) }
+unsafe fn view<T>(vector: &Robj) -> &[T] {
+    let mut data = null();
+    // SAFETY: the vector is live. R gives an empty one no valid address.
+    if vector.is_empty() || guarded(|| unsafe { admitr_view(vector.get(), &mut data) }).is_err() {
+        return &[];
     }
+    // SAFETY: the caller vouches for the type. R keeps the numbers as long as the vector, and copies a shared one
+    // before any change.
+    unsafe { std::slice::from_raw_parts(data.cast(), vector.len()) }
+}
 
-    pub fn check_interrupt(&self) -> Result<()> {
-        // SAFETY: a guard stays on R's thread.
-        self.run(|| unsafe { admitr_check_interrupt() })
+/// The elements of a list, for as long as the list itself is borrowed.
+pub fn elements(list: &Robj) -> Option<&[Robj]> {
+    let own = List::try_from(list).ok()?;
+    if own.is_empty() {
+        return Some(&[]);
     }
-
-    pub fn call(&self, function: Object, argument: Object) -> Result<Held> {
-        let mut cell = null_mut();
-        self.run(|| {
-            // SAFETY: both objects are live.
-            cell = unsafe { admitr_call(function.0, argument.0) };
-            c_int::from(!cell.is_null())
-        })?;
-        Ok(Held { cell, kind: Type::Null, data: null_mut(), len: 0 })
-    }
-
-    /// A vector, or with `shape` a matrix of so many columns and these names. Numbers must be filled in.
-    pub fn allocate(&self, kind: Type, rows: usize, shape: Option<(usize, Object)>) -> Result<Held> {
-        let mut order = Order {
-            code: kind as c_int,
-            length: rows as isize,
-            columns: shape.map_or(-1, |(columns, _)| columns as isize),
-            dimnames: shape.map_or(null_mut(), |(_, dimnames)| dimnames.0),
-            cell: null_mut(),
-            data: null_mut(),
-        };
-        // SAFETY: the names are live, and R itself refuses a bad size.
-        self.run(|| unsafe { admitr_allocate(&mut order) })?;
-        let len = rows * shape.map_or(1, |(columns, _)| columns);
-        Ok(Held { cell: order.cell, kind, data: order.data, len })
-    }
-
-    pub fn set_string(&self, strings: &Held, index: usize, text: &str) -> Result<()> {
-        let text = c_string(text);
-        // SAFETY: the object is live, and R checks its type and the index.
-        self.run(|| unsafe { admitr_set_string(strings.object().0, index as isize, text.as_ptr()) })
-    }
-
-    pub fn set_element(&self, list: &Held, index: usize, value: Object) -> Result<()> {
-        // SAFETY: both objects are live, and R checks the type and the index.
-        self.run(|| unsafe { admitr_set_element(list.object().0, index as isize, value.0) })
-    }
-
-    pub fn set_attribute(&self, owner: &Held, name: &CStr, value: Object) -> Result<()> {
-        // SAFETY: both objects are live.
-        self.run(|| unsafe { admitr_set_attribute(owner.object().0, name.as_ptr(), value.0) })
-    }
-
-    /// Takes every pointer that reading the object needs, so that R is not asked again.
-    pub fn read<'a>(&self, object: Object<'a>) -> Result<Input<'a>> {
-        Ok(self.read_at(object, -1)?.1)
-    }
-
-    fn read_at<'a>(&self, parent: Object<'a>, index: isize) -> Result<(&'a [u8], Input<'a>)> {
-        let mut view = View {
-            object: parent.0,
-            index,
-            code: 0,
-            length: 0,
-            columns: 1,
-            data: null(),
-            name: c"".as_ptr(),
-        };
-        // SAFETY: the object is live, and an index is within a list.
-        self.run(|| unsafe { admitr_view(&mut view) })?;
-        let (object, len) = (Object(view.object, PhantomData), view.length as usize);
-        let is = |kind: Type| view.code == kind as c_int;
-        // SAFETY: R ends a string with NUL, and keeps it as long as the object that holds it.
-        let bytes = |text: *const c_char| unsafe { CStr::from_ptr(text) }.to_bytes();
-        let data = if is(Type::Real) {
-            // SAFETY: R keeps the numbers as long as the object, and copies a shared one before any change.
-            Data::Reals(unsafe { slice(view.data, len) })
-        } else if is(Type::Integer) || is(Type::Logical) {
-            // SAFETY: as above.
-            Data::Integers(unsafe { slice(view.data, len) })
-        } else if is(Type::Strings) && len == 1 {
-            Data::Text(bytes(view.data.cast()))
-        } else if is(Type::List) {
-            let mut elements = memory::with_capacity(len)?;
-            for index in 0..view.length {
-                elements.push(self.read_at(object, index)?);
-            }
-            Data::List(elements)
-        } else if is(Type::Null) {
-            Data::Null
-        } else {
-            Data::Opaque
-        };
-        Ok((bytes(view.name), Input::new(object, data, view.columns as usize)))
-    }
+    // SAFETY: the slice points into R's list, which `list` keeps alive too.
+    Some(unsafe { &*std::ptr::from_ref(own.as_slice()) })
 }

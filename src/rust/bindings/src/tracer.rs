@@ -1,57 +1,65 @@
 //! The entry points by which R's tracer adds to a tape. Each returns `NULL` once the tape is full.
 
-use crate::input::Input;
-use crate::payload::{decode, from_terms};
+use crate::arguments::Reals;
+use crate::boundary::{as_failure, boundary};
+use crate::payload::{Operand, count_traced, decode, terms_to_vector};
 use crate::program::program_to_list;
-use crate::session::Session;
-use crate::value::Value;
+use crate::record::ListOf;
+use crate::results::{column, record};
+use crate::shim;
 use admitr_engine::error::Result;
 use admitr_engine::memory;
 use admitr_engine::program::{Graph, Op, Reduction, Tape, Term, TermMatrix};
-use admitr_engine::threads::Runtime;
-use std::cell::RefCell;
+use extendr_api::prelude::*;
 
-thread_local! {
-    /// The traces in progress, the innermost last. Lazy data may hold a fit, which a trace then sets off.
-    /// A finished tape leaves its place empty until its trace ends.
-    static TAPES: RefCell<Vec<Option<Tape>>> = const { RefCell::new(Vec::new()) };
-}
+/// Each trace has its own. It is emptied when the trace ends, since R's collector cannot see its size.
+type TapePointer = ExternalPtr<Option<Tape>>;
 
-fn extend(is_truth: bool, work: impl FnOnce(&mut Tape) -> Result<Vec<Term>>) -> Result<Value> {
-    TAPES.with_borrow_mut(|tapes| {
-        let tape = tapes.last_mut().and_then(Option::as_mut).expect("a trace in progress");
+fn extend<'a>(
+    tape: &mut TapePointer,
+    operands: impl IntoIterator<Item = &'a Operand<'a>>,
+    is_truth: bool,
+    work: impl FnOnce(&mut Tape) -> Result<Vec<Term>>,
+) -> Robj {
+    boundary(|| {
+        if operands.into_iter().any(|operand| matches!(operand, Operand::Other)) {
+            return record!(kind = "notReal").map(as_failure);
+        }
+        let tape = Option::as_mut(tape).expect("a trace in progress");
         let terms = work(tape)?;
-        let numbers = from_terms(&mut tape.graph, terms, is_truth)?;
-        tape.graph.check_memory()?;
-        Ok(if tape.graph.is_full() { Value::Null } else { numbers.into() })
+        terms_to_vector(&mut tape.graph, terms, is_truth)
     })
 }
 
-/// Starts a trace within so many others.
-pub fn trace_begin(_: &Session, _: &Runtime, point: &Input, depth: &Input) -> Result<Value> {
-    let tape = Tape::new(point.reals())?;
-    TAPES.with_borrow_mut(|tapes| {
-        tapes.truncate(depth.count());
-        tapes.push(Some(tape));
-    });
-    extend(false, |tape| memory::copy(&tape.inputs))
+#[extendr]
+fn tape_new(point: Reals) -> Robj {
+    boundary(|| {
+        let tape = Tape::new(point.values)?;
+        shim::check_room().map(|()| TapePointer::new(Some(tape)))
+    })
 }
 
-/// Frees all tapes but the first so many.
-pub fn trace_end(_: &Session, _: &Runtime, depth: &Input) -> Result<Value> {
-    TAPES.with_borrow_mut(|tapes| tapes.truncate(depth.count()));
-    Ok(Value::Null)
+#[extendr]
+fn tape_free(tape: &mut TapePointer) {
+    **tape = None;
+}
+
+/// The point as traced numbers.
+#[extendr]
+fn tape_inputs(tape: &mut TapePointer) -> Robj {
+    extend(tape, [], false, |tape| memory::copy(&tape.inputs))
 }
 
 /// How many numbers are traced, and how many of those are truth values.
-pub fn trace_kind(_: &Session, _: &Runtime, values: &Input) -> Result<Value> {
-    Ok(values.count_traced().to_vec().into())
+#[extendr]
+fn traced_counts(values: &Robj) -> Robj {
+    boundary(|| column(&count_traced(values), |&count| count as f64))
 }
 
 /// Applies `work` to the recycled elements of some vectors, of which none is empty.
 fn elementwise<'a>(
     graph: &mut Graph,
-    vectors: impl Iterator<Item = &'a Input<'a>>,
+    vectors: impl Iterator<Item = &'a Operand<'a>>,
     work: &dyn Fn(&mut Graph, &[Term]) -> Term,
 ) -> Result<Vec<Term>> {
     let vectors = vectors.map(|vector| vector.to_terms(graph)).collect::<Result<Vec<_>>>()?;
@@ -65,8 +73,8 @@ fn elementwise<'a>(
     memory::collect((0..len).map(at))
 }
 
-pub fn trace_apply(_: &Session, _: &Runtime, name: &Input, operands: &Input) -> Result<Value> {
-    let name = name.text();
+#[extendr]
+fn tape_apply(tape: &mut TapePointer, name: &str, operands: ListOf<Operand>) -> Robj {
     let op = Op::named(name);
     let work = |graph: &mut Graph, x: &[Term]| match (op, name) {
         (Some(Op::Within), _) => graph.within(x[0], graph.value(x[1]), graph.value(x[2])),
@@ -80,11 +88,12 @@ pub fn trace_apply(_: &Session, _: &Runtime, name: &Input, operands: &Input) -> 
         _ => panic!("no operation {name}"),
     };
     let is_truth = matches!(name, "<" | "<=" | "==" | "&" | "!" | "truth");
-    extend(is_truth, |tape| elementwise(&mut tape.graph, operands.elements(), &work))
+    extend(tape, &operands.0, is_truth, |tape| elementwise(&mut tape.graph, operands.0.iter(), &work))
 }
 
 /// The terms of a density, which a sum may take apart. One whose weight is zero is left out.
-pub fn trace_terms(_: &Session, _: &Runtime, weights: &Input, terms: &Input) -> Result<Value> {
+#[extendr]
+fn tape_terms(tape: &mut TapePointer, weights: ListOf<Operand>, terms: ListOf<Operand>) -> Robj {
     let work = |graph: &mut Graph, x: &[Term]| {
         let (weights, terms) = x.split_at(x.len() / 2);
         let parts = weights.iter().zip(terms).flat_map(|(&weight, &term)| match (weight, term) {
@@ -95,11 +104,12 @@ pub fn trace_terms(_: &Session, _: &Runtime, weights: &Input, terms: &Input) -> 
         let parts: Vec<_> = parts.collect();
         graph.weighted_sum(&parts, true)
     };
-    extend(false, |tape| elementwise(&mut tape.graph, weights.elements().chain(terms.elements()), &work))
+    let operands = weights.0.iter().chain(&terms.0);
+    extend(tape, operands.clone(), false, |tape| elementwise(&mut tape.graph, operands, &work))
 }
 
-fn reduction(name: &Input) -> Reduction {
-    match name.text() {
+fn reduction(name: &str) -> Reduction {
+    match name {
         "sum" => Reduction::Sum,
         "prod" => Reduction::Product,
         "min" => Reduction::Smallest,
@@ -109,29 +119,32 @@ fn reduction(name: &Input) -> Reduction {
 }
 
 /// Reduces each of so many equal runs of the values.
-pub fn trace_reduce(_: &Session, _: &Runtime, name: &Input, values: &Input, groups: &Input) -> Result<Value> {
-    extend(name.text() == "all", |tape| {
-        let terms = values.to_terms(&tape.graph)?;
-        let mut totals = Vec::new();
-        for run in terms.chunks(terms.len() / groups.count()) {
+#[extendr]
+fn tape_reduce(tape: &mut TapePointer, name: &str, values: Operand, groups: usize) -> Robj {
+    extend(tape, [&values], name == "all", |tape| {
+        let (terms, mut totals) = (values.to_terms(&tape.graph)?, Vec::new());
+        for run in terms.chunks(terms.len() / groups) {
             memory::push(&mut totals, tape.reduce(reduction(name), run)?)?;
         }
         Ok(totals)
     })
 }
 
-pub fn trace_accumulate(_: &Session, _: &Runtime, name: &Input, values: &Input) -> Result<Value> {
-    extend(false, |tape| tape.accumulate(reduction(name), &values.to_terms(&tape.graph)?))
+#[extendr]
+fn tape_accumulate(tape: &mut TapePointer, name: &str, values: Operand) -> Robj {
+    extend(tape, [&values], false, |tape| tape.accumulate(reduction(name), &values.to_terms(&tape.graph)?))
 }
 
 /// Both are double matrices that are not empty.
-pub fn trace_matrix(_: &Session, _: &Runtime, name: &Input, a: &Input, b: &Input) -> Result<Value> {
-    extend(false, |tape| {
-        let grid = |matrix: &Input| {
-            matrix.to_terms(&tape.graph).map(|terms| TermMatrix { terms, rows: matrix.points().len() })
+#[extendr]
+fn tape_matrix(tape: &mut TapePointer, name: &str, a: Operand, b: Operand) -> Robj {
+    extend(tape, [&a, &b], false, |tape| {
+        let matrix = |operand: &Operand| {
+            let Operand::Reals { rows, .. } = *operand else { panic!("expected a double matrix") };
+            operand.to_terms(&tape.graph).map(|terms| TermMatrix { terms, rows })
         };
-        let (a, b) = (grid(a)?, grid(b)?);
-        Ok(match name.text() {
+        let (a, b) = (matrix(&a)?, matrix(&b)?);
+        Ok(match name {
             "multiply" => tape.multiply(&a, &b)?.terms,
             "cholesky" => tape.cholesky(&a)?.terms,
             "backsolve" => tape.back_substitute(&a, &b)?.terms,
@@ -142,25 +155,47 @@ pub fn trace_matrix(_: &Session, _: &Runtime, name: &Input, a: &Input, b: &Input
 }
 
 /// The values at the traced point, to which the tape is then restricted.
-pub fn trace_pin(_: &Session, _: &Runtime, values: &Input) -> Result<Value> {
-    extend(false, |tape| {
-        let terms = values.to_terms(&tape.graph)?.into_iter().zip(values.reals());
+#[extendr]
+fn tape_pin(tape: &mut TapePointer, values: Reals) -> Robj {
+    extend(tape, [], false, |tape| {
+        let terms = Operand::Reals { values: values.values, rows: 1 }.to_terms(&tape.graph)?;
+        let is_truth = |x: f64| decode(x).is_some_and(|(_, is_truth)| is_truth);
         memory::collect(
-            terms.map(|(term, &x)| tape.pin(term, decode(x).is_some_and(|(_, is_truth)| is_truth)).into()),
+            terms.into_iter().zip(values.values).map(|(term, &x)| tape.pin(term, is_truth(x)).into()),
         )
     })
 }
 
-pub fn trace_require(_: &Session, _: &Runtime, conditions: &Input) -> Result<Value> {
-    extend(false, |tape| {
+#[extendr]
+fn tape_require(tape: &mut TapePointer, conditions: Operand) -> Robj {
+    extend(tape, [&conditions], false, |tape| {
         conditions.to_terms(&tape.graph)?.into_iter().for_each(|condition| tape.require(condition));
         Ok(Vec::new())
     })
 }
 
-/// The program that gives `result`.
-pub fn trace_finish(_: &Session, _: &Runtime, result: &Input, with_gradient: &Input) -> Result<Value> {
-    let tape = TAPES.with_borrow_mut(|tapes| tapes.last_mut()?.take()).expect("a trace in progress");
-    let result = result.to_terms(&tape.graph)?[0];
-    Ok(tape.finish(result, with_gradient.flag())?.map_or(Value::Null, program_to_list))
+/// The program that gives `result`, which is one double.
+#[extendr]
+fn tape_finish(tape: &mut TapePointer, result: Operand, with_gradient: bool) -> Robj {
+    boundary(|| {
+        let tape = tape.take().expect("a trace in progress");
+        let result = result.to_terms(&tape.graph)?[0];
+        program_to_list(tape.finish(result, with_gradient)?)
+    })
+}
+
+extendr_module! {
+    mod tracer;
+    fn tape_new;
+    fn tape_free;
+    fn tape_inputs;
+    fn traced_counts;
+    fn tape_apply;
+    fn tape_terms;
+    fn tape_reduce;
+    fn tape_accumulate;
+    fn tape_matrix;
+    fn tape_pin;
+    fn tape_require;
+    fn tape_finish;
 }

@@ -69,21 +69,11 @@ inspectCode <- function(code, found) {
   if (isNamespace(home) || !isNew(code, found)) {
     return()
   }
-  parts <- if (is.function(code)) c(as.list(formals(code)), list(body(code))) else list(code)
-  names <- setdiff(unlist(lapply(parts, all.names)), if (is.function(code)) names(formals(code)))
+  contents <- contentsOf(code)
+  names <- setdiff(contents$symbols, if (is.function(code)) names(formals(code)))
   lookUp(names, home, found, isRead = function(name) !is.function(code) || name %in% readBy(code))
-  for (leaf in unlist(lapply(parts, leavesOf))) {
-    if (is.character(leaf)) noteWords(leaf, home, found) else inspect(leaf, found)
-  }
-}
-
-# The strings and objects within code.
-leavesOf <- function(code) {
-  if (is.call(code) || is.pairlist(code)) {
-    unlist(lapply(as.list(code), leavesOf), recursive = FALSE)
-  } else if (!is.name(code) && !is.numeric(code) && !is.logical(code)) {
-    list(code)
-  }
+  noteWords(contents$strings, home, found)
+  for (object in contents$objects) inspect(object, found)
 }
 
 # The globals that future is sure of.
@@ -93,7 +83,7 @@ readBy <- function(f) {
 
 # A string may name a class, an option or a variable.
 noteWords <- function(words, home, found) {
-  words <- words[!is.na(words) & nzchar(words) & nchar(words, "bytes") < 256]
+  words <- namingStrings(words)
   fresh <- words[!words %in% found$words]
   lookUp(if (identical(home, globalenv())) fresh else words, home, found, isRead = function(name) FALSE)
   if (length(fresh) && length(found$words) < 1e4) found$words <- c(found$words, fresh)

@@ -162,8 +162,8 @@ dataRules <- function() {
 }
 
 compilerRules <- function() {
-  if (is.null(tracer$rules)) tracer$rules <- c(elementwiseRules(), vectorRules(), structuralRules(), dataRules())
-  tracer$rules
+  if (is.null(tracerCache$rules)) tracerCache$rules <- c(elementwiseRules(), vectorRules(), structuralRules(), dataRules())
+  tracerCache$rules
 }
 
 # The rows of the table in ?compileKernel.

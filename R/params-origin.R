@@ -1,10 +1,10 @@
 # Where a fit begins, and what it may spend.
 
 # The start that was given, or else the kernel's own, or NULL.
-startOf <- function(mu0, evaluate, max, isNeeded = TRUE) {
-  shapes <- attr(evaluate, "shapes", exact = TRUE)
+startOf <- function(mu0, kernel, max, isNeeded = TRUE) {
+  shapes <- kernel$shapes
   if (missing(mu0)) {
-    own <- attr(evaluate, "start", exact = TRUE)
+    own <- kernel$start
     checkSupplied(mu0 = isNeeded && is.null(own))
     return(if (isNeeded) checkStart(own(), max))
   }
@@ -13,13 +13,13 @@ startOf <- function(mu0, evaluate, max, isNeeded = TRUE) {
 
 # The `start` on the unconstrained scale, the `bounds`, any `names`, and any earlier `mit` with some `draws` of it.
 # `isGiven` says which of the bounds the user gave.
-originOf <- function(start, bounds, isGiven, mit, evaluate) {
-  bounds <- lapply(bounds, withFlatNames, attr(evaluate, "shapes", exact = TRUE))
-  if (is.null(mit)) coldOrigin(start, bounds, evaluate) else warmOrigin(start, bounds[isGiven], mit)
+originOf <- function(start, bounds, isGiven, mit, kernel) {
+  bounds <- lapply(bounds, withFlatNames, kernel$shapes)
+  if (is.null(mit)) coldOrigin(start, bounds, kernel) else warmOrigin(start, bounds[isGiven], mit)
 }
 
-coldOrigin <- function(start, bounds, evaluate) {
-  parameters <- parameterNames(names(start), evaluate, length(start))
+coldOrigin <- function(start, bounds, kernel) {
+  parameters <- parameterNames(names(start), kernel, length(start))
   if (anyDuplicated(names(start))) parameters <- names(start)
   bounds <- checkBounds(bounds$lower, bounds$upper, length(start), parameters = parameters)
   list(start = freeStart(start, bounds), bounds = bounds, names = names(start), searchFully = TRUE)

@@ -44,7 +44,7 @@ vcov.admitr_sample <- function(object, ...) {
   checkUnused(..., .harmless = "complete")
   sample <- checkSample(object, "object")
   names <- colnames(sample$draws)
-  matrix(unwrap(.Call(wrap__covariance, engineOptions(), sample)), length(names), dimnames = list(names, names))
+  matrix(unwrap(weighted_covariance(engineOptions(), sample)), length(names), dimnames = list(names, names))
 }
 
 #' @rdname coef.admitr_sample
@@ -117,7 +117,7 @@ asTable <- function(.table, .names, ...) {
 
 # A matrix with a row for each parameter.
 quantilesOf <- function(sample, probs) {
-  quantiles <- unwrap(.Call(wrap__quantiles, engineOptions(), sample$logWeights, sample$draws, probs))
+  quantiles <- unwrap(weighted_quantiles(engineOptions(), sample$logWeights, sample$draws, probs))
   matrix(quantiles, ncol = length(probs), byrow = TRUE, dimnames = list(colnames(sample$draws), percentNames(probs)))
 }
 

@@ -92,50 +92,6 @@ checkKernelValue <- function(value, n) {
   if (is.double(value)) value else as.double(value)
 }
 
-# A function of the matrix alone, with the extra arguments bound once.
-bindKernel <- function(KERNEL, extras) {
-  extras <- plainData(routeArguments(extras, list(KERNEL = KERNEL))$KERNEL)
-  call <- do.call(kernelCaller, extras, quote = TRUE)
-  evaluate <- function(theta) {
-    n <- nrow(theta)
-    checkKernelValue(call(KERNEL, theta), n)
-  }
-  # A kernel whose parameters depend on its data carries a function of them.
-  carried <- attr(KERNEL, "parameters", exact = TRUE)
-  if (is.function(carried)) carried <- do.call(carried, extras, quote = TRUE)
-  shapes <- attr(KERNEL, "shapes", exact = TRUE)
-  gradient <- attr(KERNEL, "gradient", exact = TRUE)
-  source <- traceSource(KERNEL, extras)
-  regression <- regressionOf(source$f, extras)
-  start <- function() if (length(shapes)) flatten(shapes) else glmStart(regression())
-  structure(
-    evaluate,
-    parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE), shapes = shapes,
-    regression = regression,
-    start = if (length(c(shapes, regression))) start,
-    slopes = if (length(gradient)) bindGradient(gradient, extras),
-    compiler = compilerFor(KERNEL, source, evaluate, isRegression = !is.null(regression))
-  )
-}
-
-# The gradient gets those of the data that it can take.
-bindGradient <- function(gradient, extras) {
-  offered <- dataArguments(gradient)
-  isTaken <- "..." %in% offered | c(names(extras), character(length(extras)))[seq_along(extras)] %in% c(offered, "")
-  call <- do.call(functionCaller, extras[isTaken], quote = TRUE)
-  function(theta) call(gradient, theta)
-}
-
-# A regression runs in the engine as it is, and a result then has nothing to say about compiling.
-compilerFor <- function(KERNEL, source, evaluate, isRegression) {
-  own <- attr(KERNEL, "compiler", exact = TRUE)
-  if (!is.null(own)) {
-    return(currentCompiler(own))
-  }
-  reason <- if (isRegression) "" else if (!isCompilingOn()) "`options(admitr.compile)` is FALSE"
-  newCompiler(source, evaluate, reason)
-}
-
 # A function of the draws that returns a double matrix, with a row for each draw.
 bindFunction <- function(G, extras = list()) {
   call <- do.call(functionCaller, plainData(routeArguments(extras, list(G = G))$G), quote = TRUE)
@@ -152,14 +108,4 @@ bindFunction <- function(G, extras = list()) {
     if (!is.double(values)) storage.mode(values) <- "double"
     values
   }
-}
-
-# The user's names, or else those that a bound kernel carries, or else k1, k2, ...
-parameterNames <- function(names, evaluate, d) {
-  carried <- attr(evaluate, "parameters", exact = TRUE)
-  shapes <- attr(evaluate, "shapes", exact = TRUE)
-  if (!is.null(shapes) && (length(carried) != d || isMisplaced(flatNames(names, shapes), carried))) {
-    stopArgument("KERNEL", "has the parameters ", formatNames(carried), ". Give it those, in that order.")
-  }
-  completeNames(if (is.null(names) && length(carried) == d) carried else names, d)
 }

@@ -56,21 +56,3 @@ failOnRead <- function(name, error, env) {
   force(error)
   makeActiveBinding(name, function() stop(error), env)
 }
-
-# The environment in which `name` is found from `from`, unless it is a package's.
-ownerOf <- function(name, from) {
-  if (isNamespace(from) || identical(from, baseenv()) || identical(from, emptyenv())) {
-    return(NULL)
-  }
-  if (exists(name, from, inherits = FALSE)) from else ownerOf(name, parent.env(from))
-}
-
-# The names that a function may look up outside itself, its S3 methods among them.
-namesIn <- function(f) {
-  code <- as.call(c(quote(`{`), Filter(is.language, formals(f)), list(body(f))))
-  strings <- function(code) if (is.call(code)) unlist(lapply(as.list(code), strings)) else if (is.character(code)) code
-  names <- setdiff(c(all.names(code), strings(code)), "")
-  names <- names[nchar(names) < 256]
-  visible <- union(ls(globalenv()), ls(environment(f)))
-  union(names, visible[sub("[.][^.]*$", "", visible) %in% names])
-}

@@ -60,9 +60,9 @@ freePoints <- function(points, bounds) {
   if (is.null(bounds[["lower"]])) {
     return(list(points = points, logJacobian = 0))
   }
-  unwrap(.Call(wrap__free_points, engineOptions(), bounds, points))
+  unwrap(free_points(bounds, points))
 }
 
 constrainPoints <- function(points, bounds) {
-  unwrap(.Call(wrap__constrain_points, engineOptions(), bounds, points))
+  unwrap(constrain_points(engineOptions(), bounds, points))
 }

@@ -29,7 +29,7 @@ newCompiler <- function(source, evaluate, reason = NULL) {
 }
 
 runPrograms <- function(programs, theta) {
-  unwrap(.Call(wrap__run_programs, engineOptions(), programs, theta, list(NULL, colnames(theta))))
+  unwrap(run_programs(engineOptions(), programs, theta, list(NULL, colnames(theta))))
 }
 
 # The `values` of a batch, and the rows that are `left` to R. New paths are traced on the way.

@@ -80,7 +80,7 @@ viewSample <- function(sample, columns, count = 2000) {
   w <- weights(sample)
   draws <- sample$draws[w > 0, columns, drop = FALSE]
   w <- w[w > 0]
-  quantiles <- unwrap(.Call(wrap__quantiles, engineOptions(), log(w), draws, c(0.001, 0.25, 0.75, 0.999)))
+  quantiles <- unwrap(weighted_quantiles(engineOptions(), log(w), draws, c(0.001, 0.25, 0.75, 0.999)))
   quantiles <- matrix(quantiles, 4)
   range <- apply(quantiles[c(1, 4), , drop = FALSE], 2, paddedRange)
   marginal <- function(j) {

@@ -3,7 +3,7 @@
 machineFacts <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
-  list2env(unwrap(.Call(wrap__machine, list(threads = 1, simd = ""))), machineFacts)
+  list2env(unwrap(machine_facts()), machineFacts)
 }
 
 threadCount <- function() {
@@ -48,7 +48,7 @@ unwrap <- function(result, columns = NULL) {
     return(result)
   }
   switch(result$kind,
-    jump = .Call(wrap__resume),
+    jump = .External(resume_jump),
     memory = abort("too_large", "There is no room for another ", formatBytes(result$bytes), ". Use fewer draws."),
     infinite = abort(
       "bad_kernel", "`KERNEL` returned +Inf at ", formatPoint(result$point), ". A log-kernel must be finite or -Inf: ",
@@ -62,7 +62,7 @@ unwrap <- function(result, columns = NULL) {
       "`t(t(theta) - mu)`, and for a test such as any() that rejects all rows at once. Random draws from a seed that ",
       "is restored must be the same for every row. Or write it for one point, and wrap it in asKernel()."
     ),
-    slope = abort(
+    gradient = abort(
       "bad_kernel", "`gradient` is wrong for `", columns[result$parameter], "`: it gives ",
       formatNumber(result$given, 6), " where differences of `logDensity` give ", formatNumber(result$found, 6),
       ". Correct it, or leave it out. The error's `point` says where.",

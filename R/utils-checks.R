@@ -113,7 +113,7 @@ checkStart <- function(mu0, max = limits$dFitted) {
 # Refuses at once a call that would hold this many doubles.
 checkMemory <- function(doubles, name) {
   bytes <- 8 * doubles
-  fits <- function() unwrap(.Call(wrap__memory_fits, engineOptions(), bytes))
+  fits <- function() memory_fits(bytes)
   if (bytes < 2^26 || fits()) {
     return(invisible())
   }

@@ -14,13 +14,13 @@ gradientPrograms <- function(compiler) {
 
 # What the engine can differentiate by itself: `programs` or a `regression`, with the `places` of its
 # parameters among the caller's where the orders differ. `reason` says why there is neither.
-gradientSource <- function(evaluate, parameters) {
+gradientSource <- function(kernel, parameters) {
   placesOf <- function(own) if (setequal(own, parameters) && !identical(own, parameters)) match(own, parameters)
-  design <- attr(evaluate, "regression", exact = TRUE)
+  design <- kernel$regression
   if (!is.null(design)) {
     return(list(regression = design(), places = placesOf(design()$parameters)))
   }
-  compiler <- attr(evaluate, "compiler", exact = TRUE)
+  compiler <- kernel$compiler
   programs <- gradientPrograms(compiler)
   if (is.character(programs)) {
     return(list(reason = paste("its gradient was not compiled, as", programs)))
@@ -29,8 +29,8 @@ gradientSource <- function(evaluate, parameters) {
 }
 
 # The author's gradient for the engine, or NULL. A row at which it fails is NaN, unless the request `isStrict`.
-slopesForEngine <- function(evaluate) {
-  slopes <- attr(evaluate, "slopes", exact = TRUE)
+gradientForEngine <- function(kernel) {
+  slopes <- kernel$gradient
   if (is.null(slopes)) {
     return(NULL)
   }
@@ -70,10 +70,10 @@ gradientOfRows <- function(gradient, shapes, vectorized) {
 }
 
 # The engine's options for a run that may anneal, and then says so if it has no gradient.
-annealingOptions <- function(progress, evaluate, parameters) {
+annealingOptions <- function(progress, kernel, parameters) {
   c(engineOptions(progress), onNoGradient = function(nothing) {
-    source <- gradientSource(evaluate, parameters)
-    why <- if (length(source$programs) || length(attr(evaluate, "slopes", exact = TRUE))) {
+    source <- gradientSource(kernel, parameters)
+    why <- if (length(source$programs) || length(kernel$gradient)) {
       "The one that it has is missing at many points with mass, as when its branches make too many paths"
     } else {
       paste("It was not compiled:", source$reason)

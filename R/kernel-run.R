@@ -1,0 +1,85 @@
+# A run of the engine on a kernel.
+
+# All that the engine needs to know of a kernel. `bounds` is any list with `lower` and `upper`.
+# `report` is given the findings at the end of each run.
+kernelSpec <- function(kernel, parameters = NULL, bounds = list(), report = warnFindings) {
+  compiler <- kernel$compiler
+  # A kernel from compileKernel() reorders its columns itself, which its programs do not.
+  isReordered <- length(compiler$names) && !is.null(parameters) && !identical(parameters, compiler$names)
+  if (isReordered) compiler <- newCompiler(NULL, kernel$evaluate, "")
+  guard <- newGuard(kernel$evaluate, compiler, bounds[names(bounds) %in% c("lower", "upper")])
+  list(
+    evaluate = function(theta) answerEngine(guard, theta, FALSE),
+    probe = function(theta) answerEngine(guard, theta, TRUE),
+    findGradient = function(nothing) gradientSource(kernel, parameters), gradient = gradientForEngine(kernel),
+    regression = nativeDesign(kernel, parameters), isRowWise = "rowWise" %in% kernel$guarantees,
+    isAccurate = "accurate" %in% kernel$guarantees,
+    dimnames = if (!is.null(parameters)) list(NULL, parameters), lower = bounds[["lower"]], upper = bounds[["upper"]],
+    onFindings = function(findings) guard$findings <- findings, guard = guard, report = report
+  )
+}
+
+# The design of a regression that the engine can evaluate with no call to R, which any other names would need.
+nativeDesign <- function(kernel, parameters) {
+  design <- kernel$regression
+  design <- if (!is.null(design) && !is.null(parameters) && isCompilingOn()) design()
+  if (length(design) && identical(design$parameters, parameters)) design[setdiff(names(design), c("layout", "cases"))]
+}
+
+# The value of `call(spec)`, a call of the engine. If a program turns out to be wrong, it is made again in R.
+runKernel <- function(spec, call) {
+  guard <- spec$guard
+  on.exit(releaseGenerator(guard))
+  # Those of compileKernel() wait for the first batch, whose columns it checks.
+  spec["programs"] <- list(if (is.null(guard$compiler$dim)) guard$compiler$programs)
+  list2env(list(findings = NULL, programsSent = length(spec$programs), rowsInR = 0), guard)
+  if (guard$programsSent > 0) list2env(list(hasWorked = TRUE, isFirstCall = FALSE), guard)
+  result <- call(spec)
+  hasFailed <- inherits(result, "admitr_failure")
+  failure <- if (hasFailed) result$kind else "none"
+  if (failure == "jump") unwrap(result)
+  if (guard$programsSent > 0 && !programsHeld(guard, spec$dimnames, failure == "mixed")) {
+    abandon(guard$compiler)
+    return(runKernel(spec, call))
+  }
+  if (failure == "infinite") result$advice <- stableForms(guard$compiler$source$f, isCertain = FALSE)
+  if (failure == "failed") raiseKernelError(guard, result$point, spec$dimnames[[2]])
+  if (!is.null(guard$findings)) {
+    guard$findings <- findingsOf(guard, spec$dimnames[[2]])
+    (if (hasFailed && identical(spec$report, identity)) warnFindings else spec$report)(guard$findings)
+  }
+  unwrap(result, spec$dimnames[[2]])
+}
+
+# The engine's report, with what only R knows.
+findingsOf <- function(guard, parameters) {
+  found <- guard$findings
+  newFindings(
+    found$evaluations, found$trouble, found$missingPoint, if (found$hasWarned) guard$nanWarning,
+    completeNames(parameters, max(0, found$excluded))[found$excluded], found$isNoisy, found$looksLikeDensity,
+    if (length(found$noisePoint)) list(point = found$noisePoint, advice = stableForms(guard$compiler$source$f)),
+    compilationOf(guard$compiler, guard$rowsInR)
+  )
+}
+
+# Whether the programs agree with R on the draws that the result leans on most.
+programsHeld <- function(guard, dimnames, seemsMixed) {
+  programs <- guard$compiler$programs
+  if (length(programs) == 0 || seemsMixed) {
+    return(FALSE)
+  }
+  points <- matrix(as.double(guard$findings$keyDraws), ncol = programs[[1]]$dim, dimnames = dimnames)
+  if (length(guard$compiler$names)) colnames(points) <- guard$compiler$names
+  agreesWithR(programs, guard$compiler$evaluate, points)
+}
+
+# The log-kernel at each row, under the whole contract. Give `logProposal` if the rows are draws.
+kernelValues <- function(spec, points, logProposal = NULL) {
+  runKernel(spec, function(spec) evaluate_kernel(engineOptions(), spec, points, logProposal))
+}
+
+evaluateKernel <- function(spec, points) {
+  values <- kernelValues(spec, points)
+  if (max(values) == -Inf) abort("no_support", "`KERNEL` is not finite anywhere in this range. Choose another.")
+  values
+}
