@@ -23,21 +23,21 @@
 #'    metric of the moves, and past 64 parameters it costs d, not d^2, a step. Beside a wall of
 #'    `-Inf` the reference follows the draws alone, and shrinks until enough of it is inside.
 #' 3. A pilot fixes the powers, the steps and the number of moves.
-#' 4. 32 independent groups of particles cross from the reference to the target. Each
+#' 4. In a run, 32 independent groups of particles are tempered from the reference to the target. Each
 #'    resamples within itself, and its evidence is unbiased. Steps are jittered, and shrink
 #'    where the gradient is steep, as in a funnel's neck. Without a gradient the moves are
 #'    Crank-Nicolson proposals, and only the warm-up takes differences.
-#' 5. All groups can lack the same tail, such as a funnel's neck. The last moves therefore
-#'    measure how slowly particles leave it. If they may have had too few moves to fill it,
-#'    steps 3 and 4 are repeated with enough, at most three times. A very slow tail gets fewer
-#'    particles, 1,024 at least, and each then gives several rows of `sample`.
-#' 6. If the groups disagree, step 4 is repeated with four times the moves, at most twice.
+#' 5. Trial runs of 1,024 particles test the pilot's plan. If the groups disagree, the moves are
+#'    multiplied by four, at most twice. All groups can also lack the same tail, such as a funnel's neck, so the
+#'    last moves measure how slowly particles leave it. If they were too few to fill it, the pilot is repeated,
+#'    at most three times. A very slow tail gets fewer particles, 1,024 at least, and each then gives several
+#'    rows of `sample`.
+#' 6. The reported run comes after the last decision, and is kept whatever it shows. No run is
+#'    selected on its own weights, which would bias the evidence.
 #'
 #' The particles of a group share ancestors, so `sample` carries its
 #' [groups][weightedSample], and every standard error comes from the spread between them.
-#' Runs that show trouble are the ones repeated, so on a skewed target the log evidence errs low on
-#' average, by up to a third of its error. A deep funnel keeps a bias of up to about one error, so
-#' write it non-centred if you can.
+#' A deep funnel keeps a bias of up to about one error, so write it non-centred if you can.
 #'
 #' @section Warnings:
 #' A result that falls short raises one warning, and repeats it when printed. It has the
@@ -67,7 +67,7 @@
 #'   another fit, and with many parameters a poor proposal for [sampleIS()];
 #' * `sample`: a weighted sample with groups;
 #' * `trace`: a data frame with a row for each `mode` and stage: the `power` reached, the
-#'   `evaluations` so far, the `moves` with their `step` size and number of `leaps`, the shares
+#'   `evaluations` so far, the `moves` with their `step` size and number of leapfrog steps, `leaps`, the shares
 #'   of `acceptance` and of `divergent` moves, and the weights' `ESS` and `logEvidence` with
 #'   its `se`. A mode's last row holds the moves at the target;
 #' * `evaluations`: the points at which `KERNEL` or its gradient was evaluated;
@@ -103,21 +103,21 @@ annealIS <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N 
   run <- runKernel(spec, function(spec) fit_annealed(options, newSeed(), spec, origin, budget$N, budget$limit))
   result <- annealedResult(run, spec$guard$findings, parameters, origin$bounds)
   warnTrouble(result$findings)
-  warnDoubts(result$doubts, isAnnealed = TRUE)
+  warnCautions(result$cautions, isAnnealed = TRUE)
   result$fit$sample <- withRegression(result$fit$sample, kernel)
   result$fit
 }
 
-# The `fit`, with the `findings` and the `doubts` of which the caller must warn.
+# The `fit`, with the `findings` and the `cautions` of which the caller must warn.
 annealedResult <- function(run, findings, parameters, bounds) {
   sample <- newSample(run$sample$draws, run$sample$logWeights, run$groups)
-  doubts <- c(doubtsOf(findings), annealingShortfalls(run, findings$evaluations, sample, bounds))
+  cautions <- c(cautionsOf(findings), annealingShortfalls(run, findings$evaluations, sample, bounds))
   fit <- list(
     mit = mitFromEngine(run$mit, parameters, bounds, mostLabelled = 50), sample = sample, trace = list2DF(run$trace),
     evaluations = findings$evaluations, hasGradient = run$hasGradient, trouble = findings$trouble,
-    compilation = findings$compilation, caution = if (length(doubts)) paste(doubts, collapse = " ")
+    compilation = findings$compilation, caution = if (length(cautions)) paste(cautions, collapse = " ")
   )
-  list(fit = structure(fit, class = c("admitr_anneal", "admitr_fit")), findings = findings, doubts = doubts)
+  list(fit = structure(fit, class = c("admitr_anneal", "admitr_fit")), findings = findings, cautions = cautions)
 }
 
 # The texts of the warning that an annealed fit deserves, named by their classes.

@@ -14,7 +14,7 @@
 #'   `logDensity` gets each as the argument of that name, in that shape, and the list is the
 #'   default `mu0`. See below.
 #' @param gradient `NULL`, or a function with the arguments of `logDensity` that returns its d
-#'   slopes: an N x d matrix if `vectorized`, and with `parameters` also a list like them.
+#'   derivatives: an N x d matrix if `vectorized`, and with `parameters` also a list like them.
 #'   [Annealing][annealIS] checks it against differences, and uses it if the kernel does not compile.
 #' @section Shaped parameters:
 #' Results name them as the posterior package does, `beta[1]` or `Sigma[1,2]`, so

@@ -12,7 +12,7 @@
 #' @section Method:
 #' 1. It climbs from `mu0` to a mode. Where the curvature there fits badly, as in a
 #'    funnel, the best point on the way joins it.
-#' 2. Scouts visit mirror images of each mode, and points up to some hundreds of
+#' 2. It tries the mirror images of each mode, and points up to some hundreds of
 #'    standard deviations away. It climbs from the most surprising ones.
 #' 3. Each round draws from the fit and from widened copies of it, and weights all
 #'    draws so far against all proposals so far. Probabilities, locations, scales
@@ -116,12 +116,12 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   budget <- checkBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
   run <- fitAutomatically(kernel, origin, budget, mayAnneal = TRUE, progressBar("autoMit", environment()))
   warnTrouble(run$findings)
-  warnDoubts(run$doubts, isAnnealed = run$fit$method == "annealing")
+  warnCautions(run$cautions, isAnnealed = run$fit$method == "annealing")
   run$fit$sample <- withRegression(run$fit$sample, kernel)
   run$fit
 }
 
-# The `fit`, with the `findings` and the `doubts` of which the caller must warn.
+# The `fit`, with the `findings` and the `cautions` of which the caller must warn.
 fitAutomatically <- function(kernel, origin, budget, mayAnneal, progress = NULL) {
   d <- length(origin$start)
   bounds <- origin$bounds
@@ -142,9 +142,9 @@ fitAutomatically <- function(kernel, origin, budget, mayAnneal, progress = NULL)
     ending = run$ending, method = run$method, trouble = findings$trouble, compilation = findings$compilation
   )
   colnames(fit$modes) <- parameters
-  doubts <- c(doubtsOf(findings), autoShortfalls(run, diagnose(fit$sample), roundedParameters(fit$sample, bounds)))
-  fit["caution"] <- list(if (length(doubts)) paste(doubts, collapse = " "))
-  list(fit = structure(fit, class = c("admitr_auto", "admitr_fit")), findings = findings, doubts = doubts)
+  cautions <- c(cautionsOf(findings), autoShortfalls(run, diagnose(fit$sample), roundedParameters(fit$sample, bounds)))
+  fit["caution"] <- list(if (length(cautions)) paste(cautions, collapse = " "))
+  list(fit = structure(fit, class = c("admitr_auto", "admitr_fit")), findings = findings, cautions = cautions)
 }
 
 # An annealed result, with every field that one of autoMit() has.

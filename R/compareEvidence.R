@@ -34,11 +34,11 @@ compareEvidence <- function(..., prior = NULL) {
   found <- unwrap(compare_models(evidences[1, ], evidences[2, ], logPrior))
   table <- data.frame(logEvidence = evidences[1, ], se = evidences[2, ], found, row.names = names(fits))
   cautions <- unlist(Map(cautionOf, fits, samples))
-  doubts <- c(
+  cautions <- c(
     not_comparable = incomparability(lapply(samples, attr, "regression")),
     unreliable_weights = if (length(cautions)) paste0("`", names(cautions), "`: ", cautions, collapse = " ")
   )
-  withCaution(table, warnDoubts(doubts))
+  withCaution(table, warnCautions(cautions))
 }
 
 namedFits <- function(fits, expressions) {

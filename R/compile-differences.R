@@ -1,4 +1,4 @@
-# Slopes by differences, for the points at which a program has none.
+# Derivatives by differences, for the points at which a program has none.
 
 # The cube root of the precision balances the two errors of a central difference, where the scale is the point's own.
 usualStep <- 6e-6
@@ -7,11 +7,11 @@ settledShare <- 1e-7
 # Otherwise the steps are these shares of the coordinate and of one, since its scale may be either or neither.
 stepShares <- 10^-(1:13)
 
-# The `slope` of `f` along coordinate `j` of `point`, a matrix of one row, and its `error`.
+# The `derivative` of `f` along coordinate `j` of `point`, a matrix of one row, and its `error`.
 slopeByDifferences <- function(f, point, j) {
   size <- abs(point[j])
   best <- bestDifference(f, point, j, usualStep * (size + (size == 0)) * c(10, 1))
-  if (!isTRUE(best$error <= settledShare * abs(best$slope))) {
+  if (!isTRUE(best$error <= settledShare * abs(best$derivative))) {
     steps <- outer(stepShares, 10^unique(floor(log10(c(1, size[size > 0])))))
     best <- bestDifference(f, point, j, sort(unique(signif(steps, 1)), decreasing = TRUE))
   }
@@ -29,10 +29,10 @@ bestDifference <- function(f, point, j, steps) {
   places <- matrix(replace(points[, j], isOutside, point[j])[-1], ncol = 2)
   values <- matrix(replace(values, isOutside, values[1])[-1], ncol = 2)
   widths <- places[, 1] - places[, 2]
-  slopes <- (values[, 1] - values[, 2]) / widths
-  errors <- abs(slopes - c(NA, slopes[-length(slopes)])) + .Machine$double.eps * rowSums(abs(values)) / widths
-  # A step far too long gives a tiny slope and a tinier error, so errors count as shares unless none is small.
-  shares <- errors / abs(slopes)
+  derivatives <- (values[, 1] - values[, 2]) / widths
+  errors <- abs(derivatives - c(NA, derivatives[-length(derivatives)])) + .Machine$double.eps * rowSums(abs(values)) / widths
+  # A step far too long gives a tiny derivative and a tinier error, so errors count as shares unless none is small.
+  shares <- errors / abs(derivatives)
   k <- c(which.min(if (any(shares < 0.01, na.rm = TRUE)) shares else errors), 1)[1]
-  list(slope = slopes[k], error = errors[k])
+  list(derivative = derivatives[k], error = errors[k])
 }

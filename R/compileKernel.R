@@ -66,8 +66,8 @@
 #' K <- compileKernel(asKernel(logPosterior), c(a = 0, b = 0), x = mtcars$wt, y = mtcars$am)
 #' K(c(10, -3), gradient = TRUE)
 #'
-#' slope <- function(theta) attr(K(theta, gradient = TRUE), "gradient")
-#' optim(c(0, 0), K, slope, method = "BFGS", control = list(fnscale = -1))$par
+#' gradient <- function(theta) attr(K(theta, gradient = TRUE), "gradient")
+#' optim(c(0, 0), K, gradient, method = "BFGS", control = list(fnscale = -1))$par
 #'
 #' try(compileKernel(function(x, log) -x[, 1]^2 + rnorm(nrow(x)), 0))
 #' @export
@@ -164,7 +164,7 @@ valuesAndSlopes <- function(compiler, theta) {
   if (is.character(programs)) abort("not_compiled", "The gradient was not compiled: ", programs, ".")
   run <- runPrograms(programs, theta)
   values <- run$values
-  slopes <- if (length(compiler$gradients)) run$gradient else theta * NaN
+  gradient <- if (length(compiler$gradients)) run$gradient else theta * NaN
   left <- c(run$offPath, run$unsure)
   if (length(left)) {
     known <- length(compiler$programs)
@@ -173,15 +173,15 @@ valuesAndSlopes <- function(compiler, theta) {
     if (length(compiler$programs) > known) {
       return(valuesAndSlopes(compiler, theta))
     }
-    slopes[left, ] <- NaN
+    gradient[left, ] <- NaN
   }
   quietly <- function(x) suppressWarnings(valuesOf(compiler, x))
-  isDoubtful <- (is.na(slopes) | row(slopes) %in% run$onKink) & is.finite(values)
+  isDoubtful <- (is.na(gradient) | row(gradient) %in% run$onKink) & is.finite(values)
   for (k in which(isDoubtful)) {
-    place <- arrayInd(k, dim(slopes))
+    place <- arrayInd(k, dim(gradient))
     found <- slopeByDifferences(quietly, theta[place[1], , drop = FALSE], place[2])
-    # At a kink the program's slope is more often right than not, and then has more digits.
-    if (!isTRUE(abs(slopes[k] - found$slope) <= 10 * found$error)) slopes[k] <- found$slope
+    # At a kink the program's derivative is more often right than not, and then has more digits.
+    if (!isTRUE(abs(gradient[k] - found$derivative) <= 10 * found$error)) gradient[k] <- found$derivative
   }
-  structure(values, gradient = slopes)
+  structure(values, gradient = gradient)
 }

@@ -33,7 +33,7 @@ findingsCollector <- function() {
 
 # The findings that put a result in doubt, as texts named by their classes. `missed` is the share of the
 # mass that was found beyond the draws.
-doubtsOf <- function(findings, missed = NULL) {
+cautionsOf <- function(findings, missed = NULL) {
   c(
     not_log = if (findings$looksLikeDensity) {
       "`KERNEL` is never negative, and falls to zero. Does it return the density itself? It must return the log."
@@ -54,14 +54,14 @@ doubtsOf <- function(findings, missed = NULL) {
   )
 }
 
-# One warning for all doubts, which programs can catch as unreliable weights. Returns its text.
-warnDoubts <- function(doubts, data = list(), isAnnealed = FALSE) {
-  if (length(doubts) == 0) {
+# One warning for all cautions, which programs can catch as unreliable weights. Returns its text.
+warnCautions <- function(cautions, data = list(), isAnnealed = FALSE) {
+  if (length(cautions) == 0) {
     return(NULL)
   }
-  text <- paste(doubts, collapse = " ")
-  isUntrusted <- isAnnealed || any(c("not_log", "numerical") %in% names(doubts))
-  warn(unique(c(names(doubts), if (isUntrusted) "unreliable_weights")), text, data = data)
+  text <- paste(cautions, collapse = " ")
+  isUntrusted <- isAnnealed || any(c("not_log", "numerical") %in% names(cautions))
+  warn(unique(c(names(cautions), if (isUntrusted) "unreliable_weights")), text, data = data)
   text
 }
 
@@ -89,15 +89,15 @@ warnTrouble <- function(findings) {
 
 warnFindings <- function(findings) {
   warnTrouble(findings)
-  warnDoubts(doubtsOf(findings))
+  warnCautions(cautionsOf(findings))
 }
 
 # All warnings for a sample, of which only one is about trust. Returns its text, unless the weights show it all.
 warnSample <- function(findings, diagnosis, missed = NULL,
                        advice = "Widen the proposal, lower its `df`, or fit it with autoMit().") {
   warnTrouble(findings)
-  hidden <- doubtsOf(findings, if (!isUnreliable(diagnosis)) missed)
+  hidden <- cautionsOf(findings, if (!isUnreliable(diagnosis)) missed)
   shown <- if (isUnreliable(diagnosis)) paste(describeVerdict(diagnosis), advice, "See ?diagnoseIS.")
-  text <- warnDoubts(c(hidden, unreliable_weights = shown), diagnosis)
+  text <- warnCautions(c(hidden, unreliable_weights = shown), diagnosis)
   if (length(hidden)) text
 }

@@ -30,18 +30,18 @@ gradientSource <- function(kernel, parameters) {
 
 # The author's gradient for the engine, or NULL. A row at which it fails is NaN, unless the request `isStrict`.
 gradientForEngine <- function(kernel) {
-  slopes <- kernel$gradient
-  if (is.null(slopes)) {
+  gradient <- kernel$gradient
+  if (is.null(gradient)) {
     return(NULL)
   }
   lenient <- function(theta) {
-    tryCatch(suppressWarnings(slopes(theta)), error = function(e) {
+    tryCatch(suppressWarnings(gradient(theta)), error = function(e) {
       if (!isPlainError(e)) stop(e)
       rows <- if (nrow(theta) > 1) lapply(seq_len(nrow(theta)), function(i) lenient(theta[i, , drop = FALSE]))
       if (is.null(rows)) theta * NaN else do.call(rbind, rows)
     })
   }
-  function(request) if (request$isStrict) suppressWarnings(slopes(request$theta)) else lenient(request$theta)
+  function(request) if (request$isStrict) suppressWarnings(gradient(request$theta)) else lenient(request$theta)
 }
 
 # A user's gradient as a function of a matrix of points and the data, which returns a matrix like it.
@@ -49,24 +49,24 @@ gradientOfRows <- function(gradient, shapes, vectorized) {
   if (length(shapes)) gradient <- flatGradient(gradient, checkShapes(shapes, gradient, "gradient"), vectorized)
   # A gradient is always that of the log.
   slopesAt <- if ("log" %in% dataArguments(gradient)) function(...) gradient(..., log = TRUE) else gradient
-  checked <- function(slopes, rows, d) {
-    slopes <- plainNumbers(slopes)
-    if (!is.numeric(slopes) || length(slopes) != rows * d || (rows > 1 && NROW(slopes) != rows)) {
+  checked <- function(derivatives, rows, d) {
+    derivatives <- plainNumbers(derivatives)
+    if (!is.numeric(derivatives) || length(derivatives) != rows * d || (rows > 1 && NROW(derivatives) != rows)) {
       abort(
         "bad_kernel", "`gradient` must return ", if (vectorized) "a row of ", countOf(d, "number"), " for each point; ",
-        "its result was ", describeValue(slopes), ". Give one slope per parameter."
+        "its result was ", describeValue(derivatives), ". Give one derivative per parameter."
       )
     }
-    as.double(slopes)
+    as.double(derivatives)
   }
-  slopes <- function(.theta, ...) {
+  onMatrix <- function(.theta, ...) {
     if (vectorized) {
       return(matrix(checked(slopesAt(.theta, ...), nrow(.theta), ncol(.theta)), nrow(.theta)))
     }
     one <- function(i) checked(slopesAt(stats::setNames(.theta[i, ], colnames(.theta)), ...), 1, ncol(.theta))
     matrix(vapply(seq_len(nrow(.theta)), one, numeric(ncol(.theta))), nrow(.theta), byrow = TRUE)
   }
-  structure(slopes, arguments = dataArguments(gradient))
+  structure(onMatrix, arguments = dataArguments(gradient))
 }
 
 # The engine's options for a run that may anneal, and then says so if it has no gradient.

@@ -5,7 +5,7 @@ workerCount <- function() {
 }
 
 # `work(task)` for each task, on the workers. `work` handles its own random streams. `meanwhile()` runs here.
-onWorkers <- function(work, tasks, luggage, meanwhile = function() NULL) {
+onWorkers <- function(work, tasks, exports, meanwhile = function() NULL) {
   call <- quote(local({
     for (.name in .admitrNamespaces) requireNamespace(.name, quietly = TRUE)
     .old <- options(.admitrOptions)
@@ -13,10 +13,10 @@ onWorkers <- function(work, tasks, luggage, meanwhile = function() NULL) {
     .admitrWork(.admitrTask)
   }))
   start <- function(task) {
-    globals <- c(luggage$globals, list(
-      .admitrWork = work, .admitrTask = task, .admitrOptions = luggage$options, .admitrNamespaces = luggage$namespaces
+    globals <- c(exports$globals, list(
+      .admitrWork = work, .admitrTask = task, .admitrOptions = exports$options, .admitrNamespaces = exports$namespaces
     ))
-    future::future(call, substitute = FALSE, globals = globals, packages = luggage$packages, seed = NULL)
+    future::future(call, substitute = FALSE, globals = globals, packages = exports$packages, seed = NULL)
   }
   futures <- lapply(tasks, function(task) attempt(start(task)))
   meanwhile()
@@ -43,15 +43,15 @@ stopPlan <- function(error) {
   abort("worker", cause, " future reports: ", text)
 }
 
-# The net under all that the luggage misses. `there` is what a worker found, or its error; `here()` finds it again.
-checkWorker <- function(there, here, luggage, what = "`KERNEL`") {
+# The net under all that the exports miss. `there` is what a worker found, or its error; `here()` finds it again.
+checkWorker <- function(there, here, exports, what = "`KERNEL`") {
   agree <- function(a, b) !hasFailed(b) && isTRUE(all.equal(c(a), c(b), tolerance = 1e-9, check.attributes = FALSE))
   own <- here()
   # A kernel that does not repeat itself cannot be compared.
   if (hasFailed(own) || (!hasFailed(there) && (agree(own, there) || !agree(own, here())))) {
     return(invisible())
   }
-  remedy <- if (luggage$hasPointer) {
+  remedy <- if (exports$hasPointer) {
     paste(
       "It uses an external pointer, as a function from Rcpp::cppFunction() does, and that cannot be sent to another",
       "process. Put the code in a package, or use future::plan(\"multicore\")."

@@ -12,7 +12,7 @@ standardClasses <- c(
 
 # `globals` from the search path, `packages` to attach and `namespaces` to load, and `options` to set.
 # `hasPointer` says that compiled code or foreign data was met, which cannot travel.
-luggageFor <- function(objects) {
+exportsFor <- function(objects) {
   found <- list2env(parent = emptyenv(), list(
     globals = list(), packages = character(), words = character(), hasPointer = FALSE, seen = utils::hashtab("address")
   ))

@@ -78,23 +78,23 @@ evaluatePieces <- function(task) {
 # The results of the tasks from the workers, which are checked against this process for any new data.
 sendTasks <- function(tasks, costs, witness) {
   data <- tasks[[1]][c("KERNEL", "extras")]
-  luggage <- luggageFor(data)
+  exports <- exportsFor(data)
   work <- standalone(
     evaluatePieces,
     clock = standalone(clock), withStream = standalone(withStream), kernelCaller = standalone(kernelCaller)
   )
-  if (identical(costs$checked, list(data, luggage))) {
-    return(onWorkers(work, tasks, luggage))
+  if (identical(costs$checked, list(data, exports))) {
+    return(onWorkers(work, tasks, exports))
   }
   check <- list(witness = witness, witnessStream = tasks[[1]]$streams[, 1])
   here <- function() evaluatePieces(c(data, check))$witness
   own <- NULL
-  results <- onWorkers(work, lapply(tasks, c, check), luggage, meanwhile = function() own <<- here())
+  results <- onWorkers(work, lapply(tasks, c, check), exports, meanwhile = function() own <<- here())
   if (hasFailed(own) && isTimeLimit(own)) stop(own)
-  for (result in results) if (!identical(result$witness, own)) checkWorker(result$witness, here, luggage)
-  costs$checked <- list(data, luggage)
+  for (result in results) if (!identical(result$witness, own)) checkWorker(result$witness, here, exports)
+  costs$checked <- list(data, exports)
   # The witnesses' own error is for the rows themselves to raise.
-  if (any(vapply(results, function(result) hasFailed(result$witness), NA))) onWorkers(work, tasks, luggage) else results
+  if (any(vapply(results, function(result) hasFailed(result$witness), NA))) onWorkers(work, tasks, exports) else results
 }
 
 spreadRows <- function(KERNEL, theta, extras, costs) {

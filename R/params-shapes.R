@@ -79,11 +79,11 @@ flatFunction <- function(f, shapes, vectorized) {
 flatGradient <- function(gradient, shapes, vectorized) {
   flat <- flatFunction(gradient, shapes, vectorized)
   joined <- function(.point, ...) {
-    slopes <- flat(.point, ...)
-    if (is.list(slopes) && setequal(names(slopes), names(shapes))) slopes <- slopes[names(shapes)]
-    if (is.list(slopes)) slopes <- unlist(slopes, use.names = FALSE)
-    if (vectorized && length(slopes) == length(.point)) dim(slopes) <- dim(.point)
-    slopes
+    derivatives <- flat(.point, ...)
+    if (is.list(derivatives) && setequal(names(derivatives), names(shapes))) derivatives <- derivatives[names(shapes)]
+    if (is.list(derivatives)) derivatives <- unlist(derivatives, use.names = FALSE)
+    if (vectorized && length(derivatives) == length(.point)) dim(derivatives) <- dim(.point)
+    derivatives
   }
   structure(joined, arguments = dataArguments(flat))
 }

@@ -10,7 +10,7 @@ estimateDataset <- function(design, kernel, dataset, number, pools, subsample = 
   estimates <- lapply(pools[unique(best)], estimateOnPool, kernel, design)
   estimate <- if (length(estimates) == 1) estimates[[1]] else joinColumns(estimates, match(best, unique(best)))
   if (length(estimate$ghat) && is.null(estimate$flag)) {
-    estimate["flag"] <- list(unname(doubtsOf(kernel$findings$total())[1]))
+    estimate["flag"] <- list(unname(cautionsOf(kernel$findings$total())[1]))
   }
   regression <- kernel$bound$regression
   if (!is.null(regression)) estimate$omitted <- length(regression()$cases$omitted)
@@ -41,13 +41,13 @@ estimateOnPool <- function(pool, kernel, design) {
     if (isUnreliable(found$diagnosis)) describeVerdict(found$diagnosis),
     if (found$ESS < design$minESS) paste0("Its ESS of ", formatCount(found$ESS), " is below `minESS`.")
   )
-  doubt <- c(
+  caution <- c(
     if (!all(is.finite(found$ghat))) "`G` is not finite at a draw that has weight.",
-    if (length(pool$doubts[[found$lender]])) paste("Its reference is in doubt.", pool$doubts[[found$lender]])
+    if (length(pool$cautions[[found$lender]])) paste("Its reference is in doubt.", pool$cautions[[found$lender]])
   )
   lender <- pool$numbers[found$lender]
   newEstimate(
-    flag = c(doubt, shortfall)[1], isShort = length(shortfall) > 0,
+    flag = c(caution, shortfall)[1], isShort = length(shortfall) > 0,
     ghat = stats::setNames(found$ghat, colnames(pool$values)), NSE = found$NSE, sd = found$sd,
     quantiles = matrix(found$quantiles, length(design$probs)), chosen = rep(lender, length(found$ghat)),
     reference = lender, ESS = found$ESS, paretoK = found$diagnosis$paretoK, logEvidence = found$logEvidence,

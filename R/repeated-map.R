@@ -63,7 +63,7 @@ checkTask <- function(task, done, taskOf) {
       function() testimony(task$design, task$datasets[[i]], witness$points, task$streams[, i])
     }
     there <- if (is.null(witness)) done$values[[i]] else witness$values
-    checkWorker(there, here, task$design$luggage, paste("The model for data set", task$numbers[i]))
+    checkWorker(there, here, task$design$exports, paste("The model for data set", task$numbers[i]))
   }
 }
 
@@ -82,7 +82,7 @@ mapDatasets <- function(study, datasets, numbers, step, ..., progress = NULL, wo
   values <- vector("list", length(numbers))
   for (part in cutEvenly(seq_along(numbers), trips)) {
     tasks <- lapply(cutEvenly(part, workers), taskOf)
-    done <- if (workers > 1) onWorkers(runTask, tasks, study$design$luggage) else lapply(tasks, runTask)
+    done <- if (workers > 1) onWorkers(runTask, tasks, study$design$exports) else lapply(tasks, runTask)
     if (workers > 1) Map(checkTask, tasks, done, list(taskOf))
     for (one in done) study$findings$add(one$findings)
     values[part] <- unlist(lapply(done, `[[`, "values"), recursive = FALSE)

@@ -13,7 +13,8 @@ poolOf <- function(design, references, linkage) {
   # A probe may lie outside the support, where G need not be defined.
   values <- rbind(evaluate(draws), if (length(linkage$counts) > 1) suppressWarnings(evaluate(probes)))
   do.call(newPool, c(linkage, list(
-    numbers = unlist(partOf(references, "number")), doubts = partOf(references, "doubt"), points = rbind(draws, probes),
+    numbers = unlist(partOf(references, "number")), cautions = partOf(references, "caution"),
+    points = rbind(draws, probes),
     values = values, orders = matrix(apply(values, 2, order), nrow(values))
   )))
 }
@@ -48,7 +49,7 @@ jointPool <- function(study, datasets, references) {
 subsampleOf <- function(design, pools) {
   rows <- lapply(pools, function(pool) {
     wanted <- c(design$subsample, max(smallestSubsample, pool$counts / (length(pools) + 1)))[1]
-    unwrap(spaced_rows(pool$counts, floor(wanted)))
+    unwrap(spaced_rows(pool$counts, floor(min(wanted, pool$counts))))
   })
   stack <- function(part) do.call(rbind, Map(function(x, i) as.matrix(x)[i, , drop = FALSE], partOf(pools, part), rows))
   newSubsample(design$criterion, as.double(lengths(rows)), stack("points"), stack("values"), c(stack("logIntensity")))

@@ -5,29 +5,29 @@
 # * `parameters`, `spareStarts`: NULL until there are references, and then their names and some points near them;
 # * `regression`: NULL, or what the data sets of a regression must share;
 # * `template`: NULL, or one trace that serves many data sets;
-# * `luggage`: NULL without workers, and else what they need.
+# * `exports`: NULL without workers, and else what they need.
 newDesign <- function(KERNEL, extras, G, strategy, criterion, M, sampler, N, probs, minESS, subsample, start, lower,
                       upper, carried = NULL, parameters = NULL, spareStarts = NULL, regression = NULL, template = NULL,
-                      luggage = NULL) {
+                      exports = NULL) {
   fieldsOfCaller()
 }
 
 # A reference: data set `number`, its chain of `draws`, and `probes` from the wide `probeMit`.
 # * `logKernel`, `logProbe`: its own kernel and the probes' density, at the draws and then at the probes;
 # * `evidence`: NULL, or the `estimate` and `se` of its log constant;
-# * `doubt`: NULL, or why its chain cannot be trusted.
-newReference <- function(number, draws, probes, probeMit, logKernel, logProbe, evidence, doubt) {
+# * `caution`: NULL, or why its chain cannot be trusted.
+newReference <- function(number, draws, probes, probeMit, logKernel, logProbe, evidence, caution) {
   fieldsOfCaller()
 }
 
-# The points that a data set reweights: the draws of references `numbers`, with their `doubts`, and then their probes.
+# The points that a data set reweights: the draws of references `numbers`, with their `cautions`, and then their probes.
 # * `counts`: the lengths of the runs of `points` that count as draws. Any later points only check them;
 # * `values`, `orders`: G at the draws, and the rows of each of its columns in rising order;
 # * `logIntensity`: the expected draws per unit volume, at each draw;
 # * `leverage`, `shares`, `stride`: for several references, how their estimated constants move an estimate;
 # * `constantError`, `chainAtProbes`, `probeIntensity`: for one, the error of its log constant, and at its probes the
 #   log intensities of the chain and of the probes.
-newPool <- function(numbers, doubts, points, counts, values, orders, logIntensity, leverage = matrix(0, 0, 0),
+newPool <- function(numbers, cautions, points, counts, values, orders, logIntensity, leverage = matrix(0, 0, 0),
                     shares = matrix(0, 0, 0), stride = 1, constantError = 0, chainAtProbes = NULL,
                     probeIntensity = NULL) {
   fieldsOfCaller()

@@ -20,9 +20,9 @@ makeReference <- function(design, kernel, dataset, number, draws = NULL) {
   if (min(logKernel[seq_len(nrow(draws))]) == -Inf) {
     stopArgument("draws", "of data set ", number, " has points where `KERNEL` is -Inf. Check its columns.")
   }
-  reference <- newReference(number, draws, probes, probeMit, logKernel, logProbe, chain$evidence, chain$doubt)
+  reference <- newReference(number, draws, probes, probeMit, logKernel, logProbe, chain$evidence, chain$caution)
   if (!isOwn && !unwrap(chain_follows_kernel(engineOptions(), reference))) {
-    reference$doubt <- paste(
+    reference$caution <- paste(
       "The draws do not follow `KERNEL`. Check that they have its model, priors and columns, and that the chain mixed."
     )
   }
@@ -37,7 +37,7 @@ probeMixture <- function(draws, bounds, number) {
   mitFromEngine(unwrap(flat), colnames(draws), bounds)
 }
 
-# The built-in sampler's `draws`, with their `evidence` and any `doubt`.
+# The built-in sampler's `draws`, with their `evidence` and any `caution`.
 sampleReference <- function(design, kernel) {
   start <- design$start
   if (!is.null(design$parameters)) {
@@ -48,12 +48,12 @@ sampleReference <- function(design, kernel) {
   origin <- coldOrigin(start, design[c("lower", "upper")], kernel$bound)
   run <- fitAutomatically(kernel$bound, origin, checkBudget(design$N, NULL, length(start), FALSE), mayAnneal = FALSE)
   kernel$findings$add(run$findings)
-  if ("improper" %in% names(run$doubts)) abort("improper", run$fit$caution)
+  if ("improper" %in% names(run$cautions)) abort("improper", run$fit$caution)
   sample <- run$fit$sample
   list(
     draws = unwrap(chain_of_sample(engineOptions(), newSeed(), sample, dimnames(sample$draws))),
     evidence = logEvidence(sample),
-    doubt = if (diagnose(sample)$ESS < 0.5 * design$N || length(doubtsOf(run$findings))) run$fit$caution
+    caution = if (diagnose(sample)$ESS < 0.5 * design$N || length(cautionsOf(run$findings))) run$fit$caution
   )
 }
 

@@ -121,7 +121,7 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
   start <- startOf(mu0, example, limits$dFitted, isNeeded = is.null(sampler) && is.null(draws))
   design[c("carried", "start")] <- list(example$parameters, start)
   design[c("lower", "upper")] <- sharedBounds(design[c("lower", "upper")], start, example$shapes)
-  if (workerCount() > 1) design$luggage <- luggageFor(list(design[c("KERNEL", "extras", "G", "sampler")], datasets))
+  if (workerCount() > 1) design$exports <- exportsFor(list(design[c("KERNEL", "extras", "G", "sampler")], datasets))
   count <- length(first$numbers)
   checkMemory(1.1 * count * design$N * ((design$strategy == "pooled") * 2 * count + 6 * length(design$start) + 8), "M")
   progress <- progressBar("repeatedIS")

@@ -1,4 +1,4 @@
-# The bridge to the Rust engine: its options, its seeds and its failures.
+# Calls of the Rust engine: its options, its seeds and its failures.
 
 machineFacts <- new.env(parent = emptyenv())
 

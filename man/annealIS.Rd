@@ -48,7 +48,7 @@ A list of class \code{admitr_anneal} with
 another fit, and with many parameters a poor proposal for \code{\link[=sampleIS]{sampleIS()}};
 \item \code{sample}: a weighted sample with groups;
 \item \code{trace}: a data frame with a row for each \code{mode} and stage: the \code{power} reached, the
-\code{evaluations} so far, the \code{moves} with their \code{step} size and number of \code{leaps}, the shares
+\code{evaluations} so far, the \code{moves} with their \code{step} size and number of leapfrog steps, \code{leaps}, the shares
 of \code{acceptance} and of \code{divergent} moves, and the weights' \code{ESS} and \code{logEvidence} with
 its \code{se}. A mode's last row holds the moves at the target;
 \item \code{evaluations}: the points at which \code{KERNEL} or its gradient was evaluated;
@@ -83,22 +83,22 @@ a scale for each parameter, a link to its neighbour, and some axes. That is also
 metric of the moves, and past 64 parameters it costs d, not d^2, a step. Beside a wall of
 \code{-Inf} the reference follows the draws alone, and shrinks until enough of it is inside.
 \item A pilot fixes the powers, the steps and the number of moves.
-\item 32 independent groups of particles cross from the reference to the target. Each
+\item In a run, 32 independent groups of particles are tempered from the reference to the target. Each
 resamples within itself, and its evidence is unbiased. Steps are jittered, and shrink
 where the gradient is steep, as in a funnel's neck. Without a gradient the moves are
 Crank-Nicolson proposals, and only the warm-up takes differences.
-\item All groups can lack the same tail, such as a funnel's neck. The last moves therefore
-measure how slowly particles leave it. If they may have had too few moves to fill it,
-steps 3 and 4 are repeated with enough, at most three times. A very slow tail gets fewer
-particles, 1,024 at least, and each then gives several rows of \code{sample}.
-\item If the groups disagree, step 4 is repeated with four times the moves, at most twice.
+\item Trial runs of 1,024 particles test the pilot's plan. If the groups disagree, the moves are
+multiplied by four, at most twice. All groups can also lack the same tail, such as a funnel's neck, so the
+last moves measure how slowly particles leave it. If they were too few to fill it, the pilot is repeated,
+at most three times. A very slow tail gets fewer particles, 1,024 at least, and each then gives several
+rows of \code{sample}.
+\item The reported run comes after the last decision, and is kept whatever it shows. No run is
+selected on its own weights, which would bias the evidence.
 }
 
 The particles of a group share ancestors, so \code{sample} carries its
 \link[=weightedSample]{groups}, and every standard error comes from the spread between them.
-Runs that show trouble are the ones repeated, so on a skewed target the log evidence errs low on
-average, by up to a third of its error. A deep funnel keeps a bias of up to about one error, so
-write it non-centred if you can.
+A deep funnel keeps a bias of up to about one error, so write it non-centred if you can.
 }
 
 \section{Warnings}{

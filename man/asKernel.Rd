@@ -20,7 +20,7 @@ not \link[=compileKernel]{compile}.}
 default \code{mu0}. See below.}
 
 \item{gradient}{\code{NULL}, or a function with the arguments of \code{logDensity} that returns its d
-slopes: an N x d matrix if \code{vectorized}, and with \code{parameters} also a list like them.
+derivatives: an N x d matrix if \code{vectorized}, and with \code{parameters} also a list like them.
 \link[=annealIS]{Annealing} checks it against differences, and uses it if the kernel does not compile.}
 }
 \value{

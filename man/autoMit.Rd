@@ -77,7 +77,7 @@ and compare the log evidences.
 \enumerate{
 \item It climbs from \code{mu0} to a mode. Where the curvature there fits badly, as in a
 funnel, the best point on the way joins it.
-\item Scouts visit mirror images of each mode, and points up to some hundreds of
+\item It tries the mirror images of each mode, and points up to some hundreds of
 standard deviations away. It climbs from the most surprising ones.
 \item Each round draws from the fit and from widened copies of it, and weights all
 draws so far against all proposals so far. Probabilities, locations, scales

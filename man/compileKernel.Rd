@@ -88,8 +88,8 @@ logPosterior <- function(theta, x, y) {
 K <- compileKernel(asKernel(logPosterior), c(a = 0, b = 0), x = mtcars$wt, y = mtcars$am)
 K(c(10, -3), gradient = TRUE)
 
-slope <- function(theta) attr(K(theta, gradient = TRUE), "gradient")
-optim(c(0, 0), K, slope, method = "BFGS", control = list(fnscale = -1))$par
+gradient <- function(theta) attr(K(theta, gradient = TRUE), "gradient")
+optim(c(0, 0), K, gradient, method = "BFGS", control = list(fnscale = -1))$par
 
 try(compileKernel(function(x, log) -x[, 1]^2 + rnorm(nrow(x)), 0))
 }

@@ -61,10 +61,10 @@ pub fn select(
             .transpose()?;
         let subsample = rows.map(|rows| points.select(&rows)).transpose()?;
         let equal = vec![1.0 / enough as f64; enough];
-        let scout =
+        let on_subsample =
             Climber { data: subsample.as_ref().map_or(data, |rows| Data::new(rows, &equal)), ..climber };
         for (done, &size) in settings.sizes.iter().enumerate() {
-            let mut fit = best_start(&scout, stream, &overall, fits.last(), size, settings)?;
+            let mut fit = best_start(&on_subsample, stream, &overall, fits.last(), size, settings)?;
             if subsample.is_some() {
                 fit.trace.clear();
             }

@@ -10,7 +10,7 @@ use crate::{Matrix, Vector};
 
 const GRADIENT_STEP: f64 = 1e-3;
 const MAX_PROBES: usize = 60;
-/// An axis that can grow this many times with no bend in sight is flat.
+/// An axis that can grow this many times with no curvature in sight is flat.
 const FLAT_GROWTH: f64 = 1e40;
 
 #[derive(Clone, Debug)]
@@ -35,19 +35,19 @@ struct Probe {
 impl Probe {
     /// Takes the changes on both sides, in units of the wanted one, and picks the next length.
     fn update(&mut self, up: f64, down: f64) {
-        let (bend, open_side) = match (up.is_finite(), down.is_finite()) {
+        let (curvature, open_side) = match (up.is_finite(), down.is_finite()) {
             (true, true) => ((up + down).abs(), 0.0),
             (true, false) => (2.0 * up.abs(), 1.0),
             (false, true) => (2.0 * down.abs(), -1.0),
             (false, false) => (f64::INFINITY, 0.0),
         };
-        if bend <= 4.0 {
+        if curvature <= 4.0 {
             (self.too_short, self.open_side) = (self.length, open_side);
         } else {
             self.too_long = self.length;
         }
-        self.done = (0.25..=4.0).contains(&bend);
-        let guess = self.length * bend.sqrt().recip().clamp(0.01, 100.0);
+        self.done = (0.25..=4.0).contains(&curvature);
+        let guess = self.length * curvature.sqrt().recip().clamp(0.01, 100.0);
         if self.done || self.too_short == 0.0 || self.too_long.is_infinite() {
             self.length = guess;
             self.done |= self.length > FLAT_GROWTH;
@@ -109,12 +109,16 @@ impl Frame {
         if !values.iter().all(|value| value.is_finite()) {
             return Ok(None);
         }
-        let bend = |j: usize, k: usize| {
+        let curvature = |j: usize, k: usize| {
             let index = j * (j + 1) + 2 * k;
             ((at.value - values[index]) + (at.value - values[index + 1])) / (step * step)
         };
         let entry = |j: usize, k: usize| {
-            if j == k { bend(j, j) } else { 0.5 * (bend(j.max(k), j.min(k)) - bend(j, j) - bend(k, k)) }
+            if j == k {
+                curvature(j, j)
+            } else {
+                0.5 * (curvature(j.max(k), j.min(k)) - curvature(j, j) - curvature(k, k))
+            }
         };
         Ok(Some(Matrix::from_fn(dim, dim, entry)))
     }

@@ -9,13 +9,18 @@ const MEMORY: usize = 12;
 const PATIENCE: usize = 4;
 
 /// The value and gradient at a point, or `None` where there are none.
-pub type Slope<'a> = dyn FnMut(&Vector) -> Result<Option<(f64, Vector)>> + 'a;
+pub type Objective<'a> = dyn FnMut(&Vector) -> Result<Option<(f64, Vector)>> + 'a;
 
 /// Climbs from zero with at most `calls` evaluations, and returns the point and its value. No step
 /// moves a coordinate by more than its `reach`. `tolerance` is relative to the value.
-pub fn lbfgs(slope: &mut Slope, reach: &Vector, calls: usize, tolerance: f64) -> Result<(Vector, f64)> {
+pub fn lbfgs(
+    objective: &mut Objective,
+    reach: &Vector,
+    calls: usize,
+    tolerance: f64,
+) -> Result<(Vector, f64)> {
     let mut point = Vector::zeros(reach.len());
-    let Some((mut value, mut gradient)) = slope(&point)? else { return Ok((point, f64::NEG_INFINITY)) };
+    let Some((mut value, mut gradient)) = objective(&point)? else { return Ok((point, f64::NEG_INFINITY)) };
     let (mut pairs, mut values) = (VecDeque::<(Vector, Vector)>::new(), vec![value]);
     let mut shrink = 1.0;
     for _ in 1..calls {
@@ -23,7 +28,7 @@ pub fn lbfgs(slope: &mut Slope, reach: &Vector, calls: usize, tolerance: f64) ->
         step *= shrink / step.component_div(reach).amax().max(1.0);
         let (next, promise) = (&point + &step, step.dot(&gradient));
         let Some((next_value, next_gradient)) =
-            slope(&next)?.filter(|found| found.0 > value + 1e-4 * promise)
+            objective(&next)?.filter(|found| found.0 > value + 1e-4 * promise)
         else {
             shrink *= 0.3;
             if shrink < 1e-5 { break } else { continue }

@@ -89,7 +89,7 @@ fn climb(surface: &mut Surface, mode: &mut Mode, settings: &Settings) -> Result<
 /// The local curvature, unless a kink or a flat top makes that over whole axes more telling.
 fn measure_curvature(surface: &mut Surface, mode: &Mode) -> Result<Option<Matrix>> {
     match mode.frame.curvature(surface, &mode.top, HESSIAN_STEP)? {
-        Some(local) if local.diagonal().iter().any(|bend| !QUADRATIC.contains(&bend.abs())) => {
+        Some(local) if local.diagonal().iter().any(|curvature| !QUADRATIC.contains(&curvature.abs())) => {
             mode.frame.curvature(surface, &mode.top, 1.0)
         }
         local => Ok(local),

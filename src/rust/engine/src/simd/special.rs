@@ -5,15 +5,17 @@ use super::{Lanes, Simd};
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-/// The normal tail is a polynomial in `BEND / (BEND + x)`.
-const BEND: f64 = 5.0;
+/// The normal tail is a polynomial in `TAIL_SCALE / (TAIL_SCALE + x)`.
+const TAIL_SCALE: f64 = 5.0;
 /// exp is a normal number for arguments within this.
 pub const EXP_RANGE: f64 = 707.0;
 
-/// The scaled tail over t = BEND / (BEND + x), in powers of 2 t - 1, by Chebyshev interpolation.
+/// The scaled tail over t = TAIL_SCALE / (TAIL_SCALE + x), in powers of 2 t - 1, by Chebyshev interpolation.
 pub fn normal_tail_series<const TERMS: usize>() -> [f64; TERMS] {
     let angles: [f64; TERMS] = std::array::from_fn(|k| PI * (k as f64 + 0.5) / TERMS as f64);
-    let values = angles.map(|angle| 0.5 + 0.5 * angle.cos()).map(|t| scaled_normal_tail(BEND / t - BEND) / t);
+    let values = angles
+        .map(|angle| 0.5 + 0.5 * angle.cos())
+        .map(|t| scaled_normal_tail(TAIL_SCALE / t - TAIL_SCALE) / t);
     let (mut series, mut before, mut chebyshev) = ([0.0; TERMS], [0.0; TERMS], [0.0; TERMS]);
     (chebyshev[0], before[1]) = (1.0, 1.0);
     for degree in 0..TERMS {
@@ -45,7 +47,7 @@ impl<S: Simd> Lanes<S> {
     /// The normal upper tail at the size of each value, times exp(x^2 / 2).
     #[inline(always)]
     pub fn scaled_normal_tail<const TERMS: usize>(self, series: &[f64; TERMS]) -> Self {
-        let t = self.constant(BEND) / (self.abs().min(1e15) + BEND);
+        let t = self.constant(TAIL_SCALE) / (self.abs().min(1e15) + TAIL_SCALE);
         t * t.mul_add(2.0, -1.0).polynomial(series)
     }
 

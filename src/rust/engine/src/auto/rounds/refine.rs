@@ -112,7 +112,7 @@ pub fn refine(
             charts.iter().zip(coordinates.as_slice().chunks(count)).map(|(chart, own)| chart.part(own));
         parts.collect::<Option<Vec<_>>>().map(Mixture::new)
     };
-    let mut slope = |point: &Vector| {
+    let mut objective = |point: &Vector| {
         let coordinates = point.component_div(&units);
         let Some(mixture) = build(&coordinates) else { return Ok(None) };
         let statistics = divergence.statistics(runtime, &mixture)?;
@@ -126,7 +126,7 @@ pub fn refine(
         let value = statistics.log_likelihood - 0.5 * pull.dot(&coordinates);
         Ok((value.is_finite() && gradient.norm().is_finite()).then_some((value, gradient)))
     };
-    let (point, value) = lbfgs(&mut slope, &units, passes, settings.tolerance)?;
+    let (point, value) = lbfgs(&mut objective, &units, passes, settings.tolerance)?;
     let coordinates = point.component_div(&units);
     let held_back = 0.5 * penalties.component_mul(&coordinates).dot(&coordinates);
     Ok((build(&coordinates).unwrap_or_else(|| start.clone()), -value - held_back))

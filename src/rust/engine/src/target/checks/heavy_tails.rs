@@ -15,7 +15,7 @@ const SHELL: [f64; 2] = [0.5, 0.9];
 const TAIL_SHARE: f64 = 0.003;
 const FEWEST_TAIL_DRAWS: f64 = 12.0;
 /// The draws that stand for the sample. Those in the shell are evaluated.
-const SURVEYED: usize = 2000;
+const EXAMINED: usize = 2000;
 /// The estimate is lowered by so many of its standard errors, so that no single heavy point decides.
 const STANDARD_ERRORS: f64 = 2.5;
 /// By chance, the tail of such a sample can be too light by this multiple of its share.
@@ -33,7 +33,7 @@ pub fn missing_tail(
     if tail_share >= 1.0 - SHELL[1] {
         return Ok(0.0);
     }
-    let rows = systematic(kernel.runtime, &weights.normalised()?, SURVEYED, 0.5)?;
+    let rows = systematic(kernel.runtime, &weights.normalised()?, EXAMINED, 0.5)?;
     let (mut offsets, dim) = (draws.select(&rows)?, draws.dim());
     let (mut centre, mut units, mut heaviness) = (Vector::zeros(dim), Vector::zeros(dim), Vec::new());
     for (j, column) in offsets.as_mut_slice().chunks_mut(rows.len()).enumerate() {

@@ -8,7 +8,7 @@ use crate::weights::{Weights, find_largest};
 use std::collections::VecDeque;
 
 /// Typical points are resampled from so many rows of a batch: few enough to cost nothing beside it.
-const SURVEYED_ROWS: usize = 512;
+const EXAMINED_ROWS: usize = 512;
 const TYPICAL_PER_BATCH: usize = 8;
 /// Only the last batches count, since proposals improve.
 const REMEMBERED_BATCHES: usize = 4;
@@ -16,7 +16,7 @@ const REMEMBERED_BATCHES: usize = 4;
 const REMEMBERED_HEAVIEST: usize = 13;
 /// A batch whose ESS is below this share of another's shows the proposal more than the target.
 const COMPARABLE_ESS: f64 = 0.25;
-/// A survey with this ESS can be acted on before the run has ended.
+/// A batch with this ESS can be acted on before the run has ended.
 const CERTAIN_ESS: f64 = 100.0;
 /// A log density this far below that of every typical point is negligible: about five standard deviations
 /// out. The margin grows with sqrt(dim), as the spread of the log density does.
@@ -35,7 +35,7 @@ pub struct Mass {
     first: Option<Vector>,
     best: Option<ValuedPoint>,
     /// The ESS of each recent batch, with points resampled from it.
-    surveys: VecDeque<(f64, Vec<ValuedPoint>)>,
+    batches: VecDeque<(f64, Vec<ValuedPoint>)>,
     /// The heaviest draw of each recent batch.
     heaviest: VecDeque<Vector>,
 }
@@ -61,7 +61,7 @@ impl Mass {
     /// Drops what is known from a newly excluded region.
     pub fn forget(&mut self, is_excluded: impl Fn(&Vector) -> bool) {
         self.best.take_if(|best| is_excluded(&best.point));
-        self.surveys
+        self.batches
             .retain(|(_, typical_points)| !typical_points.iter().any(|typical| is_excluded(&typical.point)));
     }
 
@@ -75,7 +75,7 @@ impl Mass {
         self.note_best(points, values);
         self.heaviest.extend(find_largest(log_weights).map(|(row, _)| points.point(row)));
         self.heaviest.drain(..self.heaviest.len().saturating_sub(REMEMBERED_HEAVIEST));
-        let stride = points.len().div_ceil(SURVEYED_ROWS);
+        let stride = points.len().div_ceil(EXAMINED_ROWS);
         let log: Vec<f64> = log_weights.iter().copied().step_by(stride).collect();
         let Ok(weights) = Weights::new(runtime, &log) else { return Ok(()) };
         let (mut typical_points, mut reached) = (Vec::new(), 0.0);
@@ -86,16 +86,16 @@ impl Mass {
                     .push(ValuedPoint { point: points.point(k * stride), value: values[k * stride] });
             }
         }
-        self.surveys.push_front((weights.ess(), typical_points));
-        self.surveys.truncate(REMEMBERED_BATCHES);
+        self.batches.push_front((weights.ess(), typical_points));
+        self.batches.truncate(REMEMBERED_BATCHES);
         Ok(())
     }
 
     /// Points that are typical of the target, or with no draws the best known one.
     pub fn typical_points(&self) -> Vec<&ValuedPoint> {
-        let enough = COMPARABLE_ESS * self.surveys.iter().fold(0.0, |top, survey| survey.0.max(top));
-        let good = self.surveys.iter().filter(|survey| survey.0 >= enough);
-        let typical_points: Vec<&ValuedPoint> = good.flat_map(|survey| &survey.1).collect();
+        let enough = COMPARABLE_ESS * self.batches.iter().fold(0.0, |top, batch| batch.0.max(top));
+        let good = self.batches.iter().filter(|batch| batch.0 >= enough);
+        let typical_points: Vec<&ValuedPoint> = good.flat_map(|batch| &batch.1).collect();
         if typical_points.is_empty() { self.best.iter().collect() } else { typical_points }
     }
 
@@ -111,7 +111,7 @@ impl Mass {
             return f64::NEG_INFINITY;
         };
         // The best point lies about half the dimension above typical ones.
-        let descent = if self.surveys.is_empty() { 0.5 * dim + dim.sqrt() } else { 0.0 };
+        let descent = if self.batches.is_empty() { 0.5 * dim + dim.sqrt() } else { 0.0 };
         let lowest =
             self.typical_points().iter().fold(f64::INFINITY, |lowest, typical| typical.value.min(lowest));
         lowest - descent - NEGLIGIBLE - dim.sqrt()
@@ -119,7 +119,7 @@ impl Mass {
 
     /// Whether the last draws were effective, and not from some minor mode.
     pub fn is_certain(&self) -> bool {
-        let Some(((ess, typical_points), best)) = self.surveys.front().zip(self.best.as_ref()) else {
+        let Some(((ess, typical_points), best)) = self.batches.front().zip(self.best.as_ref()) else {
             return false;
         };
         let is_high =
