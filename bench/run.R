@@ -9,9 +9,10 @@ for (helper in c("targets", "models", "posteriors", "scores", "large", "repeated
 
 cases <- commandArgs(trailingOnly = TRUE)
 # Scaling goes first: with the peers loaded, large calls pay for much slower garbage collections.
-# Coverage times nothing, and goes last.
+# Bias and coverage time nothing, and go last.
 known <- sub("[.]R$", "", list.files("bench/cases", "[.]R$"))
-if (length(cases) == 0) cases <- c(setdiff(union("scaling", known), "coverage"), "coverage")
+untimed <- c("bias", "coverage")
+if (length(cases) == 0) cases <- union(setdiff(union("scaling", known), untimed), untimed)
 for (case in cases) {
   message("Running ", case)
   set.seed(1)

@@ -1,48 +1,37 @@
-//! From the warm-up's modes to the result: shares out the particles and the budget, and decides the moves.
+//! From the warm-up's modes to the result.
+//!
+//! Small trial runs decide how many moves are needed. The run that is reported comes after the last decision,
+//! and is kept whatever it shows. To repeat it until it looks good would select the runs that have missed a tail,
+//! and bias the evidence downward.
 
-use super::diagnostics::{Diagnostics, GroupSpread};
-use super::mode_run::{ModeRun, allot, group_count, on_path, plan_mode};
-use super::schedule::Schedule;
-use super::smc::{SmcResult, run_smc};
+use super::diagnostics::Diagnostics;
+use super::mode_run::{ModeRun, group_count, plan_mode};
+use super::run::{Design, Run};
+use super::smc::SmcResult;
 use super::tail::Tail;
-use super::thinning::Thinning;
 use super::{Fit, Mode, Settings};
 use crate::error::Result;
 use crate::hmc::Transition;
 use crate::importance::Sample;
 use crate::modes::NEGLIGIBLE;
 use crate::modes::chains::{Modes, seems_improper_around};
-use crate::points::{Points, stack};
 use crate::random::Stream;
 use crate::target::checks::{self, unreached_mass::TOLERATED_BIAS};
 use crate::weights::{Groups, Weights};
 
-/// A first run needs this multiple of the moves that its tail needs, up to so many parameters.
-const FIRST_MARGIN: f64 = 3.0;
-const LARGEST_DIM_WITH_MARGIN: usize = 200;
-
 pub struct Driver<'a> {
     settings: &'a Settings,
     modes: Vec<ModeRun>,
-    /// For each mode, the group of each of its rows of the sample.
-    labels: Vec<Vec<usize>>,
     size: usize,
     rows_per_particle: usize,
     /// Of the moves that the plans ask for.
     multiplier: f64,
     escalations: usize,
     replannings: usize,
+    /// Whether a trial has found nothing more to change.
+    is_decided: bool,
     /// What the warm-up has shown.
     diagnostics: Diagnostics,
-}
-
-/// One run over all modes.
-struct Run {
-    fit: Fit,
-    /// Whether more moves would gain little.
-    agrees: bool,
-    /// Each mode that had too few moves for its tail, by number.
-    unfilled: Vec<(usize, Tail)>,
 }
 
 impl<'a> Driver<'a> {
@@ -66,62 +55,76 @@ impl<'a> Driver<'a> {
             found.is_improper || seems_improper_around(transition.kernel, largest, &settings.warmup)?;
         let allowance = if is_improper { 0 } else { pilot_allowance(transition, modes.len(), settings) };
         for number in 0..modes.len() {
-            modes[number].plan = plan_mode(transition, stream, &modes, number, None, allowance, settings)?;
+            let plan = plan_mode(transition, stream, &modes, number, None, allowance, settings)?;
+            if !plan.log_evidence.is_nan() {
+                modes[number].planned_log_mass = plan.log_evidence;
+            }
+            modes[number].plan = plan;
         }
         drop(without_sample);
-        let log_mass = |mode: &ModeRun| {
-            if mode.plan.log_evidence.is_nan() { mode.log_mass } else { mode.plan.log_evidence }
-        };
         let mut driver = Self {
             settings,
-            labels: allot(&modes.iter().map(log_mass).collect::<Vec<_>>(), size, settings),
             modes,
             size,
             rows_per_particle: 1,
             multiplier: 0.0,
             escalations: 0,
             replannings: 0,
+            is_decided: false,
             diagnostics: Diagnostics { is_improper, has_more_modes, ..Diagnostics::default() },
         };
         driver.multiplier = if is_improper { 0.0 } else { driver.affordable(transition, 1.0) };
         Ok(driver)
     }
 
+    /// One trial, or the reported run.
     pub fn step(&mut self, transition: &mut Transition, stream: &mut Stream) -> Result<Option<Fit>> {
-        let (settings, is_improper) = (self.settings, self.diagnostics.is_improper);
-        let Run { mut fit, agrees, unfilled } = self.run(transition, stream)?;
-        let next = self.affordable(transition, settings.escalation * self.multiplier);
-        let is_short = next < settings.escalation / 2.0 * self.multiplier || self.multiplier == 0.0;
-        let is_futile =
-            is_improper || fit.diagnostics.has_more_modes || self.modes.iter().any(|mode| !mode.plan.mixes);
-        if !(unfilled.is_empty() || is_short || is_futile) && self.replannings < settings.most_replannings {
+        let is_futile = self.diagnostics.has_more_modes || self.modes.iter().any(|mode| !mode.plan.mixes);
+        if self.is_decided || is_futile || !self.can_double_after(transition, self.trial().cost(transition)) {
+            return self.report(transition, stream).map(Some);
+        }
+        let (settings, trial) = (self.settings, self.trial());
+        let expected =
+            transition.kernel.budget.spent() as f64 + trial.cost(transition) + self.design().cost(transition);
+        let run = trial.run(transition, stream, expected)?;
+        let (unfilled, diagnostics) = (run.unfilled_tails(settings), run.diagnose(&trial, self.diagnostics));
+        let agrees = run.spread.is_within(settings.diagnostics.aim) && !diagnostics.is_unmixed;
+        if diagnostics.has_more_modes {
+            self.is_decided = true;
+        } else if !unfilled.is_empty() && self.replannings < settings.most_replannings {
             self.replan(transition, stream, &unfilled)?;
-        } else if agrees || is_short || is_futile || self.escalations == settings.most_escalations {
-            let Diagnostics { groups_disagree, is_unmixed, is_unsettled, .. } = fit.diagnostics;
-            let is_cut = self.multiplier < 0.25 || self.modes.iter().any(|mode| !mode.plan.is_complete);
-            let is_doubted = groups_disagree || is_unmixed || is_unsettled;
-            fit.diagnostics.is_over_budget = !is_improper && (is_cut || (is_doubted && is_short));
-            return Ok(Some(fit));
+        } else if !agrees && self.escalations < settings.most_escalations {
+            self.multiplier = self.affordable(transition, settings.escalation * self.multiplier);
+            self.escalations += 1;
         } else {
-            (self.multiplier, self.escalations) = (next, self.escalations + 1);
+            self.is_decided = true;
         }
         Ok(None)
     }
 
-    fn cost(&self, transition: &Transition, multiplier: f64) -> f64 {
-        let of_mode = |(mode, labels): (&ModeRun, &Vec<usize>)| {
-            let particles =
-                labels.chunk_by(|a, b| a == b).map(|group| group.len().div_ceil(self.rows_per_particle));
-            particles.sum::<usize>() as f64
-                * Schedule::new(&mode.plan, self.size, multiplier, self.settings).cost(transition)
-        };
-        self.modes.iter().zip(&self.labels).map(of_mode).sum()
+    /// That of the reported run.
+    fn design(&self) -> Design<'_> {
+        let Self { settings, size, rows_per_particle, multiplier, .. } = *self;
+        Design { settings, modes: &self.modes, rows: size, rows_per_particle, sample_size: size, multiplier }
+    }
+
+    /// The same moves with few particles.
+    fn trial(&self) -> Design<'_> {
+        Design { rows: self.size.min(self.settings.trial_particles), rows_per_particle: 1, ..self.design() }
+    }
+
+    /// Whether the budget would allow twice the moves, once so many more evaluations are spent.
+    fn can_double_after(&self, transition: &Transition, evaluations: f64) -> bool {
+        let doubled = Design { multiplier: 2.0 * self.multiplier, ..self.design() };
+        self.multiplier > 0.0
+            && evaluations + doubled.cost(transition) <= transition.kernel.budget.remaining() as f64
     }
 
     /// The multiplier, up to `wanted`, that the budget allows.
     fn affordable(&self, transition: &Transition, wanted: f64) -> f64 {
         let fits = |&multiplier: &f64| {
-            self.cost(transition, multiplier) <= transition.kernel.budget.remaining() as f64
+            Design { multiplier, ..self.design() }.cost(transition)
+                <= transition.kernel.budget.remaining() as f64
         };
         (0..200).map(|k| wanted * 0.9_f64.powi(k)).find(fits).unwrap_or(0.0)
     }
@@ -133,7 +136,7 @@ impl<'a> Driver<'a> {
         stream: &mut Stream,
         unfilled: &[(usize, Tail)],
     ) -> Result<()> {
-        let (settings, before) = (self.settings, self.cost(transition, self.multiplier));
+        let (settings, before) = (self.settings, self.design().cost(transition));
         let allowance = pilot_allowance(transition, unfilled.len(), settings);
         for &(number, tail) in unfilled {
             let plan = plan_mode(transition, stream, &self.modes, number, Some(tail), allowance, settings)?;
@@ -141,7 +144,7 @@ impl<'a> Driver<'a> {
                 self.modes[number].plan = plan;
             }
         }
-        let wanted = (2.0 * before / self.cost(transition, 1.0)).max(1.0);
+        let wanted = (2.0 * before / Design { multiplier: 1.0, ..self.design() }.cost(transition)).max(1.0);
         let needed = unfilled.iter().fold(0.0, |most, (_, tail)| tail.moves_needed.max(most));
         let rows =
             ((needed / settings.bearable_moves) as usize).min(self.size / settings.fewest_thinned_particles);
@@ -150,74 +153,34 @@ impl<'a> Driver<'a> {
         Ok(())
     }
 
-    fn run(&self, transition: &mut Transition, stream: &mut Stream) -> Result<Run> {
-        let (runtime, settings) = (transition.kernel.runtime, self.settings);
-        let end = transition.kernel.budget.spent() as f64 + self.cost(transition, self.multiplier);
-        let progress = |evaluations: usize| runtime.host.progress(evaluations as f64 / end);
-        let labels = self.labels.concat();
-        let groups = Groups::new(&labels);
-        let (sizes, mut log_weights, mut results) = (groups.sizes(), Vec::new(), Vec::<SmcResult>::new());
-        for (number, own) in self.labels.iter().enumerate() {
-            let schedule = Schedule::new(&self.modes[number].plan, self.size, self.multiplier, settings);
-            let thinning = Thinning::new(own, self.rows_per_particle);
-            let result = on_path(&self.modes, number, |target| {
-                run_smc(transition, stream, target, &schedule, thinning, &progress, settings)
-            })?;
-            // A group's mean weight is then the sum of its estimates for the modes.
-            let own_sizes = Groups::new(own).sizes();
-            log_weights.extend(
-                own.iter().zip(&result.log_weights).map(|(&g, log)| log + (sizes[g] / own_sizes[g]).ln()),
-            );
-            results.push(result);
-        }
-        let weights = Weights::new(runtime, &log_weights)?;
-        let draws = match &mut results[..] {
-            [only] => std::mem::take(&mut only.draws),
-            all => stack(&all.iter().map(|result| Points::from(&result.draws)).collect::<Vec<_>>())?,
-        };
-        let log_kernel: Vec<f64> =
-            results.iter().flat_map(|result| result.log_kernel.iter().copied()).collect();
-        checks::note_mass(transition.kernel, (&draws).into(), &log_kernel, &log_weights)?;
-        let mut shares = weights.normalised()?.into_iter();
-        let probabilities: Vec<f64> =
-            self.labels.iter().map(|own| shares.by_ref().take(own.len()).sum()).collect();
-        let major = (0..results.len()).filter(|&h| probabilities[h] > settings.diagnostics.minor_mode);
-        let mut diagnostics = self.diagnostics;
-        diagnostics.note_modes(major.clone().map(|h| (&self.modes[h], &results[h])), &settings.diagnostics);
-        let has_margin = self.escalations + self.replannings == 0 && draws.ncols() <= LARGEST_DIM_WITH_MARGIN;
-        let margin = if has_margin { FIRST_MARGIN } else { 1.0 };
-        let unfilled_tail = |h: usize| {
-            Some((h, results[h].tail.filter(|tail| margin * tail.moves_needed > results[h].moves as f64)?))
-        };
-        let unfilled = major.filter_map(unfilled_tail).collect();
-        let particles = weights.count() / self.rows_per_particle as f64;
-        let spread = GroupSpread::measure(
-            runtime,
-            &groups,
-            (&weights, (&draws).into()),
-            particles,
-            self.size,
-            settings,
+    fn report(&self, transition: &mut Transition, stream: &mut Stream) -> Result<Fit> {
+        let (design, is_short) =
+            (self.design(), !self.can_double_after(transition, self.trial().cost(transition)));
+        let run = design.run(
+            transition,
+            stream,
+            transition.kernel.budget.spent() as f64 + design.cost(transition),
         )?;
-        diagnostics.groups_disagree = !spread.is_within(settings.diagnostics.tolerated);
+        let mut diagnostics = run.diagnose(&design, self.diagnostics);
+        let Run { draws, log_kernel, log_weights, groups, results, .. } = run;
+        let weights = Weights::new(transition.kernel.runtime, &log_weights)?;
         let missed = checks::missing_tail(transition.kernel, (&draws).into(), &log_kernel, &weights)?;
-        diagnostics.missed =
-            (missed > TOLERATED_BIAS * groups.log_evidence_error(&weights)?).then_some(missed);
-        let efficiency = probabilities.iter().zip(&results).map(|(p, result)| p * result.efficiency).sum();
-        let describe = |((mode, result), probability): ((&ModeRun, SmcResult), f64)| Mode {
+        let error = Groups::new(&groups).log_evidence_error(&weights)?;
+        diagnostics.missed = (missed > TOLERATED_BIAS * error).then_some(missed);
+        let is_cut = self.multiplier < self.settings.budget.least_multiplier
+            || self.modes.iter().any(|mode| !mode.plan.is_complete);
+        let is_doubted = diagnostics.groups_disagree || diagnostics.is_unmixed || diagnostics.is_unsettled;
+        diagnostics.is_over_budget = !diagnostics.is_improper && (is_cut || (is_doubted && is_short));
+        let efficiency = results.iter().map(|(result, probability)| probability * result.efficiency).sum();
+        let describe = |(mode, (result, probability)): (&ModeRun, (SmcResult, f64))| Mode {
             probability,
             metric: mode.reference.metric.clone(),
             records: result.records,
         };
-        let mut modes: Vec<Mode> = self.modes.iter().zip(results).zip(probabilities).map(describe).collect();
+        let mut modes: Vec<Mode> = self.modes.iter().zip(results).map(describe).collect();
         modes.sort_by(|a, b| b.probability.total_cmp(&a.probability));
         let (sample, has_gradient) = (Sample { draws, log_weights }, transition.method.has_gradient());
-        let fit = Fit { modes, sample, groups: labels, efficiency, has_gradient, diagnostics };
-        Ok(Run {
-            fit,
-            agrees: spread.is_within(settings.diagnostics.aim) && !diagnostics.is_unmixed,
-            unfilled,
-        })
+        Ok(Fit { modes, sample, groups, efficiency, has_gradient, diagnostics })
     }
 }
 

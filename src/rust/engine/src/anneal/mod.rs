@@ -7,6 +7,7 @@ mod diagnostics;
 mod driver;
 mod mode_run;
 mod pilot;
+mod run;
 mod schedule;
 pub mod settings;
 mod smc;

@@ -19,14 +19,36 @@ pub struct ModeRun {
     step_size: StepSize,
     log_weight_sd: f64,
     pub plan: Plan,
+    /// The better of the warm-up's and the first pilot's, by which the modes share the particles.
+    pub planned_log_mass: f64,
+}
+
+impl ModeRun {
+    /// Its plan is still empty.
+    pub fn new(reference: Reference, log_mass: f64, step_size: StepSize) -> Self {
+        let (plan, planned_log_mass) = (Plan::default(), log_mass);
+        Self {
+            reference,
+            log_mass,
+            hits: 0,
+            is_settled: true,
+            step_size,
+            log_weight_sd: 0.0,
+            plan,
+            planned_log_mass,
+        }
+    }
 }
 
 impl From<&ModeFit> for ModeRun {
-    /// Its plan is still empty.
     fn from(fit: &ModeFit) -> Self {
-        let ModeFit { log_mass, hits, is_settled, step_size, log_weight_sd, .. } = *fit;
-        let (reference, plan) = (fit.reference.clone(), Plan::default());
-        Self { reference, log_mass, hits, is_settled, step_size, log_weight_sd, plan }
+        let ModeFit { hits, is_settled, log_weight_sd, .. } = *fit;
+        Self {
+            hits,
+            is_settled,
+            log_weight_sd,
+            ..Self::new(fit.reference.clone(), fit.log_mass, fit.step_size)
+        }
     }
 }
 

@@ -106,7 +106,7 @@ fn run(
     while target.power < 1.0 {
         let log_ratios = particles.column(|state| &state.log_ratio);
         let left = 1.0 - target.power;
-        // A heavy tail of the target joins only within about 1 / misfit of the end, unseen from before.
+        // A heavy tail of the target joins only within about 1 / sd(log weights) of the end, unseen from before.
         let margin = log_weight_sd.recip().max(settings.narrowest_margin);
         let furthest = left.min(settings.approach * (left + margin));
         let rise = if plan.stages.len() + 1 < settings.most_stages {

@@ -18,7 +18,9 @@ settings! {
         most_scale_entries: usize = 25_000_000,
         /// Each mode gets at least this part of an equal share of the particles, since its mass is known only roughly.
         smallest_mode_share: f64 = 0.25,
-        /// Groups that disagree get so many times the moves, which halves their error.
+        /// The particles of a trial run: enough for 32 groups, and for a dozen in a tail of one percent.
+        trial_particles: usize = 1024,
+        /// A trial whose groups disagree gets the run so many times the moves, which halves their error.
         escalation: f64 = 4.0,
         /// That happens at most so often.
         most_escalations: usize = 2,
@@ -52,6 +54,8 @@ settings! {
         warmup_share: f64 = 0.5,
         /// The pilots may take this share of what is left.
         pilot_share: f64 = 0.3,
+        /// A run that can afford less than this share of its moves has twice the error, and says so.
+        least_multiplier: f64 = 0.25,
     }
 
     pub struct PilotSettings {
@@ -79,8 +83,8 @@ settings! {
         /// That guess is trusted up to so many moves.
         longest_diffusion_time: f64 = 100.0,
         /// The mixing time of a measured tail, as a share of the moves that it needs. A schedule has three or more
-        /// mixing times, so this allows for a tail that slows as it deepens.
-        tail_share: f64 = 0.5,
+        /// mixing times, so this gives it about those moves.
+        tail_share: f64 = 0.25,
     }
 
     pub struct ScheduleSettings {
@@ -102,9 +106,10 @@ settings! {
         /// A lead that hardly shrinks is taken to have shrunk to this share, which keeps its time finite.
         most_kept: f64 = 0.95,
         /// The reference itself supplies a tail of this depth.
-        supplied_depth: f64 = 1.6,
-        /// A deeper one needs so many relaxation times for each factor of e, as measured on centred hierarchies.
-        relaxations: f64 = 1.5,
+        supplied_depth: f64 = 1.0,
+        /// A deeper one needs so many relaxation times for each factor of e. With half as many, the evidence of a
+        /// centred hierarchy is measurably too low.
+        relaxations: f64 = 3.0,
     }
 
     pub struct DiagnosticSettings {
@@ -112,8 +117,9 @@ settings! {
         aim: Agreement = Agreement { most_variance: 3.0, least_ess_share: 0.2 },
         /// A result is in doubt if they do not agree this well.
         tolerated: Agreement = Agreement { most_variance: 10.0, least_ess_share: 0.08 },
-        /// It is also in doubt with less than this share of the moves that its tail needs.
-        tolerated_shortfall: f64 = 0.5,
+        /// It is also in doubt with less than this share of the moves that its tail needs. That need is
+        /// measured on a dozen particles, and varies threefold between runs.
+        tolerated_shortfall: f64 = 0.125,
         /// And past this share of divergent moves at the target, among those with short steps.
         tolerated_divergence: f64 = 0.002,
         /// A drift during the last moves is harmless below so many standard deviations.

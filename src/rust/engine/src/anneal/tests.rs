@@ -1,15 +1,19 @@
-//! The two identities on which annealing rests: moves are invariant, and the evidence is unbiased.
+//! What annealing rests on: invariant moves, unbiased resampling and evidence, and a run that nothing selects.
 
-use super::Settings;
+use super::mode_run::ModeRun;
 use super::pilot::Stage;
+use super::run::Design;
 use super::schedule::Schedule;
+use super::settings::Agreement;
 use super::smc::run_smc;
 use super::tempered::TemperedTarget;
 use super::thinning::Thinning;
+use super::{Annealing, Inputs, Settings};
 use crate::error::Result;
 use crate::hmc::{Density, Dynamics, Method, Metric, Move, Population, Reference, StepSize, Transition};
 use crate::points::Points;
 use crate::random::{normal, stream};
+use crate::sampler::Sampler;
 use crate::simd::{LANES, LaneArray};
 use crate::statistics::{mean, variance};
 use crate::target::{
@@ -17,6 +21,7 @@ use crate::target::{
 };
 use crate::threads::Runtime;
 use crate::transform::Transform;
+use crate::weights::Weights;
 use crate::{Matrix, Vector};
 use std::sync::Arc;
 
@@ -167,5 +172,104 @@ fn the_evidence_of_tiny_groups_is_unbiased() {
         assert!(z_score(&logs.iter().map(|log| log.exp() - 1.0).collect::<Vec<_>>()).abs() < 4.0);
         // The test has power: it sees the bias of the logs.
         assert!(z_score(&logs) < -10.0);
+    });
+}
+
+#[test]
+fn resampling_gives_each_particle_its_expected_copies() {
+    const TRIALS: usize = 20_000;
+    let (runtime, stream, shares) = (Runtime::standalone(1), &mut stream(4), [0.05, 0.0, 0.45, 0.2, 0.3]);
+    let (logs, mut copies) = (shares.map(f64::ln), [TRIALS as f64; 5]);
+    for _ in 0..TRIALS {
+        for (dropped, copied) in
+            Weights::new(&runtime, &logs).unwrap().replacements(&runtime, stream).unwrap()
+        {
+            copies[dropped] -= 1.0;
+            copies[copied] += 1.0;
+        }
+    }
+    // A count takes two neighbouring values, so its standard deviation is at most a half.
+    let tolerance = 4.0 * 0.5 / (TRIALS as f64).sqrt();
+    assert!(
+        copies.iter().zip(shares).all(|(sum, share)| (sum / TRIALS as f64 - 5.0 * share).abs() < tolerance)
+    );
+}
+
+#[test]
+fn the_white_gradient_is_that_of_the_unwhitened_point() {
+    let (reference, stream) = (reference(0.3), &mut stream(5));
+    let mut draw = || -> Vec<LaneArray> { (0..DIM).map(|_| LaneArray::splat(normal(stream))).collect() };
+    let (white, gradient) = (draw(), draw());
+    let (mut point, mut white_gradient) = (white.clone(), gradient.clone());
+    reference.unwhiten(&white, &mut point);
+    reference.whiten_gradient(&mut white_gradient);
+    // A linear function changes alike in both coordinates.
+    let change: f64 = (0..DIM).map(|j| gradient[j].0[0] * (point[j].0[0] - 0.3)).sum();
+    assert!(((0..DIM).map(|j| white_gradient[j].0[0] * white[j].0[0]).sum::<f64>() - change).abs() < 1e-12);
+}
+
+#[test]
+fn trials_decide_the_moves_and_the_reported_run_is_made_once() {
+    const SIZE: usize = 2048;
+    let moves_under = |least_ess_share: f64| {
+        let (runtime, mut target) = (Runtime::standalone(2), Funnel { has_gradient: true });
+        let mut settings = Settings {
+            trial_particles: 256,
+            most_escalations: 1,
+            most_replannings: 0,
+            ..Settings::default()
+        };
+        settings.diagnostics.aim = Agreement { most_variance: f64::INFINITY, least_ess_share };
+        settings.diagnostics.tolerated = settings.diagnostics.aim;
+        let kernel = &mut Kernel::new(&runtime, &mut target, Transform::default(), Budget::new(None));
+        let inputs = Inputs { start: Vector::zeros(DIM), earlier: Matrix::zeros(0, DIM), sample_size: SIZE };
+        let (mut sampler, stream) = (Annealing::new(inputs, &settings), &mut stream(6));
+        loop {
+            let before = kernel.budget.spent();
+            let Some(fit) = sampler.step(kernel, stream).unwrap() else { continue };
+            let records = &fit.modes[0].records;
+            let steps: usize = records.iter().map(|record| record.moves * record.leapfrog_steps).sum();
+            // The last step holds one run, and a check of its tails that evaluates fewer points than it has.
+            assert_eq!((kernel.budget.spent() - before) / SIZE, 1 + steps);
+            assert_eq!(fit.diagnostics.groups_disagree, least_ess_share > 1.0);
+            return records.iter().map(|record| record.moves).sum::<usize>();
+        }
+    };
+    // No run can meet the second aim.
+    assert!(moves_under(1e9) >= 3 * moves_under(0.0));
+}
+
+#[test]
+fn overlapping_modes_share_the_mass_and_thinned_rows_keep_their_weights() {
+    const ROWS: usize = 32_000;
+    with_transitions(|transition| {
+        let settings = &Settings { groups: 1000, ..Settings::default() };
+        let stage = Stage {
+            power: 1.0,
+            step_size: StepSize::new(transition.method.dynamics, 0.5),
+            length: 3.0,
+            tail_length: 0.0,
+            correlation_time: 1.0,
+        };
+        let modes = [(0.3, 0.0), (-0.5, -1.0)].map(|(centre, log_mass)| {
+            let mut mode = ModeRun::new(reference(centre), log_mass, stage.step_size);
+            mode.plan.stages.push(stage);
+            mode
+        });
+        let design = Design {
+            settings,
+            modes: &modes,
+            rows: ROWS,
+            rows_per_particle: 2,
+            sample_size: ROWS,
+            multiplier: 1.0,
+        };
+        let run = design.run(transition, &mut stream(7), 1.0).unwrap();
+        let mut masses = vec![-1.0; settings.groups];
+        run.groups
+            .iter()
+            .zip(&run.log_weights)
+            .for_each(|(&g, log)| masses[g] += log.exp() * (settings.groups as f64 / ROWS as f64));
+        assert!(z_score(&masses).abs() < 4.0 && variance(&masses) < 1.0);
     });
 }
