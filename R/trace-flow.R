@@ -94,7 +94,8 @@ mergeArms <- function(test, yes, no) {
   }
   # The name of a single number rarely matters. traceMerging() finds out whether it does.
   if (!hasSameAttributes) tracing$current$hasUnlikeArms <- TRUE
-  merged <- operate("choice", test, yes, no)
+  # Equal numbers of different types must stay traced, or a test of the type would see only one.
+  merged <- operate(if (typeof(yes) == typeof(no)) "choice" else "select", test, yes, no)
   noteTypes(yes, no)
   if (isTruth(yes) && isTruth(no)) merged <- operate("truth", merged)
   shapedLike(merged, if (tracing$current$leadingArm == "yes") yes else no)

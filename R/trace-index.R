@@ -23,10 +23,10 @@ unmask <- function(arguments) {
   list(arguments = arguments, mask = mask)
 }
 
-pinIndex <- function(index) {
+pinIndex <- function(index, rounding = enter(truncated)) {
   isNumber <- is.double(index) && isTraced(index) && tracedCounts(index)[2] == 0
   if (isNumber && tracing$current$hasMixedTypes) demandNoTruth(index)
-  pin(if (isNumber) shapedLike(enter(truncated)(index), index) else index)
+  pin(if (isNumber) shapedLike(rounding(index), index) else index)
 }
 
 indexable <- function(x, operator) {

@@ -115,7 +115,7 @@ moving <- function(data = NULL) {
         isTracedOther <- vapply(arguments, isTraced, NA)
         isFirstOnly <- !any(isTracedOther[-1]) && !isTRUE(nzchar(names(arguments)[1]))
         isTracedOther[if (isFirstOnly) 1 else unlist(matchedPlaces(original, arguments)[data])] <- FALSE
-        plain <- replace(arguments, isTracedOther, lapply(arguments[isTracedOther], pinSize, name))
+        plain <- replace(arguments, isTracedOther, lapply(arguments[isTracedOther], pinArgument, name))
       }
       isSame <- identical(plain, arguments, single.NA = FALSE)
       checkMoved(if (isSame) original(...) else do.call(original, plain), plain, name)
@@ -123,7 +123,8 @@ moving <- function(data = NULL) {
   })
 }
 
-pinSize <- function(x, name) if (is.list(x)) refuseCall(name) else pinIndex(x)
+# Not every such argument is a size: an attribute or a grouping keeps its fraction.
+pinArgument <- function(x, name) if (is.list(x)) refuseCall(name) else pinIndex(x, rounding = identity)
 
 # One that calls its argument `role`, which becomes a stand-in too.
 applying <- function(role, default = NULL, data = NULL) {

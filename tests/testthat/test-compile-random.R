@@ -152,8 +152,10 @@ examine <- function(f, points) { # nolint start: object_usage_linter.
   faults$programSlope <- intersect(wrongRows(raw), which(is.finite(found[1:2])))
   before <- valuesInR(f, points[rows, , drop = FALSE])
   environment(f)$level <- -3
-  if (length(rows)) {
-    after <- suppressWarnings(kernel(points[rows, , drop = FALSE], gradient = TRUE))
+  # A function may return a truth value at some points, which no kernel may.
+  slopesOf <- function(rows) suppressWarnings(kernel(points[rows, , drop = FALSE], gradient = TRUE))
+  after <- if (length(rows)) tryCatch(slopesOf(rows), admitr_bad_kernel = function(e) NULL)
+  if (length(after)) {
     isKept <- isNear(c(after), before) | is.na(rowSums(expected))
     faults <- c(faults, list(kept = rows[!isKept], slope = setdiff(wrongRows(attr(after, "gradient")), rows[!isKept])))
   }
@@ -167,7 +169,8 @@ test_that("random functions are refused or agree with R", {
   seed <- 0
   while (seed < runCount(quick = 120, long = 1500) || Sys.time() < deadline) {
     seed <- seed + 1
-    f <- seeded(seed, randomFunction())
+    set.seed(seed)
+    f <- randomFunction()
     round <- rbind(matrix(sample(-1:2, 9, TRUE), 3), c(-0.5, 1e-12, 1))
     points <- rbind(matrix(rnorm(120) * c(1, 1, 5, 100), ncol = 3), round)
     found <- examine(f, points)

@@ -22,6 +22,16 @@ test_that("branches keep their types and attributes", {
   expectAsInR(function(p) length(names(if (p[1] < -1) c(a = p[2]) else p[2])) - p[2], c(0.3, 0.7), points)
 })
 
+test_that("a parameter keeps its fraction as an attribute or a grouping", {
+  points <- rbind(c(0.2, 0.7), c(0.4, 0.6))
+  for (f in list(
+    function(p) attr(structure(1, scale = p[1]), "scale"), function(p) attr(`attr<-`(p, "scale", p[1]), "scale"),
+    function(p) length(split(1:2, p)) + p[1]
+  )) {
+    expect_equal(answersOf(programOf(f, points[1, ]), points), c(f(points[1, ]), NA))
+  }
+})
+
 test_that("an active binding is read afresh at each point", {
   shocks <- new.env()
   makeActiveBinding("eps", function() rnorm(10), shocks)

@@ -135,7 +135,7 @@ impl Program<'_> {
                 Sub => at!(first) - at!(second),
                 Mul => at!(first) * at!(second),
                 Div => at!(first) / at!(second),
-                Chain => zero.keep(at!(first).equal(0.0), at!(first) * at!(second)),
+                Chain => zero.keep(at!(first).equal(0.0), zero.keep(at!(second).equal(0.0), at!(first) * at!(second))),
                 Min => unless_nan!(a, b => a.min(b)),
                 Max => unless_nan!(a, b => a.max(b)),
                 Less => unless_nan!(a, b => one.keep(a.less(b), 0.0)),

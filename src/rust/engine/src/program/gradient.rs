@@ -69,8 +69,7 @@ pub fn gradient(
                 (Term::Constant(k), other) | (other, Term::Constant(k)) if k.is_finite() => {
                     (factor * k, other)
                 }
-                _ if chooses => (factor, graph.binary(Op::Chain, derivative, adjoint)),
-                _ => (factor, graph.binary(product, adjoint, derivative)),
+                _ => (factor, graph.binary(if chooses { Op::Chain } else { product }, adjoint, derivative)),
             };
             is_optional[operand] |= is_optional[id] || chooses;
             if factor != 0.0 {
@@ -113,8 +112,10 @@ fn partial(graph: &mut Graph, id: Id, node: &Node, k: usize) -> Option<(f64, Ter
             (-1.0, graph.binary(Op::Mul, own, inverse))
         }
         (Op::Min | Op::Max, _) => {
-            let is_first = graph.binary(Op::Equal, own, a);
-            (1.0, if k == 0 { is_first } else { graph.not(is_first) })
+            // At a tie the two take different operands, so that a sum of sorted values keeps its gradient.
+            let preferred = usize::from(node.op == Op::Max);
+            let is_preferred = graph.binary(Op::Equal, own, [a, b][preferred]);
+            (1.0, if k == preferred { is_preferred } else { graph.not(is_preferred) })
         }
         (Op::Select, 1) => (1.0, a),
         (Op::Select, 2) => (1.0, graph.not(a)),

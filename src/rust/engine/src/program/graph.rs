@@ -219,9 +219,7 @@ impl Graph {
                 }
             }
             (Op::Select, &[Node(_), ..]) => self.push(op, terms, [0.0; 2]),
-            (Op::And, &[Constant(0.0), _] | &[_, Constant(0.0)]) | (Op::Chain, &[Constant(0.0), _]) => {
-                Constant(0.0)
-            }
+            (Op::And | Op::Chain, &[Constant(0.0), _] | &[_, Constant(0.0)]) => Constant(0.0),
             (Op::And, &[Constant(1.0), a] | &[a, Constant(1.0)]) => a,
             // Missing data stay as they are, so that R can still tell them.
             (_, &[Constant(k), ..] | &[_, Constant(k), ..])

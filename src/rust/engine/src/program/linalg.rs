@@ -132,8 +132,12 @@ impl Tape {
         let (graph, mut sign) = (&mut self.graph, Term::Constant(1.0));
         for k in 0..a.rows {
             for i in k + 1..if graph.is_full() { 0 } else { a.rows } {
-                let [pivot, rival] = [k, i].map(|row| graph.unary(Op::Abs, a[(row, k)]));
-                let swaps = if rival == 0.0.into() { rival } else { graph.binary(Op::Less, pivot, rival) };
+                let [pivot, candidate] = [k, i].map(|row| graph.unary(Op::Abs, a[(row, k)]));
+                let swaps = if candidate == 0.0.into() {
+                    candidate
+                } else {
+                    graph.binary(Op::Less, pivot, candidate)
+                };
                 for j in k..a.columns() {
                     let (own, other) = (a[(k, j)], a[(i, j)]);
                     (a[(k, j)], a[(i, j)]) =

@@ -45,7 +45,7 @@ operations! {
     Sub = "-" / 2,
     Mul = "*" / 2,
     Div = "/" / 2,
-    /// a b, and zero where a is, whatever b: the derivative of an arm that was not taken counts for nothing.
+    /// a b, and zero where either is: the derivative of an arm that was not taken counts for nothing.
     Chain = "chain" / 2,
     Min = "min" / 2,
     Max = "max" / 2,
@@ -141,7 +141,7 @@ impl Op {
             Self::ScaledSquare => ((a * k + m) * b).powi(2),
             Self::Add => a + b,
             Self::Sub => a - b,
-            Self::Chain if a == 0.0 => 0.0,
+            Self::Chain if a == 0.0 || b == 0.0 => 0.0,
             Self::And if a == 0.0 || b == 0.0 => 0.0,
             Self::Mul | Self::Chain | Self::And => a * b,
             Self::Div => a / b,
