@@ -9,7 +9,7 @@
 #' * `"heavy tail"`: the largest weight is over five times the mean of the positive
 #'   ones, and either k is above 0.7, or k is a standard error above 0.5 while that
 #'   one weight makes over 1% of the sum of squared weights. Nearly equal weights
-#'   can show any k, and do no harm.
+#'   can show any k, and do no harm; a printout then gives their bound in its place.
 #' * `"degenerate"`: the ESS is below both 100 and a tenth of the draws, or below
 #'   half of the draws where k is unknown.
 #' * `"unknown"`: 20 or fewer draws have weight, too few to estimate k.
@@ -50,6 +50,15 @@ diagnose <- function(sample) {
 
 isUnreliable <- function(diagnosis) {
   diagnosis$verdict %in% c("heavy tail", "degenerate")
+}
+
+# A k past the usual limit of 0.7 leaves the verdict good only where no weight stands out.
+describeParetoK <- function(diagnosis, sample) {
+  if (!isTRUE(diagnosis$paretoK > 0.7) || diagnosis$verdict == "heavy tail") {
+    return(paste("Pareto k", formatFixed(diagnosis$paretoK, 2)))
+  }
+  w <- weights(sample)
+  paste("and no weight above", ceiling(10 * max(w) / mean(w[w > 0])) / 10, "times the mean, so Pareto k does not count")
 }
 
 describeVerdict <- function(diagnosis) {

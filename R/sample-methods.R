@@ -99,7 +99,7 @@ printSample <- function(sample, caution, parameters, digits) {
   say(
     "ESS ", formatCount(diagnosis$ESS), " (", formatNumber(100 * diagnosis$ESS / diagnosis$N, 2), "%)",
     if (is.null(sample$groups)) {
-      paste0(", perplexity ", formatNumber(diagnosis$perplexity, 2), ", Pareto k ", formatFixed(diagnosis$paretoK, 2))
+      paste0(", perplexity ", formatNumber(diagnosis$perplexity, 2), ", ", describeParetoK(diagnosis, sample))
     } else {
       paste(" for the worst parameter, from the spread between", max(sample$groups), "independent groups")
     }, "."

@@ -33,7 +33,7 @@ finite only if k is below 0.5.
 \item \code{"heavy tail"}: the largest weight is over five times the mean of the positive
 ones, and either k is above 0.7, or k is a standard error above 0.5 while that
 one weight makes over 1\% of the sum of squared weights. Nearly equal weights
-can show any k, and do no harm.
+can show any k, and do no harm; a printout then gives their bound in its place.
 \item \code{"degenerate"}: the ESS is below both 100 and a tenth of the draws, or below
 half of the draws where k is unknown.
 \item \code{"unknown"}: 20 or fewer draws have weight, too few to estimate k.

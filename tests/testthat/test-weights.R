@@ -161,3 +161,12 @@ test_that("errors scale with tiny and huge values of G, and plain weights are no
   for (unit in c(1e-200, 1e200)) expect_equal(estimateIS(sample, function(x) unit * exp(x))$NSE / unit, plain$NSE)
   expect_warning(weightedSample(sample$draws, weights(sample)), class = "admitr_plain_weights")
 })
+
+test_that("a printout gives the bound of nearly equal weights in place of a large Pareto k", {
+  x <- seeded(1, rnorm(4000))
+  pareto <- ppoints(4000)^-1
+  bounded <- weightedSample(x, log1p(pareto / 1e4))
+  expect_gt(diagnoseIS(bounded)$paretoK, 0.7)
+  expect_match(printed(bounded), "no weight above 1.8 times the mean, so Pareto k does not count")
+  expect_match(printed(weightedSample(x, log(pareto))), "Pareto k [01][.][0-9]+[.] ")
+})
