@@ -12,7 +12,7 @@ export ADMITR_BUILD_CACHE := $(BUILD)/cargo
 
 .NOTPARALLEL:
 .PHONY: demo test quick bench dist check valgrind install document lint lint-engine lint-r test-rust test-r \
-  test-long test-current check-current test-arm test-install clean stage install-offline dist-staged check-brief
+  test-long test-current check-current test-arm test-mutants test-install clean stage install-offline dist-staged check-brief
 
 # Runs two lists of targets side by side, since each mostly keeps one core busy.
 define together
@@ -60,6 +60,10 @@ check:
 check-brief:
 	tools/check.sh "$(BUILD)" --brief
 
+test-mutants:
+	mkdir -p "$(BUILD)/mutants"
+	Rscript tools/mutants.R "$(BUILD)/mutants" $(ONLY)
+
 test-install:
 	tools/test-install.sh
 
@@ -90,6 +94,7 @@ lint-engine:
 # lintr looks names up in the installed package.
 lint-r:
 	Rscript tools/wrappers.R --check
+	Rscript tools/mutants.R --check
 	Rscript tools/lint.R
 
 # A folder of its own, so that it need not wait for the installation's lock.

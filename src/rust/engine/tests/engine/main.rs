@@ -2,4 +2,5 @@
 
 mod properties;
 mod regression;
+mod transform;
 mod vector_math;
