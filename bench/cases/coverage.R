@@ -27,15 +27,16 @@ for (name in names(exact)) {
   recordCoverage(name, runs)
 }
 
-# repeatedIS() with its defaults on Model 1 of Gajda et al. A run's data sets share errors, so five are pooled.
-covered <- replicate(5, {
-  datasets <- countData(1000)
+# repeatedIS() with its defaults on Model 1 of Gajda et al. A run's data sets share their errors, so its coverage has
+# a standard deviation of about ten points. So many runs put the band's edges four standard errors from its middle.
+covered <- replicate(200, {
+  datasets <- countData(200)
   fit <- fitRates(datasets)
   mean(abs(fit$ghat - exactRate(datasets)$mean) < 1.96 * fit$NSE)
 })
-result <- sprintf("%.0f%% (runs: %s)", 100 * mean(covered), toString(round(100 * covered)))
+result <- sprintf("%.1f%% (standard error %.1f)", 100 * mean(covered), 100 * sd(covered) / sqrt(length(covered)))
 holds <- abs(mean(covered) - 0.95) <= 0.03
-record("Coverage of means: `repeatedIS()`, 1,000 data sets", "", "", "", result, "92 to 98%", "95%", holds)
+record("Coverage of means: `repeatedIS()`, 200 runs of 200 data sets", "", "", "", result, "92 to 98%", "95%", holds)
 
 # annealIS() with its defaults, in 100 runs.
 large <- coverageModels()

@@ -19,6 +19,9 @@ if (hasPeer("AdMit")) {
   inPlainR <- race(ours = function() summary(autoMit(KERNEL, numeric(5))))
   work <- "Pima in plain R, start to posterior"
   recordRatio(work, "AdMit on the same function", c(inPlainR, theirs = theirs), 400, 1500)
+  # Those rows set the defaults against each other: our 10,000 draws against AdMit's 100,000.
+  asMany <- race(ours = function() summary(autoMit(KERNEL, numeric(5), N = 1e5)))
+  recordRatio("The same with 100,000 draws on both sides", "AdMit", c(asMany, theirs = theirs), NA, NA)
 }
 if (hasPeer("MCMCpack")) {
   chain <- function() MCMCpack::MCMCprobit(pimaFormula, transform(pima, type = as.numeric(type == "Yes")))
