@@ -30,7 +30,8 @@ bestDifference <- function(f, point, j, steps) {
   values <- matrix(replace(values, isOutside, values[1])[-1], ncol = 2)
   widths <- places[, 1] - places[, 2]
   derivatives <- (values[, 1] - values[, 2]) / widths
-  errors <- abs(derivatives - c(NA, derivatives[-length(derivatives)])) + .Machine$double.eps * rowSums(abs(values)) / widths
+  rounding <- .Machine$double.eps * rowSums(abs(values)) / widths
+  errors <- abs(derivatives - c(NA, derivatives[-length(derivatives)])) + rounding
   # A step far too long gives a tiny derivative and a tinier error, so errors count as shares unless none is small.
   shares <- errors / abs(derivatives)
   k <- c(which.min(if (any(shares < 0.01, na.rm = TRUE)) shares else errors), 1)[1]

@@ -30,7 +30,8 @@ joinColumns <- function(estimates, sources) {
 }
 
 estimateOnPool <- function(pool, kernel, design) {
-  found <- runKernel(kernel$specFor(pool$points), function(spec) summarise_pool(engineOptions(), spec, pool, design$probs))
+  summarise <- function(spec) summarise_pool(engineOptions(), spec, pool, design$probs)
+  found <- runKernel(kernel$specFor(pool$points), summarise)
   if (is.null(found)) {
     return(newEstimate("No draw of its reference lies in its support.", isShort = TRUE))
   }

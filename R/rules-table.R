@@ -162,7 +162,9 @@ dataRules <- function() {
 }
 
 compilerRules <- function() {
-  if (is.null(tracerCache$rules)) tracerCache$rules <- c(elementwiseRules(), vectorRules(), structuralRules(), dataRules())
+  if (is.null(tracerCache$rules)) {
+    tracerCache$rules <- c(elementwiseRules(), vectorRules(), structuralRules(), dataRules())
+  }
   tracerCache$rules
 }
 

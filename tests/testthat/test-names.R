@@ -49,6 +49,8 @@ test_that("points are never read by position against their names", {
 
 test_that("a bound that names no parameter is refused, unless its name is a mere label", {
   KERNEL <- asKernel(function(b, s) -sum(b^2, s^2), parameters = list(b = c(1, 1), s = 1))
-  for (name in c("b[3]", "z:x", "(Intercept)")) expectRefusal(autoMit(KERNEL, lower = setNames(0, name)), "no parameter")
+  for (name in c("b[3]", "z:x", "(Intercept)")) {
+    expectRefusal(autoMit(KERNEL, lower = setNames(0, name)), "no parameter")
+  }
   expect_identical(seeded(1, autoMit(KERNEL, lower = quantile(0:9, 0), N = 500))$mit$lower, numeric(3))
 })
