@@ -4,21 +4,22 @@
 usualStep <- 6e-6
 # A difference is taken at once if a tenth of its step changes it by less than this share.
 settledShare <- 1e-7
-# Otherwise the steps are these shares of the coordinate and of one, since its scale may be either or neither.
-stepShares <- 10^-(1:13)
+# Otherwise the steps are so many powers of ten below the coordinate and below one, since its scale may be either.
+stepDecades <- 1:13
 
 # The `derivative` of `f` along coordinate `j` of `point`, a matrix of one row, and its `error`.
 slopeByDifferences <- function(f, point, j) {
   size <- abs(point[j])
   best <- bestDifference(f, point, j, usualStep * (size + (size == 0)) * c(10, 1))
   if (!isTRUE(best$error <= settledShare * abs(best$derivative))) {
-    steps <- outer(stepShares, 10^unique(floor(log10(c(1, size[size > 0])))))
-    best <- bestDifference(f, point, j, sort(unique(signif(steps, 1)), decreasing = TRUE))
+    exponents <- outer(floor(log10(c(1, size[size > 0]))), stepDecades, "-")
+    best <- bestDifference(f, point, j, 10^sort(unique(c(exponents)), decreasing = TRUE))
   }
   best
 }
 
-# `steps` fall. Each difference is judged by the one before it, and by the rounding of its values.
+# `steps` fall. Each difference is judged by the rounding of its values and by both neighbours, since two long steps
+# across a corner can agree by chance.
 bestDifference <- function(f, point, j, steps) {
   shifts <- c(0, outer(steps, c(1, -1)))
   points <- point[rep(1, length(shifts)), , drop = FALSE]
@@ -31,7 +32,8 @@ bestDifference <- function(f, point, j, steps) {
   widths <- places[, 1] - places[, 2]
   derivatives <- (values[, 1] - values[, 2]) / widths
   rounding <- .Machine$double.eps * rowSums(abs(values)) / widths
-  errors <- abs(derivatives - c(NA, derivatives[-length(derivatives)])) + rounding
+  changes <- abs(diff(derivatives))
+  errors <- pmax(c(NA, changes), c(changes, 0)) + rounding
   # A step far too long gives a tiny derivative and a tinier error, so errors count as shares unless none is small.
   shares <- errors / abs(derivatives)
   k <- c(which.min(if (any(shares < 0.01, na.rm = TRUE)) shares else errors), 1)[1]

@@ -8,8 +8,8 @@ test_that("intervals cover the exact means and evidence", {
   for (model in coverageModels()) {
     z <- replicate(runCount(quick = 14, long = 100), zScores(expect_silent(anneal(model, N = 1024)), model))
     # The mean square of a Student-t with 31 df is 1.07. Errors half their true size would give four times that.
-    expect_lt(mean(unlist(z["evidence", ])^2), 1.07 * qchisq(0.999, ncol(z)) / ncol(z))
-    expect_lt(mean(unlist(z["means", ])^2), 1.07 * qchisq(0.999, 2 * ncol(z)) / (2 * ncol(z)))
+    # The means of one run can correlate at 0.9, so a run has one degree of freedom.
+    for (kind in rownames(z)) expect_lt(mean(unlist(z[kind, ])^2), 1.07 * qchisq(0.999, ncol(z)) / ncol(z))
   }
 })
 

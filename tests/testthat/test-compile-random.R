@@ -148,8 +148,9 @@ examine <- function(f, points) { # nolint start: object_usage_linter.
   wrongRows <- function(slopes) rows[rowSums(!is.na(expected) & !isNear(slopes, expected)) > 0]
   isNear <- function(a, b) (abs(a - b) < 1e-3 * (1 + abs(b))) %in% TRUE
   # Annealing has only the program's own slopes, at points that are not round.
-  raw <- admitr:::runPrograms(programs, points)$gradient[rows, , drop = FALSE]
-  faults$programSlope <- intersect(wrongRows(raw), which(is.finite(found[1:2])))
+  raw <- admitr:::runPrograms(programs, points)
+  smooth <- setdiff(which(is.finite(found[1:2])), raw$onKink)
+  faults$programSlope <- intersect(wrongRows(raw$gradient[rows, , drop = FALSE]), smooth)
   before <- valuesInR(f, points[rows, , drop = FALSE])
   environment(f)$level <- -3
   # A function may return a truth value at some points, which no kernel may.

@@ -64,7 +64,8 @@ test_that("ten thousand calls, half of them failing in the kernel, leak nothing"
 test_that("traces leak nothing, whether they end in a program or in a refusal", {
   skip_on_cran()
   skip_if_not(file.exists("/proc/self/statm"))
-  growth <- runInNewProcess(c(
+  # glibc would hand 5 MB of free memory back and take it again at any time, which is no growth.
+  growth <- runInNewProcess(prefix = "MALLOC_TRIM_THRESHOLD_=1000000000", c(
     "invisible(compiler::enableJIT(0))",
     "y <- rnorm(3000)",
     "kernels <- list(asKernel(function(p) sum(sin(p * y))), asKernel(function(p) sum(sin(p * y)) + runif(1)))",

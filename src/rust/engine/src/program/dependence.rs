@@ -39,11 +39,18 @@ fn dependence(graph: &Graph, node: &Node, known: &[Dependence]) -> Dependence {
         Op::Affine if node.constants[0] == 0.0 => Fixed,
         Op::Mul | Op::Div if of(0) == Zero => Fixed,
         Op::Mul if of(1) == Zero => Fixed,
+        Op::Add | Op::Sub if cancels(graph, node) => Fixed,
         Op::Less | Op::LessOrEqual | Op::Equal | Op::And | Op::Floor => Piecewise,
         Op::Min | Op::Max => of(0).min(of(1)).max(Piecewise),
         Op::Select => of(1).min(of(2)).max(Piecewise),
         _ => most,
     }
+}
+
+/// Whether a sum or a difference takes a term from itself.
+fn cancels(graph: &Graph, node: &Node) -> bool {
+    let [(k, a), (m, b)] = [0, 1].map(|k| graph.unscaled(1.0, Term::Node(node.operands[k])));
+    a == b && k == if node.op == Op::Add { -m } else { m }
 }
 
 /// How many comparisons behind `results` are exact ties at a point. There the derivative of the arm that is taken
@@ -53,7 +60,11 @@ pub fn count_kinks(graph: &mut Graph, dependences: &[Dependence], results: [Term
     let (uses, mut ties) = (count_uses(graph, &roots)?, Vec::new());
     for id in (0..dependences.len()).filter(|&id| uses[id] > 0) {
         let Node { op, operands: [a, b, _], .. } = graph.nodes[id];
-        let varies = |id: Id| dependences[id as usize] == Dependence::Varying;
+        let varies = |id: Id| {
+            let Node { op, operands: [_, yes, no], .. } = graph.nodes[id as usize];
+            let arms = if op == Op::Select { [yes, no] } else { [id, id] };
+            arms.iter().any(|&arm| dependences[arm as usize] == Dependence::Varying)
+        };
         // An extreme always ties with one of its own operands.
         let is_extreme = |id: Id| matches!(graph.nodes[id as usize].op, Op::Min | Op::Max);
         let other = match op {

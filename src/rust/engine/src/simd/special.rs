@@ -102,6 +102,9 @@ impl<S: Simd> Lanes<S> {
             if only_remainder {
                 value = (value - (self - 0.5).mul_add(self.ln_apart(), -self + HALF_LN_TAU))
                     .keep(is_small, remainder);
+            } else {
+                // As in R, the zeros at one and two are exact.
+                value = self.constant(0.0).keep(((self - 1.0) * (self - 2.0)).equal(0.0), value);
             }
         }
         value.keep(self.greater(0.0), f64::NAN)

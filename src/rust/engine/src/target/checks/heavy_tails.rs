@@ -49,13 +49,18 @@ pub fn missing_tail(
         let log_radii: Vec<f64> = part.row_iter().map(|row| row.norm().ln()).collect();
         let [inner, outer, far] = [SHELL[0], SHELL[1], 1.0 - tail_share].map(|at| quantile(&log_radii, at));
         let (mut points, mut log_factors) = (Vec::new(), Vec::new());
-        for (&row, own) in rows.iter().zip(&log_radii).filter(|(_, own)| (inner..outer).contains(*own)) {
+        // The copies of a draw are one point, or its luck would pass for the agreement of several.
+        let shell: Vec<_> =
+            rows.iter().zip(&log_radii).filter(|(_, own)| (inner..outer).contains(*own)).collect();
+        for copies in shell.chunk_by(|a, b| a.0 == b.0) {
+            let (&row, own) = copies[0];
             // The shell's inner edge goes to the far radius, and its outer edge to infinity.
             let left = (outer - own) / (outer - inner);
             let (gain, mut point) = (far + (own - inner) / left - own, draws.point(row));
             stretched.clone().for_each(|j| point[j] = centre[j] + (point[j] - centre[j]) * gain.exp());
             points.push(point);
-            log_factors.push(stretched.len() as f64 * gain - 2.0 * left.ln() - log_kernel[row]);
+            let log_jacobian = stretched.len() as f64 * gain - 2.0 * left.ln();
+            log_factors.push(log_jacobian + (copies.len() as f64).ln() - log_kernel[row]);
         }
         let values = kernel.probe(&points)?.unwrap_or_default();
         let ratios: Vec<f64> = values.iter().zip(log_factors).map(|(a, b)| (a + b).exp().max(0.0)).collect();
