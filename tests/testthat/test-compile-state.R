@@ -19,7 +19,10 @@ test_that("branches keep their types and attributes", {
   points <- rbind(c(-2, 1), c(1, 1))
   scale <- function(p) if (p[1] < -1) FALSE else exp(p[1])
   expectAsInR(function(p) if (isFALSE(scale(p))) -Inf else -sum(p^2) / 2, c(0.3, 0.7), points)
-  expectAsInR(function(p) length(names(if (p[1] < -1) c(a = p[2]) else p[2])) - p[2], c(0.3, 0.7), points)
+  named <- function(p) length(names(if (p[1] < -1) c(a = p[2]) else p[2])) - p[2]
+  expectAsInR(named, c(0.3, 0.7), points)
+  # The tracer itself must notice, since the check against R sees few points.
+  expect_identical(answersOf(programOf(named, c(0.3, 0.7)), points), c(NA, -1))
 })
 
 test_that("a parameter keeps its fraction as an attribute or a grouping", {
