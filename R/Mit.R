@@ -38,6 +38,9 @@ Mit <- function(p, mu, Sigma, df = Inf, lower = NULL, upper = NULL) {
 
 # A mixture, or the one in a fit, in the form that the engine reads.
 checkMit <- function(mit, d = NULL) {
+  if (inherits(mit, "admitr_auto") && is.null(mit[["mit"]])) {
+    stopArgument("mit", "is a fit with too many parameters for a mixture. Pass it to autoMit(), with the `N` you want.")
+  }
   if (is.list(mit) && is.list(mit[["mit"]])) mit <- mit[["mit"]]
   parts <- c("p", "mu", "Sigma", "df")
   lacking <- parts[!parts %in% if (is.list(mit)) names(mit)]
@@ -48,10 +51,14 @@ checkMit <- function(mit, d = NULL) {
     )
   }
   mit <- shapeMit(mit, prefix = "mit$")
-  if (!is.null(d) && ncol(mit$mu) != d) {
-    stopArgument("mit", "must have ", countOf(d, "parameter"), " here; it has ", ncol(mit$mu), ". Pass one that fits.")
-  }
+  if (!is.null(d)) checkMitSize(ncol(mit$mu), d)
   mit
+}
+
+checkMitSize <- function(own, d) {
+  if (own != d) {
+    stopArgument("mit", "must have ", countOf(d, "parameter"), " here; it has ", own, ". Pass one that fits.")
+  }
 }
 
 # AdMit's functions fall back on a standard Cauchy distribution.

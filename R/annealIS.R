@@ -96,6 +96,7 @@ annealIS <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N 
   kernel <- bindKernel(KERNEL, list(...))
   start <- startOf(mu0, kernel, limits$d, isNeeded = is.null(mit))
   origin <- originOf(start, list(lower = lower, upper = upper), c(!missing(lower), !missing(upper)), mit, kernel)
+  checkDimension(length(origin$start), "mit")
   budget <- checkAnnealingBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
   parameters <- parameterNames(origin$names, kernel, length(origin$start))
   options <- annealingOptions(progressBar("annealIS", environment()), kernel, parameters)
@@ -103,7 +104,7 @@ annealIS <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N 
   run <- runKernel(spec, function(spec) fit_annealed(options, newSeed(), spec, origin, budget$N, budget$limit))
   result <- annealedResult(run, spec$guard$findings, parameters, origin$bounds)
   warnTrouble(result$findings)
-  warnCautions(result$cautions, isAnnealed = TRUE)
+  warnCautions(result$cautions, isUntrusted = TRUE)
   result$fit$sample <- withRegression(result$fit$sample, kernel)
   result$fit
 }

@@ -16,6 +16,9 @@
 #' @param gradient `NULL`, or a function with the arguments of `logDensity` that returns its d
 #'   derivatives: an N x d matrix if `vectorized`, and with `parameters` also a list like them.
 #'   [Annealing][annealIS] checks it against differences, and uses it if the kernel does not compile.
+#' @param latent `NULL` for [autoMit()] to find the latent values of a hierarchical model, `FALSE` for
+#'   none, or a vector with the names or numbers of the blocks or parameters that are latent. Up to 25
+#'   others may remain, which are the hyperparameters. See [admitr-transport].
 #' @section Shaped parameters:
 #' Results name them as the posterior package does, `beta[1]` or `Sigma[1,2]`, so
 #' `posterior::as_draws_rvars()` restores the shapes. A block's name bounds all of it, as in
@@ -36,7 +39,7 @@
 #' )
 #' autoMit(regression, x = cars$speed, y = cars$dist, lower = c(s = 0))
 #' @export
-asKernel <- function(logDensity, vectorized = FALSE, parameters = NULL, gradient = NULL) {
+asKernel <- function(logDensity, vectorized = FALSE, parameters = NULL, gradient = NULL, latent = NULL) {
   checkSupplied(logDensity = missing(logDensity))
   logDensity <- checkFunction(logDensity, "logDensity", parent.frame())
   vectorized <- checkFlag(vectorized, "vectorized")
@@ -52,6 +55,7 @@ asKernel <- function(logDensity, vectorized = FALSE, parameters = NULL, gradient
   if (!is.null(gradient)) {
     gradient <- gradientOfRows(checkFunction(gradient, "gradient", parent.frame()), parameters, vectorized)
   }
+  latent <- checkLatent(latent, parameters)
   takesLog <- "log" %in% dataArguments(logDensity)
   # The dot keeps data with a name such as `t` from being matched to the first argument.
   kernel <- function(.theta, ..., log = TRUE) {
@@ -61,7 +65,10 @@ asKernel <- function(logDensity, vectorized = FALSE, parameters = NULL, gradient
     if (log) value else exp(value)
   }
   wraps <- list(f = logDensity, takesLog = takesLog, isPointwise = !vectorized)
-  structure(wrapping(kernel, logDensity, wraps), gradient = gradient, guarantees = if (!vectorized) "rowWise")
+  structure(
+    wrapping(kernel, logDensity, wraps),
+    gradient = gradient, latent = latent, guarantees = if (!vectorized) "rowWise"
+  )
 }
 
 # What a user may pass to a kernel by hand. A vector is one point.
@@ -72,7 +79,7 @@ kernelPoints <- function(theta) {
 
 # A wrapper declares the data arguments and parameter names of the function inside it, and what it `wraps` at last.
 wrapping <- function(kernel, inner, wraps) {
-  kept <- c("parameters", "shapes", "gradient", "globals", "guarantees")
+  kept <- c("parameters", "shapes", "gradient", "latent", "globals", "guarantees")
   carried <- attributes(inner)[intersect(kept, names(attributes(inner)))]
   attributes(kernel) <- c(list(arguments = dataArguments(inner), wraps = wraps), carried)
   kernel

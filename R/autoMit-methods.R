@@ -31,12 +31,17 @@ plot.admitr_auto <- function(x, ..., type = c("sample", "trace", "mixture")) {
 #' @export
 print.admitr_auto <- function(x, ..., parameters = NULL, digits = NULL) {
   checkPrintArguments(...)
-  say(
-    "A mixture of ", countOf(length(x$mit$p), "component"),
-    if (nrow(x$modes) > 1) paste(" over", countOf(nrow(x$modes), "separate mode")), ", from ",
-    countOf(x$evaluations, "kernel evaluation"), "."
-  )
+  if (length(x[["transport"]])) {
+    sayTransport(x)
+  } else {
+    say(
+      "A mixture of ", countOf(length(x$mit$p), "component"),
+      if (nrow(x$modes) > 1) paste(" over", countOf(nrow(x$modes), "separate mode")), ", from ",
+      countOf(x$evaluations, "kernel evaluation"), "."
+    )
+  }
   sayCompilation(x$compilation, x$evaluations)
-  printSample(checkSample(x), x$caution, parameters, digits)
+  shown <- utils::head(leadingParameters(x), max(printedRows, length(x[["transport"]]$hyperparameters)))
+  printSample(checkSample(x), x$caution, parameters, digits, shown)
   invisible(x)
 }

@@ -16,8 +16,12 @@ roundingText <- function(parameters) {
 
 # The texts of the warning that a fit deserves, named by their classes.
 autoShortfalls <- function(run, diagnosis, rounded) {
-  reshape <- "Give `lower` and `upper` for bounded parameters, or rewrite the model so that it has no funnel."
-  hidesWeights <- isTRUE(run$efficiency < 0.25 * diagnosis$ESS / diagnosis$N)
+  isTransported <- identical(run$method, "transport")
+  reshape <- paste0(
+    "Give `lower` and `upper` for bounded parameters",
+    if (!isTransported) ", or rewrite the model so that it has no funnel", "."
+  )
+  hidesWeights <- !isTransported && isTRUE(run$efficiency < 0.25 * diagnosis$ESS / diagnosis$N)
   c(
     improper = if (run$ending == "improper") improperText,
     rounding = roundingText(rounded),

@@ -111,31 +111,34 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   KERNEL <- checkKernel(KERNEL, parent.frame())
   checkCapture(KERNEL, parent.frame())
   kernel <- bindKernel(KERNEL, list(...))
-  start <- startOf(mu0, kernel, limits$d, isNeeded = is.null(mit))
+  start <- startOf(mu0, kernel, limits$dCompiled, isNeeded = is.null(mit))
   origin <- originOf(start, list(lower = lower, upper = upper), c(!missing(lower), !missing(upper)), mit, kernel)
   budget <- checkBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
-  run <- fitAutomatically(kernel, origin, budget, mayAnneal = TRUE, progressBar("autoMit", environment()))
+  run <- fitAutomatically(kernel, origin, budget, mayHandOver = TRUE, progressBar("autoMit", environment()))
   warnTrouble(run$findings)
-  warnCautions(run$cautions, isAnnealed = run$fit$method == "annealing")
+  warnCautions(run$cautions, isUntrusted = run$fit$method != "mixture")
   run$fit$sample <- withRegression(run$fit$sample, kernel)
   run$fit
 }
 
 # The `fit`, with the `findings` and the `cautions` of which the caller must warn.
-fitAutomatically <- function(kernel, origin, budget, mayAnneal, progress = NULL) {
+fitAutomatically <- function(kernel, origin, budget, mayHandOver, progress = NULL) {
   d <- length(origin$start)
   bounds <- origin$bounds
   parameters <- parameterNames(origin$names, kernel, d)
+  routes <- routesOf(kernel, parameters, origin$transport, mayHandOver)
   spec <- kernelSpec(kernel, parameters, bounds, report = identity)
   options <- annealingOptions(progress, kernel, parameters)
-  run <- runKernel(spec, function(spec) fit_auto(options, newSeed(), spec, origin, budget, mayAnneal))
+  run <- runKernel(spec, function(spec) fit_auto(options, newSeed(), spec, origin, budget, routes))
   findings <- spec$guard$findings
+  if (run$method == "none") refuseWithoutMap(run$refusal, d, findings$compilation)
   if (run$method == "annealing") {
     return(asAutomatic(annealedResult(run, findings, parameters, bounds), run))
   }
   run$evaluations <- findings$evaluations
+  isTransported <- run$method == "transport"
   fit <- list(
-    mit = markDefence(mitFromEngine(run$mit, parameters, bounds), run$defensive),
+    mit = if (!isTransported) markDefence(mitFromEngine(run$mit, parameters, bounds), run$defensive),
     sample = newSample(run$sample$draws, run$sample$logWeights),
     trace = list2DF(c(list(round = seq_along(run$trace$H)), run$trace)), evaluations = run$evaluations,
     efficiency = run$efficiency, modes = constrainPoints(matrix(run$modes, ncol = d, byrow = TRUE), bounds),
@@ -143,6 +146,11 @@ fitAutomatically <- function(kernel, origin, budget, mayAnneal, progress = NULL)
   )
   colnames(fit$modes) <- parameters
   cautions <- c(cautionsOf(findings), autoShortfalls(run, diagnose(fit$sample), roundedParameters(fit$sample, bounds)))
+  if (isTransported) {
+    own <- transportFields(run, parameters, bounds)
+    fit[names(own)] <- own
+    cautions <- c(cautions, transportShortfalls(run, parameters))
+  }
   fit["caution"] <- list(if (length(cautions)) paste(cautions, collapse = " "))
   list(fit = structure(fit, class = c("admitr_auto", "admitr_fit")), findings = findings, cautions = cautions)
 }

@@ -94,7 +94,7 @@ compileKernel <- function(KERNEL, mu0, ...) {
     abort("not_compiled", "`KERNEL` was not compiled: ", compiler$reason, ". See ?compileKernel for what can be.")
   }
   kernel <- newCompiledKernel(list2env(list(dim = length(start), names = names(start)), compiler))
-  structure(kernel, shapes = attr(KERNEL, "shapes", exact = TRUE))
+  structure(kernel, shapes = attr(KERNEL, "shapes", exact = TRUE), latent = attr(KERNEL, "latent", exact = TRUE))
 }
 
 # The source in R, as a function of the matrix alone.

@@ -6,7 +6,7 @@ fit_admit <- function(options, seed, spec, start, scale, control) .Call(wrap__fi
 # With no `limit` on the evaluations, the engine has a default.
 fit_annealed <- function(options, seed, spec, origin, size, limit) .Call(wrap__fit_annealed, options, seed, spec, origin, size, limit)
 
-fit_auto <- function(options, seed, spec, origin, budget, may_anneal) .Call(wrap__fit_auto, options, seed, spec, origin, budget, may_anneal)
+fit_auto <- function(options, seed, spec, origin, budget, routes) .Call(wrap__fit_auto, options, seed, spec, origin, budget, routes)
 
 fit_mixture <- function(options, seed, points, log_weights, settings) .Call(wrap__fit_mixture, options, seed, points, log_weights, settings)
 

@@ -5,6 +5,7 @@
 # * `compiler`: its programs, as from newCompiler();
 # * `guarantees`: any of "rowWise" and "accurate";
 # * `parameters`, `shapes`: NULL, or the names and the blocks that it brings;
+# * `latent`: as in asKernel();
 # * `start`, `regression`: NULL, or functions that give its own start and a regression's design;
 # * `gradient`: NULL, or its author's, as a function of the matrix alone.
 bindKernel <- function(KERNEL, extras) {
@@ -24,7 +25,7 @@ bindKernel <- function(KERNEL, extras) {
   start <- function() if (length(shapes)) flatten(shapes) else glmStart(regression())
   list(
     evaluate = evaluate, parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE), shapes = shapes,
-    regression = regression,
+    regression = regression, latent = attr(KERNEL, "latent", exact = TRUE),
     start = if (length(c(shapes, regression))) start,
     gradient = if (length(gradient)) bindGradient(gradient, extras),
     compiler = compilerFor(KERNEL, source, evaluate, isRegression = !is.null(regression))

@@ -55,12 +55,12 @@ cautionsOf <- function(findings, missed = NULL) {
 }
 
 # One warning for all cautions, which programs can catch as unreliable weights. Returns its text.
-warnCautions <- function(cautions, data = list(), isAnnealed = FALSE) {
+warnCautions <- function(cautions, data = list(), isUntrusted = FALSE) {
   if (length(cautions) == 0) {
     return(NULL)
   }
   text <- paste(cautions, collapse = " ")
-  isUntrusted <- isAnnealed || any(c("not_log", "numerical") %in% names(cautions))
+  isUntrusted <- isUntrusted || any(c("not_log", "numerical") %in% names(cautions))
   warn(unique(c(names(cautions), if (isUntrusted) "unreliable_weights")), text, data = data)
   text
 }

@@ -44,13 +44,12 @@ byName <- function(x, parameters, none, name) {
 }
 
 checkInside <- function(points, bounds, name) {
-  for (j in seq_along(bounds[["lower"]])) {
-    if (any(points[, j] <= bounds$lower[j] | points[, j] >= bounds$upper[j])) {
-      stopArgument(
-        name, "is on or outside the bounds for parameter `", completeNames(colnames(points), ncol(points))[j],
-        "`. Keep it strictly between `lower` and `upper`."
-      )
-    }
+  outside <- if (length(bounds[["lower"]])) which(rowSums(t(points) <= bounds$lower | t(points) >= bounds$upper) > 0)
+  if (length(outside)) {
+    stopArgument(
+      name, "is on or outside the bounds for parameter `", completeNames(colnames(points), ncol(points))[outside[1]],
+      "`. Keep it strictly between `lower` and `upper`."
+    )
   }
   points
 }

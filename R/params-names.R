@@ -46,9 +46,13 @@ matchColumns <- function(points, parameters, name) {
 # The places of some parameters among `names`. A block's name stands for all of it.
 findParameters <- function(parameters, names, name = "parameters") {
   parameters <- plainNumbers(parameters)
-  placesOf <- function(one) if (one %in% names) match(one, names) else which(blockOf(names) == one)
-  found <- if (is.character(parameters)) lapply(parameters, placesOf) else if (is.numeric(parameters)) {
-    lapply(parameters, intersect, seq_along(names))
+  own <- if (is.character(parameters)) match(parameters, names) else if (is.numeric(parameters)) {
+    match(parameters, seq_along(names))
+  }
+  found <- as.list(own)
+  if (anyNA(own)) {
+    blocks <- if (is.character(parameters)) split(seq_along(names), blockOf(names))
+    found[is.na(own)] <- lapply(match(parameters[is.na(own)], names(blocks)), function(k) if (!is.na(k)) blocks[[k]])
   }
   if (length(found) == 0 || any(lengths(found) == 0) || anyDuplicated(unlist(found))) {
     stopArgument(name, "must be different names or numbers of ", formatNames(unique(blockOf(names))), ".")

@@ -11,8 +11,8 @@ startOf <- function(mu0, kernel, max, isNeeded = TRUE) {
   checkStart(if (is.null(shapes)) mu0 else shapedStart(mu0, shapes), max)
 }
 
-# The `start` on the unconstrained scale, the `bounds`, any `names`, and any earlier `mit` with some `draws` of it.
-# `isGiven` says which of the bounds the user gave.
+# The `start` on the unconstrained scale, the `bounds`, any `names`, and any earlier `mit` with some `draws` of it
+# and its `transport`. `isGiven` says which of the bounds the user gave.
 originOf <- function(start, bounds, isGiven, mit, kernel) {
   bounds <- lapply(bounds, withFlatNames, kernel$shapes)
   if (is.null(mit)) coldOrigin(start, bounds, kernel) else warmOrigin(start, bounds[isGiven], mit)
@@ -26,7 +26,9 @@ coldOrigin <- function(start, bounds, kernel) {
 }
 
 warmOrigin <- function(start, given, mit) {
-  earlier <- checkMit(mit, if (length(start)) length(start))
+  transport <- if (inherits(mit, "admitr_auto")) mit[["transport"]]
+  isUnmixed <- length(transport) && is.null(mit[["mit"]])
+  earlier <- if (isUnmixed) modesAsMit(mit, length(start)) else checkMit(mit, if (length(start)) length(start))
   sides <- c(given, earlier)
   parameters <- if (anyDuplicated(names(start))) names(start) else colnames(earlier$mu)
   bounds <- checkBounds(sides[["lower"]], sides[["upper"]], ncol(earlier$mu), parameters = parameters)
@@ -40,8 +42,17 @@ warmOrigin <- function(start, given, mit) {
     start = if (is.null(start)) earlier$mu[which.max(earlier$p), ] else freeStart(start, bounds), bounds = bounds,
     names = if (is.null(names(start))) ownNames(earlier$mu) else names(start),
     mit = if (ncol(earlier$mu) <= limits$dFitted) withoutDefence(earlier, defenceOf(mit)),
-    draws = inheritedDraws(mit, earlier), searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
+    draws = if (!isUnmixed) inheritedDraws(mit, earlier), transport = transport,
+    searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
   )
+}
+
+# The locations and bounds of a fit that has too many parameters for a mixture. `d` is zero if any number will do.
+modesAsMit <- function(fit, d) {
+  if (d > 0) checkMitSize(ncol(fit$modes), d)
+  bounds <- fit$transport[intersect(c("lower", "upper"), names(fit$transport))]
+  mu <- freePoints(fit$modes[1, , drop = FALSE], bounds)$points
+  c(list(p = 1, mu = `colnames<-`(mu, colnames(fit$modes))), bounds)
 }
 
 # Draws of an earlier fit on the unconstrained scale, from which annealing's chains can start.
@@ -51,8 +62,13 @@ inheritedDraws <- function(fit, mit, count = 96) {
   draws[is.finite(rowSums(draws)), , drop = FALSE]
 }
 
+# A sample of the default size holds at most so many numbers, 400 MB, unless that leaves fewer draws than these.
+mostDefaultNumbers <- 5e7
+fewestDefaultDraws <- 1000
+
 checkBudget <- function(N, maxEvaluations, d, mayShrink) {
   if (d > limits$dFitted) {
+    if (mayShrink) N <- min(N, max(fewestDefaultDraws, mostDefaultNumbers %/% d))
     budget <- checkAnnealingBudget(N, maxEvaluations, d, mayShrink)
     return(c(budget, maxEvaluations = Inf))
   }
@@ -76,7 +92,7 @@ checkAnnealingBudget <- function(N, maxEvaluations, d, mayShrink) {
     if (mayShrink) N <- min(N, maxEvaluations %/% 4)
     if (maxEvaluations < 4 * N) stopArgument("maxEvaluations", "must be at least four times `N`. Raise it.")
   }
-  checkMemory(N * (5 * d + 10) + 2 * d^2, "N")
+  checkMemory(if (d > limits$d) N * (2 * d + 10) else N * (5 * d + 10) + 2 * d^2, "N")
   list(N = N, limit = maxEvaluations)
 }
 

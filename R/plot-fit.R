@@ -11,13 +11,21 @@ plotFit <- function(x, type, ..., drawTrace) {
     localCanvas(list(...))
     drawTrace(x$trace)
   } else if (type != "mixture") {
-    plot(checkSample(x), ..., type = if (type == "sample") "all" else type)
+    plotOwnSample(x, if (type == "sample") "all" else type, ...)
+  } else if (is.null(x[["mit"]]) && length(x[["transport"]]$mit)) {
+    plotMit(x$transport$mit, ...)
   } else if (is.null(x[["mit"]])) {
-    stopArgument("type", 'cannot be "mixture" for random walks, which fit none. Use "trace" or "sample".')
+    stopArgument("type", 'cannot be "mixture" for a fit that has none, as that of random walks. Use "trace" or "sample".')
   } else {
     plotMit(x[["mit"]], ...)
   }
   invisible(x)
+}
+
+# Panels show the hyperparameters first.
+plotOwnSample <- function(.fit, .type, ..., parameters = NULL) {
+  if (is.null(parameters) && .type != "intervals") parameters <- utils::head(leadingParameters(.fit), defaultPanels)
+  plot(checkSample(.fit), ..., parameters = parameters, type = .type)
 }
 
 drawSeries <- function(x, y, xlab, ylab, ylim = paddedRange(y)) {

@@ -29,7 +29,7 @@ plot.admitr_sample <- function(x, ..., parameters = NULL,
   sample <- checkSample(x)
   # Released programs may pass the four first types as the default.
   type <- checkChoice(if (identical(type, sampleTypes[1:4])) "all" else type, "type", sampleTypes)
-  columns <- chooseParameters(parameters, colnames(sample$draws), if (type == "intervals") Inf else 5)
+  columns <- chooseParameters(parameters, colnames(sample$draws), if (type == "intervals") Inf else defaultPanels)
   if (length(columns) > mostPanels && type != "weights") type <- "intervals"
   localCanvas(list(...))
   switch(type,
@@ -41,6 +41,7 @@ plot.admitr_sample <- function(x, ..., parameters = NULL,
   invisible(x)
 }
 
+defaultPanels <- 5
 sampleTypes <- c("all", "marginals", "pairs", "weights", "intervals")
 
 drawMarginals <- function(view) {

@@ -46,7 +46,7 @@ sampleReference <- function(design, kernel) {
     start <- stats::setNames(starts[which.max(kernel$at(starts)), ], design$parameters)
   }
   origin <- coldOrigin(start, design[c("lower", "upper")], kernel$bound)
-  run <- fitAutomatically(kernel$bound, origin, checkBudget(design$N, NULL, length(start), FALSE), mayAnneal = FALSE)
+  run <- fitAutomatically(kernel$bound, origin, checkBudget(design$N, NULL, length(start), FALSE), mayHandOver = FALSE)
   kernel$findings$add(run$findings)
   if ("improper" %in% names(run$cautions)) abort("improper", run$fit$caution)
   sample <- run$fit$sample

@@ -26,7 +26,27 @@
 summary.admitr_sample <- function(object, ..., probs = c(0.025, 0.5, 0.975), parameters = NULL) {
   checkUnused(...)
   sample <- checkSample(object, "object")
-  withCaution(summaryTable(withParameters(sample, parameters), checkProbabilities(probs)), cautionOf(object, sample))
+  table <- summaryTable(withParameters(sample, parameters), checkProbabilities(probs))
+  table <- withCaution(table, cautionOf(object, sample))
+  if (nrow(table) <= limits$d) {
+    return(table)
+  }
+  structure(table, leading = object[["transport"]]$hyperparameters, class = c("admitr_long", class(table)))
+}
+
+# Thousands of rows would scroll the hyperparameters out of sight.
+#' @export
+print.admitr_long <- function(x, ...) {
+  whole <- structure(x, class = class(x)[-1])
+  if (nrow(x) <= limits$d) {
+    print(whole, ...)
+    return(invisible(x))
+  }
+  leading <- which(rownames(x) %in% attr(x, "leading"))
+  shown <- utils::head(union(leading, seq_len(nrow(x))), length(leading) + printedRows)
+  print(whole[shown, , drop = FALSE], ...)
+  say("... and ", formatCount(nrow(x) - length(shown)), " more rows; index the table, or use summary(x, parameters = ).")
+  invisible(x)
 }
 
 #' @export
@@ -79,19 +99,20 @@ print.admitr_sample <- function(x, ..., parameters = NULL, digits = NULL) {
 # The rows that print() shows unless it is told which: with the rest they fit a screen.
 printedRows <- 10
 
-sayOmitted <- function(total, parameters) {
-  if (is.null(parameters) && total > printedRows) {
-    say("... and ", formatCount(total - printedRows), " more; see summary(), or print(x, parameters = ).")
+sayOmitted <- function(total, parameters, shown = printedRows) {
+  if (is.null(parameters) && total > shown) {
+    say("... and ", formatCount(total - shown), " more; see summary(), or print(x, parameters = ).")
   }
 }
 
-printSample <- function(sample, caution, parameters, digits) {
+# `shown` has the numbers of the parameters that stand in for NULL.
+printSample <- function(sample, caution, parameters, digits, shown = seq_len(min(ncol(sample$draws), printedRows))) {
   digits <- checkDigits(digits)
-  table <- summaryTable(withParameters(sample, chooseParameters(parameters, colnames(sample$draws), printedRows)))
+  table <- summaryTable(withParameters(sample, if (is.null(parameters)) shown else parameters))
   cat("\n")
   cells <- Map(formatNumber, table, pmax(1, c(digits - c(0, 1, 0, 0, 0), 2, 2)))
   print(data.frame(cells, row.names = rownames(table), check.names = FALSE))
-  sayOmitted(ncol(sample$draws), parameters)
+  sayOmitted(ncol(sample$draws), parameters, length(shown))
   diagnosis <- diagnose(sample)
   evidence <- logEvidence(sample)
   cat("\n")

@@ -1,8 +1,8 @@
 # Checks of plain arguments. Each returns its argument in the form that the engine reads.
 
 limits <- list(
-  N = .Machine$integer.max, d = 2000, dFitted = 200, dCompiled = 1e4, H = 1000, scaleEntries = 2.5e7, iterations = 1e5,
-  pairs = 1e6, references = 500
+  N = .Machine$integer.max, d = 2000, dFitted = 200, dCompiled = 1e5, hyperparameters = 25, H = 1000,
+  scaleEntries = 2.5e7, iterations = 1e5, pairs = 1e6, references = 500
 )
 
 isNumber <- function(x) {

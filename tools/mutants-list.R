@@ -30,6 +30,13 @@ list(
   thinnedWeights = mutant("anneal/thinning.rs", "numbers[particle]", "numbers[0]"),
   groupError = mutant("weights/groups.rs", "self.error_of(excess)", "0.5 * self.error_of(excess)", "groups"),
 
+  mapDeterminant = mutant("transport/map.rs", "+= stretch.ln()", "+= 0.0"),
+  recursionJacobian = mutant("program/latent/recursion.rs", "(-1.0, graph.unary(Op::Ln, size))",
+                             "(0.0, graph.unary(Op::Ln, size))"),
+  flowWork = mutant("transport/flow.rs", "gain.mul_add(0.5, work.get(simd))", "gain.mul_add(0.4, work.get(simd))"),
+  expansionJacobian = mutant("transport/flow.rs", "gain - jacobian.ln()", "gain"),
+  doubledEdge = mutant("program/latent/hessian.rs", "2.0 * once.0", "once.0"),
+
   expRule = mutant("program/gradient.rs", "graph.affine(own, 1.0, 1.0)", "own", "compile-rules"),
   quotientRule = mutant("program/gradient.rs", "(-1.0, graph.binary(Op::Mul, own, inverse))",
                         "(1.0, graph.binary(Op::Mul, own, inverse))", "compile-rules"),

@@ -173,7 +173,7 @@ test_that("autoMit() hands large targets over, and keeps its fields and its budg
   mixture <- autoMit(small$KERNEL, numeric(2))
   expect_identical(mixture$method, "mixture")
   for (model in list(groupsModel(30, 1), logGammaModel(300))) {
-    fit <- autoMit(model$KERNEL, model$mu0, N = 2000)
+    fit <- autoMit(asKernel(model$f, latent = FALSE), model$mu0, N = 2000)
     expect_identical(fit$method, "annealing")
     expectExact(fit, model)
     expect_length(setdiff(c(names(mixture), names(mixture$trace)), c(names(fit), names(fit$trace))), 0)
@@ -191,7 +191,7 @@ test_that("a stalled mixture's draws in a funnel's neck do not slow the annealin
   s <- runif(40, 0.7, 1.5)
   y <- rnorm(40, 1, sqrt(1 + s^2))
   f <- function(mu, tau, theta) sum(dnorm(y, theta, s, log = TRUE), dnorm(theta, mu, tau, log = TRUE)) - mu^2 / 50 - tau
-  KERNEL <- asKernel(f, parameters = list(mu = 0, tau = 1, theta = numeric(40)))
+  KERNEL <- asKernel(f, parameters = list(mu = 0, tau = 1, theta = numeric(40)), latent = FALSE)
   fits <- replicate(3, autoMit(KERNEL, lower = c(tau = 0)), simplify = FALSE)
   expect_lt(median(sapply(fits, `[[`, "evaluations")), 5e6)
 })

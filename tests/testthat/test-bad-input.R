@@ -62,13 +62,14 @@ test_that("calls past a limit are refused at once under a 2 GB cap", {
     "AdMit(K, c(0, 0), control = list(Ns = 2e8))", "pmc(K, mit, N = 1e8)", "autoMit(K, c(0, 0), N = 1e8)",
     "repeatedIS(K, list(1, 2), c(0, 0), N = 1e8)", "resampleIS(sampleIS(100, K, mit), 2e8)",
     "annealIS(K, numeric(500), N = 1e6)",
-    "gridModes(K, 0, 1, n = 1e5)", "autoMit(K, numeric(2001))", "Mit(1, numeric(2001), 1)", "rMit(3e9, mit)",
+    "gridModes(K, 0, 1, n = 1e5)", "autoMit(K, numeric(100001))", "Mit(1, numeric(2001), 1)", "rMit(3e9, mit)",
+    "annealIS(K, numeric(2001))", "autoMit(function(x, log) K(x) + 0 * runif(1), numeric(2001), N = 100)",
     "Mit(rep(1, 1001), numeric(1001), 1)", "fitMit(faithful, 1001)"
   )
   script <- c(
     "K <- function(x, data, log) -rowSums(x^2)", "mit <- Mit(1, c(0, 0), diag(2), 4)",
     sprintf("cat(tryCatch({%s; 'ran'}, error = function(e) class(e)[1]), '\\n')", calls)
   )
-  expected <- paste0("admitr_", rep(c("too_large", "bad_argument"), c(10, 6)))
+  expected <- paste0("admitr_", rep(c("too_large", "bad_argument"), c(10, 8)))
   expect_identical(trimws(runInNewProcess(script, "ulimit -v 2000000;")), expected)
 })

@@ -5,7 +5,7 @@ signatures <- alist(
   AdMitIS(N = 1e5, KERNEL, G = function(theta) theta, mit = list(), ...),
   AdMitMH(N = 1e5, KERNEL, mit = list(), ...),
   annealIS(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 4096, maxEvaluations = NULL),
-  asKernel(logDensity, vectorized = FALSE, parameters = NULL, gradient = NULL),
+  asKernel(logDensity, vectorized = FALSE, parameters = NULL, gradient = NULL, latent = NULL),
   autoMit(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 1e4, maxEvaluations = NULL),
   compareEvidence(..., prior = NULL),
   compileKernel(KERNEL, mu0, ...),

@@ -71,7 +71,9 @@ test_that("traces leak nothing, whether they end in a program or in a refusal", 
     "kernels <- list(asKernel(function(p) sum(sin(p * y))), asKernel(function(p) sum(sin(p * y)) + runif(1)))",
     "run <- function(n) for (i in seq_len(n)) try(compileKernel(kernels[[1 + i %% 2]], 1), silent = TRUE)",
     "used <- function() c(sum(gc()[, 1]), 4096 * scan('/proc/self/statm', quiet = TRUE)[2])",
-    "run(200); before <- c(used(), used())[3:4]; run(400); after <- used(); cat(after - before, sep = '\\n')"
+    # A pointer with a finalizer takes two collections to go.
+    "settled <- function() c(used(), used())[3:4]",
+    "run(200); before <- settled(); run(400); after <- settled(); cat(after - before, sep = '\\n')"
   ))
   # A tape of 6,000 nodes that leaked in every other call would take over 20 MB.
   expect_lt(as.numeric(growth[1]), 200)

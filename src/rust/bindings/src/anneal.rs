@@ -21,8 +21,12 @@ fn fit_annealed(
     limit: Option<usize>,
 ) -> Robj {
     options.run(|runtime| {
-        let inputs =
-            Inputs { start: origin.start.to_vector(), earlier: origin.draws.to_matrix(), sample_size: size };
+        let inputs = Inputs {
+            start: origin.start.to_vector(),
+            earlier: origin.draws.to_matrix(),
+            sample_size: size,
+            is_improper: false,
+        };
         let fit = spec.with_kernel(runtime, limit, |kernel| {
             Annealing::new(inputs, &Settings::default()).run(kernel, &mut seed.to_stream())
         })?;

@@ -1,16 +1,23 @@
 //! The entry point of `autoMit()`.
 
 use crate::anneal::annealed_to_list;
-use crate::arguments::{Origin, Seed};
+use crate::arguments::{Ints, Mit, Origin, Seed};
 use crate::kernel::Spec;
 use crate::record::{given, records};
-use crate::results::{column, joined, mixture_to_list, record};
+use crate::results::{Output, column, doubles, joined, mixture_to_list, positions, record};
 use crate::session::Options;
-use admitr_engine::auto::{AutoFit, Ending, Fit, Inputs, Outcome, Settings};
-use admitr_engine::error::Result;
+use admitr_engine::auto::{AutoFit, Ending, Fit, Inputs, Outcome, Round, Settings};
+use admitr_engine::error::{Error, Result};
+use admitr_engine::mixture::Mixture;
+use admitr_engine::points::Points;
 use admitr_engine::sampler::Sampler;
 use admitr_engine::threads::Runtime;
+use admitr_engine::transport::{self, Refusal};
+use admitr_engine::weights::Weights;
 use extendr_api::prelude::*;
+
+/// That of the Student-t which describes a transported sample. It grows with the dimension, as its effect does.
+const SMALLEST_DF: usize = 8;
 
 records! {
     /// From `checkBudget()`.
@@ -21,6 +28,16 @@ records! {
         /// The user's own, which holds for annealing too.
         limit: Option<usize>,
     }
+
+    /// From `routesOf()`.
+    struct Routes<'a> {
+        may_anneal: bool = "mayAnneal",
+        may_transport: bool = "mayTransport",
+        /// `NULL` for the engine to find them.
+        hyperparameters: Nullable<Ints<'a>>,
+        /// An earlier mixture of those.
+        marginal: Nullable<Mit<'a>>,
+    }
 }
 
 #[extendr]
@@ -30,7 +47,7 @@ fn fit_auto(
     spec: Spec,
     origin: Origin,
     budget: BudgetList,
-    may_anneal: bool,
+    routes: Routes,
 ) -> Robj {
     options.run(|runtime| {
         let inputs = Inputs {
@@ -40,44 +57,117 @@ fn fit_auto(
             search_fully: origin.search_fully,
             sample_size: budget.sample_size,
             max_evaluations: budget.max_evaluations as usize,
-            may_anneal,
+            may_anneal: routes.may_anneal,
+            hyper: given(routes.hyperparameters).map(Ints::to_positions),
+            earlier_marginal: given(routes.marginal).map(|mit| mit.to_mixture(runtime)).transpose()?,
         };
+        let room = || {
+            Output::matrix(
+                budget.sample_size,
+                spec.to_transform().user_dim(inputs.start.len()),
+                spec.dimnames,
+            )
+        };
+        let (mut room, free) =
+            (routes.may_transport.then(room).transpose()?, budget.sample_size * inputs.start.len());
         let outcome = spec.with_kernel(runtime, budget.limit, |kernel| {
-            AutoFit::new(inputs, &Settings::default()).run(kernel, &mut seed.to_stream())
+            let (settings, room) =
+                (Settings::default(), room.as_mut().map(|room| &mut room.values()[..free]));
+            AutoFit::new(inputs, room, &settings).run(kernel, &mut seed.to_stream())
         })?;
         match outcome {
             Outcome::Mixture(fit) => fit_to_list(runtime, &spec, &fit),
+            Outcome::Transported(fit) => transported_to_list(runtime, &spec, &fit, room.expect("room")),
+            Outcome::Refused(Refusal::Improper) => Err(Error::FlatKernel),
+            Outcome::Refused(refusal) => record!(
+                method = "none",
+                refusal = match refusal {
+                    Refusal::NotCompiled => "notCompiled",
+                    Refusal::Dense | Refusal::NoHyperparameters => "dense",
+                    Refusal::NoMode | Refusal::PoorMap | Refusal::Improper => "noMode",
+                    Refusal::Budget => "budget",
+                }
+            ),
             Outcome::Annealed(fit) => annealed_to_list(runtime, &spec, &fit),
         }
     })
 }
 
+fn rounds_to_list(rounds: &[Round]) -> Result<Robj> {
+    record!(
+        evaluations = column(rounds, |round| round.evaluations as f64)?,
+        H = column(rounds, |round| round.fit.size() as f64)?,
+        efficiency = column(rounds, |round| round.efficiency)?,
+        ESS = column(rounds, |round| round.ess)?,
+        logEvidence = column(rounds, |round| round.log_evidence)?,
+        se = column(rounds, |round| round.log_evidence_error)?,
+        power = column(rounds, |round| round.power)?
+    )
+}
+
+fn name_of(ending: Ending) -> &'static str {
+    match ending {
+        Ending::Tight => "tight",
+        Ending::Settled => "settled",
+        Ending::Budget => "budget",
+        Ending::Improper => "improper",
+    }
+}
+
 fn fit_to_list(runtime: &Runtime, spec: &Spec, fit: &Fit) -> Result<Robj> {
-    let trace = record!(
-        evaluations = column(&fit.rounds, |round| round.evaluations as f64)?,
-        H = column(&fit.rounds, |round| round.fit.size() as f64)?,
-        efficiency = column(&fit.rounds, |round| round.efficiency)?,
-        ESS = column(&fit.rounds, |round| round.ess)?,
-        logEvidence = column(&fit.rounds, |round| round.log_evidence)?,
-        se = column(&fit.rounds, |round| round.log_evidence_error)?,
-        power = column(&fit.rounds, |round| round.power)?
-    )?;
     record!(
         method = "mixture",
         mit = mixture_to_list(&fit.mixture)?,
         defensive = fit.defensive + 1,
         sample = spec.sample_to_list(runtime, &fit.sample)?,
-        trace = trace,
+        trace = rounds_to_list(&fit.rounds)?,
         missed = fit.missed.as_slice(),
         efficiency = fit.efficiency,
         modes = joined(&fit.modes, |mode| mode.as_slice())?,
         hasMoreModes = fit.has_more_modes,
-        ending = match fit.ending {
-            Ending::Tight => "tight",
-            Ending::Settled => "settled",
-            Ending::Budget => "budget",
-            Ending::Improper => "improper",
-        }
+        ending = name_of(fit.ending)
+    )
+}
+
+fn transported_to_list(
+    runtime: &Runtime,
+    spec: &Spec,
+    fit: &transport::Fit,
+    mut draws: Output,
+) -> Result<Robj> {
+    let optional = |mixture: Option<&Mixture>| mixture.map_or(Ok(Robj::default()), mixture_to_list);
+    let (len, dim) = (fit.log_weights.len(), fit.modes[0].len());
+    let whole = if dim <= Settings::default().handover.largest_annealed {
+        let (mean, covariance) = Weights::new(runtime, &fit.log_weights)?
+            .moments(runtime, Points::new(&draws.values()[..len * dim], dim))?;
+        record!(
+            p = 1.0,
+            mu = doubles(mean.as_slice())?,
+            Sigma = doubles(covariance.as_slice())?,
+            df = dim.max(SMALLEST_DF)
+        )?
+    } else {
+        Robj::default()
+    };
+    spec.to_transform().constrain_in_place(runtime, draws.values(), len)?;
+    record!(
+        method = "transport",
+        mit = whole,
+        isPoor = fit.diagnostics.is_poor,
+        hyperparameters = positions(&fit.hyper)?,
+        marginal = optional(fit.mixture.as_ref())?,
+        defensive = fit.defensive + 1,
+        sample = record!(draws = draws, logWeights = doubles(&fit.log_weights)?)?,
+        trace = rounds_to_list(&fit.rounds)?,
+        missed = fit.diagnostics.missed.as_slice(),
+        steps = fit.steps,
+        misfit = fit.diagnostics.misfit,
+        efficiency = fit.efficiency,
+        modes = joined(&fit.modes, |mode| mode.as_slice())?,
+        hasMoreModes = fit.diagnostics.has_more_modes,
+        hasOtherMode = fit.diagnostics.has_other_mode,
+        coarse = positions(&fit.diagnostics.coarse)?,
+        ending = name_of(fit.ending)
     )
 }
 

@@ -101,6 +101,10 @@ impl Target for RTarget<'_> {
         self.regression.as_ref().map(Model::cost).or(self.programs.first().map(Program::cost))
     }
 
+    fn programs(&self) -> &[Program<'_>] {
+        &self.programs
+    }
+
     fn gradient_source(&mut self) -> Result<GradientSource> {
         let paths = self.programs.len();
         let source = match self.gradient.take() {

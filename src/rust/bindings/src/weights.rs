@@ -118,11 +118,11 @@ fn normalise_weights(options: Options, log_weights: Reals) -> Robj {
 #[extendr]
 fn weighted_quantiles(options: Options, log_weights: Reals, values: Reals, probabilities: Reals) -> Robj {
     options.run(|runtime| {
-        let (weights, mut out) = (Weights::new(runtime, log_weights.values)?, Vec::new());
-        for column in values.points().columns() {
-            out.extend(weights.quantiles(runtime, column, probabilities.values)?);
-        }
-        doubles(&out)
+        doubles(&Weights::new(runtime, log_weights.values)?.quantiles(
+            runtime,
+            values.points(),
+            probabilities.values,
+        )?)
     })
 }
 

@@ -13,6 +13,8 @@ mod statistics;
 pub mod threads;
 
 pub mod mixture;
+pub mod program;
+pub mod sparse;
 pub mod transform;
 pub mod weights;
 
@@ -24,9 +26,9 @@ pub mod glm;
 pub mod hmc;
 pub mod importance;
 pub mod optimize;
-pub mod program;
 
 pub mod modes;
+pub mod rounds;
 
 pub mod admit;
 pub mod anneal;
@@ -35,6 +37,7 @@ pub mod basins;
 pub mod metropolis;
 pub mod pmc;
 pub mod repeated;
+pub mod transport;
 
 /// A point or a direction.
 pub type Vector = nalgebra::DVector<f64>;

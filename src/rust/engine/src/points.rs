@@ -99,10 +99,23 @@ pub fn even_size(len: usize, limit: usize) -> usize {
 
 /// Cuts a matrix into blocks of `size` rows, each a list of columns that one thread can fill.
 pub fn split_rows(values: &mut [f64], dim: usize, size: usize) -> Vec<Vec<&mut [f64]>> {
+    split_some_rows(values, dim, 0..values.len() / dim, size)
+}
+
+/// The same for some of its rows.
+pub fn split_some_rows(
+    values: &mut [f64],
+    dim: usize,
+    rows: Range<usize>,
+    size: usize,
+) -> Vec<Vec<&mut [f64]>> {
     let len = values.len() / dim;
-    let mut parts: Vec<_> = blocks(len, size).map(|_| Vec::with_capacity(dim)).collect();
+    let mut parts: Vec<_> = blocks(rows.len(), size).map(|_| Vec::with_capacity(dim)).collect();
     for column in values.chunks_mut(len.max(1)) {
-        parts.iter_mut().zip(column.chunks_mut(size)).for_each(|(part, piece)| part.push(piece));
+        parts
+            .iter_mut()
+            .zip(column[rows.clone()].chunks_mut(size))
+            .for_each(|(part, piece)| part.push(piece));
     }
     parts
 }

@@ -40,6 +40,8 @@ pub struct Inputs {
     /// Points of an earlier fit, as rows. There may be none.
     pub earlier: Matrix,
     pub sample_size: usize,
+    /// Whether that is known already. The warm-up is then brief, since its result only carries the warning.
+    pub is_improper: bool,
 }
 
 pub struct Mode {
@@ -114,14 +116,15 @@ impl<'a> Annealing<'a> {
                 let _limit = transition.kernel.budget.limit_to(*limit);
                 let most_modes =
                     (settings.most_scale_entries / start.0.len().pow(2)).clamp(1, settings.most_modes);
-                Phase::Pilots(find_modes(
+                let modes = find_modes(
                     transition,
                     stream,
                     start.clone(),
                     &inputs.earlier,
                     most_modes,
                     &settings.warmup,
-                )?)
+                )?;
+                Phase::Pilots(Modes { is_improper: modes.is_improper || inputs.is_improper, ..modes })
             }
             Phase::Pilots(modes) => {
                 Phase::Runs(Driver::new(transition, stream, modes, inputs.sample_size, settings)?)
@@ -156,6 +159,7 @@ impl<'a> Annealing<'a> {
             kernel.runtime.host.lacks_gradient()?;
         }
         let spare = usable.saturating_sub(self.inputs.sample_size * method.move_cost(1));
+        let spare = if self.inputs.is_improper { spare.min(settings.improper_evaluations) } else { spare };
         let phase = Phase::WarmUp { start, limit: spent + (settings.warmup_share * spare as f64) as usize };
         Ok(State { method, limit: spent + usable, phase })
     }

@@ -52,6 +52,8 @@ settings! {
         audit_reserve: usize = 3000,
         /// The warm-up may take this share, since a good reference saves more than it costs.
         warmup_share: f64 = 0.5,
+        /// For a target that is known to be improper, that is a share of these: enough for the first climb.
+        improper_evaluations: usize = 40_000,
         /// The pilots may take this share of what is left.
         pilot_share: f64 = 0.3,
         /// A run that can afford less than this share of its moves has twice the error, and says so.

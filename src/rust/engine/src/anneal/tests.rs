@@ -222,7 +222,12 @@ fn trials_decide_the_moves_and_the_reported_run_is_made_once() {
         settings.diagnostics.aim = Agreement { most_variance: f64::INFINITY, least_ess_share };
         settings.diagnostics.tolerated = settings.diagnostics.aim;
         let kernel = &mut Kernel::new(&runtime, &mut target, Transform::default(), Budget::new(None));
-        let inputs = Inputs { start: Vector::zeros(DIM), earlier: Matrix::zeros(0, DIM), sample_size: SIZE };
+        let inputs = Inputs {
+            start: Vector::zeros(DIM),
+            earlier: Matrix::zeros(0, DIM),
+            sample_size: SIZE,
+            is_improper: false,
+        };
         let (mut sampler, stream) = (Annealing::new(inputs, &settings), &mut stream(6));
         loop {
             let before = kernel.budget.spent();

@@ -1,16 +1,16 @@
-//! When the automatic fit leaves its mixture for annealing.
+//! When the automatic fit takes its mixture, the transport or annealing.
 
 use super::Inputs;
-use super::rounds::Round;
 use super::settings::{HandoverSettings, Stall};
 use crate::Vector;
-use crate::anneal;
 use crate::error::Result;
 use crate::mixture::Mixture;
 use crate::points::{from_rows, stack};
 use crate::random::Stream;
+use crate::rounds::Round;
 use crate::target::{GradientSource, Kernel};
 use crate::threads::Runtime;
+use crate::{anneal, transport};
 
 pub struct Handover<'a> {
     pub inputs: &'a Inputs,
@@ -31,13 +31,51 @@ impl Handover<'_> {
         self.inputs.start.len() > self.settings.mixture_reach
     }
 
+    pub fn is_past_annealing(&self) -> bool {
+        self.inputs.start.len() > self.settings.largest_annealed
+    }
+
+    /// Within its reach the mixture comes first, since it is then also a good proposal for other samplers.
+    pub fn begins_with_transport(&self, kernel: &mut Kernel) -> Result<bool> {
+        let dim = self.inputs.start.len();
+        if self.inputs.hyper.is_some() || dim > self.settings.largest_tried.with || !self.is_past_reach() {
+            return Ok(self.inputs.hyper.is_some() || self.is_past_reach());
+        }
+        self.compile(kernel)?;
+        Ok(kernel.cost().is_some_and(|cost| cost < self.settings.long_data_cost * dim))
+    }
+
+    /// A kernel is compiled at its first evaluation.
+    fn compile(&self, kernel: &mut Kernel) -> Result<()> {
+        kernel.evaluate((&from_rows(std::slice::from_ref(&self.inputs.start))).into()).map(drop)
+    }
+
+    /// The total of evaluations at which the transport must end, or `None` if it could not make its sample by then. Of a
+    /// given budget it leaves a sample, and half of the rest, to any route that may follow.
+    pub fn transport_limit(&self, spent: usize) -> Option<usize> {
+        if self.is_past_annealing() {
+            return Some(self.limit);
+        }
+        let allowance = self.limit.saturating_sub(spent + self.inputs.sample_size) / 2;
+        (allowance >= 2 * self.inputs.sample_size + self.settings.marginal_evaluations)
+            .then_some(spent + allowance)
+    }
+
+    pub fn transport_inputs(&self) -> transport::Inputs {
+        transport::Inputs {
+            start: self.inputs.start.clone(),
+            hyper: self.inputs.hyper.clone(),
+            earlier: self.inputs.earlier_marginal.clone(),
+            is_last_resort: self.is_past_annealing(),
+        }
+    }
+
     pub fn is_due_at_once(&self, kernel: &mut Kernel) -> Result<bool> {
         let (dim, largest) = (self.inputs.start.len(), self.settings.largest_tried);
         if dim > largest.without || dim <= largest.with || !self.is_affordable(0) {
             return Ok(dim > largest.without);
         }
-        // A kernel is compiled at its first evaluation.
-        kernel.evaluate((&from_rows(std::slice::from_ref(&self.inputs.start))).into())?;
+        self.compile(kernel)?;
         Ok(!matches!(kernel.gradient_source()?, GradientSource::Absent))
     }
 
@@ -77,6 +115,7 @@ impl Handover<'_> {
             start: self.inputs.start.clone(),
             earlier: stack(&parts)?,
             sample_size: self.inputs.sample_size,
+            is_improper: false,
         })
     }
 }

@@ -2,10 +2,9 @@
 //! Where a mixture will not do, it hands over to annealing.
 
 mod handover;
-pub mod rounds;
 pub mod settings;
 
-pub use rounds::{Ending, Round};
+pub use crate::rounds::{Ending, Round};
 pub use settings::Settings;
 
 use crate::anneal::{self, Annealing};
@@ -14,13 +13,14 @@ use crate::importance::Sample;
 use crate::mixture::Mixture;
 use crate::modes::optimiser::find_modes;
 use crate::random::Stream;
+use crate::rounds::{Adaptation, Plan};
 use crate::sampler::Sampler;
 use crate::target::Kernel;
 use crate::target::checks::unreached_mass::TOLERATED_BIAS;
+use crate::transport::{self, Refusal, Transport};
 use crate::weights::Weights;
 use crate::{Matrix, Vector};
 use handover::Handover;
-use rounds::{Adaptation, Plan};
 
 pub struct Inputs {
     pub start: Vector,
@@ -34,11 +34,17 @@ pub struct Inputs {
     /// What a mixture may take, the final sample included. Annealing has the kernel's whole budget.
     pub max_evaluations: usize,
     pub may_anneal: bool,
+    /// As in [`transport::Inputs`].
+    pub hyper: Option<Vec<usize>>,
+    pub earlier_marginal: Option<Mixture>,
 }
 
 pub enum Outcome {
     Mixture(Fit),
+    Transported(transport::Fit),
     Annealed(anneal::Fit),
+    /// The transport has refused, and no other route reaches so many parameters.
+    Refused(Refusal),
 }
 
 pub struct Fit {
@@ -62,13 +68,24 @@ pub struct AutoFit<'a> {
     inputs: Inputs,
     settings: &'a Settings,
     phase: Phase<'a>,
+    /// For the columns of the transport's sample. `None` once that has been tried, or if it never is.
+    room: Option<&'a mut [f64]>,
 }
 
 /// What comes next.
 enum Phase<'a> {
     Search,
     Mixture(Box<MixtureState<'a>>),
+    Transport(Box<TransportState<'a>>),
     Annealing(Box<Annealing<'a>>),
+}
+
+struct TransportState<'a> {
+    transport: Transport<'a>,
+    /// On all evaluations.
+    limit: usize,
+    /// What follows if it refuses, where the mixture has failed already.
+    annealing: Option<anneal::Inputs>,
 }
 
 struct MixtureState<'a> {
@@ -91,8 +108,9 @@ enum Next {
 }
 
 impl<'a> AutoFit<'a> {
-    pub fn new(inputs: Inputs, settings: &'a Settings) -> Self {
-        Self { inputs, settings, phase: Phase::Search }
+    /// The transport needs `room` for a sample, and is not tried without.
+    pub fn new(inputs: Inputs, room: Option<&'a mut [f64]>, settings: &'a Settings) -> Self {
+        Self { inputs, settings, phase: Phase::Search, room }
     }
 }
 
@@ -102,8 +120,42 @@ impl Sampler for AutoFit<'_> {
     fn step(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Outcome>> {
         let (inputs, settings) = (&self.inputs, self.settings);
         let handover = Handover { inputs, settings: &settings.handover, limit: kernel.budget.limit() };
+        let anneal = |inputs| Phase::Annealing(Box::new(Annealing::new(inputs, &settings.annealing)));
+        let begins = matches!(self.phase, Phase::Search)
+            && self.room.is_some()
+            && handover.begins_with_transport(kernel)?;
+        let mut transport = |spent: usize| {
+            let (room, limit) = self.room.take().zip(handover.transport_limit(spent))?;
+            let transport = Transport::new(handover.transport_inputs(), room, &settings.transport);
+            Some(TransportState { transport, limit, annealing: None })
+        };
+        if let Some(state) = begins.then(|| transport(kernel.budget.spent())).flatten() {
+            self.phase = Phase::Transport(Box::new(state));
+        }
         let found = match &mut self.phase {
             Phase::Annealing(annealing) => return Ok(annealing.step(kernel, stream)?.map(Outcome::Annealed)),
+            Phase::Transport(state) => {
+                let _limit = kernel.budget.limit_to(state.limit);
+                let refusal = match state.transport.step(kernel, stream)? {
+                    Some(Err(refusal)) if !handover.is_past_annealing() => refusal,
+                    outcome => {
+                        return Ok(outcome.map(|own| own.map_or_else(Outcome::Refused, Outcome::Transported)));
+                    }
+                };
+                self.phase = if refusal == Refusal::Improper && handover.is_affordable(kernel.budget.spent())
+                {
+                    anneal(anneal::Inputs {
+                        is_improper: true,
+                        ..handover.annealing_inputs(kernel.runtime, stream, None)?
+                    })
+                } else {
+                    state.annealing.take().map_or(Phase::Search, anneal)
+                };
+                // The mixture's own allowance starts here.
+                self.inputs.max_evaluations =
+                    inputs.max_evaluations.saturating_add(kernel.budget.spent()).min(handover.limit);
+                return Ok(None);
+            }
             Phase::Search if handover.is_due_at_once(kernel)? => None,
             Phase::Search => {
                 self.phase =
@@ -122,8 +174,11 @@ impl Sampler for AutoFit<'_> {
                 }
             }
         };
-        let inputs = handover.annealing_inputs(kernel.runtime, stream, found)?;
-        self.phase = Phase::Annealing(Box::new(Annealing::new(inputs, &settings.annealing)));
+        let annealing = handover.annealing_inputs(kernel.runtime, stream, found)?;
+        self.phase = match transport(kernel.budget.spent()) {
+            Some(state) => Phase::Transport(Box::new(TransportState { annealing: Some(annealing), ..state })),
+            None => anneal(annealing),
+        };
         Ok(None)
     }
 }
@@ -150,6 +205,7 @@ impl<'a> MixtureState<'a> {
             fewest_draws: if found.is_warm { 0 } else { settings.fewest_cold_draws },
             is_warm: found.is_warm,
             is_improper: found.is_improper,
+            noise: 0.0,
         };
         Ok(Self {
             adaptation: Adaptation::new(found.mixture, plan, &settings.rounds),

@@ -1,9 +1,9 @@
 //! The tuning numbers of the automatic fit.
 
-use super::rounds;
 use crate::anneal;
 use crate::modes::optimiser;
 use crate::settings::{ByGradient, settings};
+use crate::{rounds, transport};
 
 settings! {
     pub struct Settings {
@@ -18,6 +18,7 @@ settings! {
         handover: HandoverSettings = HandoverSettings::default(),
         modes: optimiser::Settings = optimiser::Settings::default(),
         rounds: rounds::Settings = rounds::Settings::default(),
+        transport: transport::Settings = transport::Settings::default(),
         annealing: anneal::Settings = anneal::Settings::default(),
     }
 
@@ -26,6 +27,11 @@ settings! {
         mixture_reach: usize = 25,
         /// Past this one no mixture is tried. Annealing without a gradient is slow, so it comes later.
         largest_tried: ByGradient<usize> = ByGradient { with: 50, without: 200 },
+        /// With so many simple instructions for each parameter, the data are long enough to make a posterior nearly
+        /// Gaussian. A mixture, which passes over them once a draw, then comes before the transport if it may be tried.
+        long_data_cost: usize = 1000,
+        /// Annealing's metric and its result cost the square of the dimension, so past this only the transport is open.
+        largest_annealed: usize = 2000,
         /// Within its reach, a mixture of a funnel still improves after a poor start.
         stall_within_reach: Stall = Stall { rounds: 8, draws: 50_000, efficiency: 0.1 },
         /// Past it, a mixture is good soon or never.
@@ -40,6 +46,8 @@ settings! {
         evaluations_per_particle: usize = 50,
         /// And so many for each coordinate, for the warm-up.
         evaluations_per_dim: usize = 5000,
+        /// The transport needs about so many beside its sample, for the marginal and the trials.
+        marginal_evaluations: usize = 4000,
     }
 }
 

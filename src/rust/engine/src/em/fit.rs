@@ -127,7 +127,7 @@ fn describe(runtime: &Runtime, points: Points, weights: &Weights, df: f64) -> Re
     }
     let mut spread = covariance.diagonal().map(f64::sqrt);
     for (sd, column) in spread.iter_mut().zip(points.columns()) {
-        let quartiles = weights.quantiles(runtime, column, &[0.25, 0.75])?;
+        let quartiles = weights.quantiles(runtime, Points::new(column, 1), &[0.25, 0.75])?;
         if quartiles[1] > quartiles[0] {
             *sd = sd.min(quartiles[1] - quartiles[0]);
         }

@@ -15,7 +15,7 @@ mod window;
 pub use metric::Metric;
 pub use population::{Population, State};
 pub use proposal::{Move, Outcome};
-pub use reference::Reference;
+pub use reference::{Reference, fill_normal};
 pub use settings::{MetricSettings, Settings};
 pub use step_size::StepSize;
 pub use transition::{Dynamics, Method, Transition};

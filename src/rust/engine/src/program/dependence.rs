@@ -53,6 +53,24 @@ fn cancels(graph: &Graph, node: &Node) -> bool {
     a == b && k == if node.op == Op::Add { -m } else { m }
 }
 
+/// Whether a node is an extreme of some values that may include `value`. It always ties with one of those.
+fn may_choose(graph: &Graph, extreme: Id, value: Id) -> bool {
+    /// A longer search for each element of a vector would cost the square of its length.
+    const MOST_SEARCHED: usize = 32;
+    let mut waiting = vec![extreme];
+    for _ in 0..MOST_SEARCHED {
+        let Some(id) = waiting.pop() else { return false };
+        let Node { op, operands: [a, b, _], .. } = graph.nodes[id as usize];
+        if matches!(op, Op::Min | Op::Max) {
+            if a == value || b == value {
+                return true;
+            }
+            waiting.extend([a, b]);
+        }
+    }
+    true
+}
+
 /// How many comparisons behind `results` are exact ties at a point. There the derivative of the arm that is taken
 /// need not be the function's, as in `if (lambda == 0) log(y) else (y^lambda - 1) / lambda`.
 pub fn count_kinks(graph: &mut Graph, dependences: &[Dependence], results: [Term; 2]) -> Result<Term> {
@@ -65,11 +83,11 @@ pub fn count_kinks(graph: &mut Graph, dependences: &[Dependence], results: [Term
             let arms = if op == Op::Select { [yes, no] } else { [id, id] };
             arms.iter().any(|&arm| dependences[arm as usize] == Dependence::Varying)
         };
-        // An extreme always ties with one of its own operands.
-        let is_extreme = |id: Id| matches!(graph.nodes[id as usize].op, Op::Min | Op::Max);
         let other = match op {
             Op::Abs if varies(a) => 0.0.into(),
-            Op::Less | Op::LessOrEqual | Op::Equal if is_extreme(a) || is_extreme(b) => continue,
+            Op::Less | Op::LessOrEqual | Op::Equal if may_choose(graph, a, b) || may_choose(graph, b, a) => {
+                continue;
+            }
             Op::Less | Op::LessOrEqual | Op::Equal | Op::Min | Op::Max
                 if a != b && (varies(a) || varies(b)) =>
             {

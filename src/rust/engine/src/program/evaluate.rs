@@ -45,6 +45,12 @@ impl Program<'_> {
         self.outputs.len() > 2
     }
 
+    /// Whether some points are not on its path.
+    pub fn has_branches(&self) -> bool {
+        let mut instructions = self.code.as_chunks::<WORDS>().0.iter();
+        instructions.rfind(|own| own[1] == self.outputs[0]).is_none_or(|own| own[0] != Op::Constant as i32)
+    }
+
     /// Roughly the work for one run of points, in simple instructions.
     pub fn cost(&self) -> usize {
         let of_code: usize = self.code.iter().step_by(WORDS).map(|&code| Op::ALL[code as usize].cost()).sum();
@@ -71,7 +77,7 @@ impl Program<'_> {
 
     /// Runs on the points in the first registers.
     #[inline(never)]
-    pub(super) fn run_in(&self, registers: &mut [LaneArray]) {
+    pub(crate) fn run_in(&self, registers: &mut [LaneArray]) {
         vectorized!(simd => self.execute(simd, registers))
     }
 

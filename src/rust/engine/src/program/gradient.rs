@@ -30,6 +30,26 @@ pub fn gradient(
     result: Term,
     dim: usize,
 ) -> Result<Vec<Term>> {
+    reverse_sweep(graph, dependences, result, dim, &mut |_, _| Ok(()))
+}
+
+/// A node whose adjoint is complete.
+pub struct Visit {
+    pub id: Id,
+    /// The derivative of the result by the node, as a factor and a term.
+    pub adjoint: (f64, Term),
+    /// What multiplies by the node's derivatives, which may be NaN where they do not count.
+    pub product: Op,
+}
+
+/// As [`gradient`]. `visit` sees each node that has an adjoint, from the last to the first.
+pub fn reverse_sweep(
+    graph: &mut Graph,
+    dependences: &[Dependence],
+    result: Term,
+    dim: usize,
+    visit: &mut dyn FnMut(&mut Graph, Visit) -> Result<()>,
+) -> Result<Vec<Term>> {
     let mut derivatives = memory::filled(dim, Term::Constant(0.0))?;
     let Term::Node(top) = result else { return Ok(derivatives) };
     let times = times(graph, &[top])?;
@@ -51,6 +71,7 @@ pub fn gradient(
             derivatives[node.constants[0] as usize] = graph.scale(adjoint, weight);
         }
         let product = if is_optional[id] || may_be_infinite(graph, &node) { Op::Chain } else { Op::Mul };
+        visit(graph, Visit { id: id as Id, adjoint: (weight, adjoint), product })?;
         for k in 0..graph.operands_of(&node).len() {
             let operand = graph.operands_of(&node)[k] as usize;
             if dependences[operand] <= Dependence::Fixed {
@@ -91,7 +112,7 @@ fn may_be_infinite(graph: &Graph, node: &Node) -> bool {
 }
 
 /// The derivative of a node by its operand `k`, as a factor and a term. `None` where it is zero.
-fn partial(graph: &mut Graph, id: Id, node: &Node, k: usize) -> Option<(f64, Term)> {
+pub fn partial(graph: &mut Graph, id: Id, node: &Node, k: usize) -> Option<(f64, Term)> {
     let (own, one) = (Term::Node(id), Term::Constant(1.0));
     if node.op == Op::Linear {
         return Some((graph.weights[Graph::run_of(node)][k], one));

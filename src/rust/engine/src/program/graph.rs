@@ -92,6 +92,12 @@ impl Graph {
         self.known.try_reserve(1).map_err(|_| memory::shortage::<(u64, Id)>(self.known.len()))
     }
 
+    /// One that can be assembled, but not extended.
+    pub(super) fn copy(&self) -> Result<Self> {
+        let (nodes, summands) = (memory::copy(&self.nodes)?, memory::copy(&self.summands)?);
+        Ok(Self { nodes, summands, weights: memory::copy(&self.weights)?, ..Self::default() })
+    }
+
     pub fn has(&self, id: Id) -> bool {
         (id as usize) < self.nodes.len()
     }
@@ -170,7 +176,7 @@ impl Graph {
         if node.op == Op::Constant { Term::Constant(node.value) } else { Term::Node(id) }
     }
 
-    fn push(&mut self, op: Op, terms: &[Term], constants: [f64; 2]) -> Term {
+    pub(super) fn push(&mut self, op: Op, terms: &[Term], constants: [f64; 2]) -> Term {
         let (mut operands, mut values) = ([0; 3], [0.0; 3]);
         terms.iter().enumerate().for_each(|(k, &term)| values[k] = self.value(term));
         let value = op.apply(values, constants);

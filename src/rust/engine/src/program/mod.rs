@@ -9,13 +9,13 @@ mod evaluate;
 mod fuse;
 mod gradient;
 mod graph;
+pub mod latent;
 mod linalg;
-mod native_gradient;
 mod operation;
 mod order;
 mod paths;
 mod registers;
-mod specialise;
+mod replay;
 mod sums;
 mod tape;
 

@@ -40,7 +40,7 @@ pub fn chain_follows_target(
     let even = memory::filled(chain.len(), 0.0)?;
     let own = Weights::new(runtime, &even)?;
     for (draws, probes) in chain.columns().zip(probes.columns()) {
-        let quartiles = own.quantiles(runtime, draws, &[0.25, 0.5, 0.75])?;
+        let quartiles = own.quantiles(runtime, Points::new(draws, 1), &[0.25, 0.5, 0.75])?;
         // Bounded functions of location and of spread, whose errors are small even under heavy tails.
         let features = |values: &[f64]| {
             Matrix::from_fn(values.len(), 2, |i, k| {

@@ -4,6 +4,7 @@ use super::checks::{self, Checks};
 use super::{BATCH_ROWS, Budget, CallStatus, GradientSource, Purpose, Target};
 use crate::error::Result;
 use crate::points::{Points, blocks, even_size, from_rows};
+use crate::program::Program;
 use crate::threads::Runtime;
 use crate::transform::Transform;
 use crate::{Vector, memory};
@@ -29,6 +30,11 @@ impl<'a> Kernel<'a> {
     /// As [`Target::cost`].
     pub fn cost(&self) -> Option<usize> {
         self.target.cost()
+    }
+
+    /// As [`Target::programs`].
+    pub fn programs(&self) -> &[Program<'_>] {
+        self.target.programs()
     }
 
     pub fn gradient_source(&mut self) -> Result<GradientSource> {
@@ -99,8 +105,8 @@ impl<'a> Kernel<'a> {
             return self.call_target(points, out, purpose);
         }
         out.fill(f64::NEG_INFINITY);
-        let is_usable =
-            |&i: &usize| self.transform.can_represent(points, i) && !excluded.holds_row(points, i);
+        let can_represent = self.transform.can_represent(points);
+        let is_usable = |&i: &usize| can_represent[i] && !excluded.holds_row(points, i);
         let rows: Vec<usize> = (0..points.len()).filter(is_usable).collect();
         if rows.is_empty() {
             return Ok(CallStatus::default());

@@ -5,6 +5,7 @@ mod budget;
 pub mod checks;
 pub mod gradient;
 mod kernel;
+mod program_gradient;
 
 pub use budget::Budget;
 pub use gradient::{GradientSource, NativeGradient};
@@ -12,6 +13,7 @@ pub use kernel::Kernel;
 
 use crate::error::Result;
 use crate::points::Points;
+use crate::program::Program;
 
 /// Rows per call of the target, which bounds the memory that it needs.
 pub const BATCH_ROWS: usize = 8192;
@@ -55,6 +57,11 @@ pub trait Target {
     /// The simple instructions that a point takes. `None` where only the host can evaluate it, which is far slower.
     fn cost(&self) -> Option<usize> {
         None
+    }
+
+    /// Those of the paths that have been compiled so far.
+    fn programs(&self) -> &[Program<'_>] {
+        &[]
     }
 
     /// Asked before every move, since a compiled target gains paths.

@@ -3,7 +3,8 @@
 use super::{Map, REACH};
 use crate::error::Result;
 use crate::points::Points;
-use crate::simd::{LaneArray, vectorized};
+use crate::program::{Graph, Op, Term};
+use crate::simd::{LANES, LaneArray, vectorized};
 use crate::threads::Runtime;
 
 /// The rows of one task.
@@ -47,6 +48,25 @@ impl Interval {
             Self::Line => 0.0,
             Self::Above(_) | Self::Below(_) => z,
             Self::Between(lower, upper) => (upper - lower).ln() - z.abs() - 2.0 * (-z.abs()).exp().ln_1p(),
+        }
+    }
+
+    /// The bounded value and its log Jacobian, as terms of a graph.
+    fn terms(self, graph: &mut Graph, z: Term) -> (Term, Term) {
+        let mut beyond = |bound: f64, side: f64| {
+            let distance = graph.unary(Op::Exp, z);
+            (graph.affine(distance, side, if bound == 0.0 { -0.0 } else { bound }), z)
+        };
+        match self {
+            Self::Line => (z, 0.0.into()),
+            Self::Above(lower) => beyond(lower, 1.0),
+            Self::Below(upper) => beyond(upper, -1.0),
+            Self::Between(lower, upper) => {
+                let share = graph.unary(Op::Logistic, z);
+                let log_share = graph.unary(Op::Ln, share);
+                let parts = [(2.0, log_share), (-1.0, z), (1.0, (upper - lower).ln().into())];
+                (graph.affine(share, upper - lower, lower), graph.weighted_sum(&parts, true))
+            }
         }
     }
 }
@@ -146,6 +166,18 @@ impl Map for Intervals {
             for (&(j, _), [derivative, log_gradient]) in self.bounded.iter().zip(jacobian.as_chunks().0) {
                 gradient[j] = gradient[j].get(simd).mul_add(derivative.get(simd), log_gradient.get(simd)).into();
             }
+        })
+    }
+
+    fn constrain_terms(&self, graph: &mut Graph, point: &mut [Term]) -> Term {
+        self.bounded.chunks(LANES).fold(0.0.into(), |total, run| {
+            let mut parts = vec![(1.0, total)];
+            for &(j, interval) in run {
+                let log_jacobian;
+                (point[j], log_jacobian) = interval.terms(graph, point[j]);
+                parts.push((1.0, log_jacobian));
+            }
+            graph.sum(parts)
         })
     }
 }

@@ -10,6 +10,7 @@ pub use intervals::Intervals;
 use crate::error::Result;
 use crate::mixture::Mixture;
 use crate::points::{Points, blocks, stack};
+use crate::program::{Graph, Term};
 use crate::simd::LaneArray;
 use crate::threads::Runtime;
 use crate::{Matrix, Vector, memory};
@@ -46,6 +47,9 @@ pub trait Map: Send + Sync {
 
     /// Turns a gradient by the user values into that of the log density on the free scale.
     fn pull_back(&self, gradient: &mut [LaneArray], jacobian: &[LaneArray]);
+
+    /// As [`Self::constrain`] for one point of a graph's terms. Returns the log Jacobian.
+    fn constrain_terms(&self, graph: &mut Graph, point: &mut [Term]) -> Term;
 }
 
 #[derive(Clone)]
@@ -120,10 +124,14 @@ impl Transform {
         self.log_scaled.iter().for_each(|&j| point[j] = point[j].clamp(-reach, reach));
     }
 
-    /// Whether a free point maps to one with which a kernel can do arithmetic.
-    pub fn can_represent(&self, free: Points, row: usize) -> bool {
-        free.columns().all(|column| column[row].is_finite())
-            && self.log_scaled.iter().all(|&j| free.column(j)[row].abs() < REACH)
+    /// Whether each free point maps to one with which a kernel can do arithmetic.
+    pub fn can_represent(&self, free: Points) -> Vec<bool> {
+        let mut can = vec![true; free.len()];
+        for (j, column) in free.columns().enumerate() {
+            let reach = if self.is_log_scaled(j) { REACH } else { f64::INFINITY };
+            can.iter_mut().zip(column).for_each(|(can, x)| *can &= x.abs() < reach);
+        }
+        can
     }
 
     /// Moves each block's free columns to the start of its user columns.
@@ -174,6 +182,17 @@ impl Transform {
     pub fn constrain_point(&self, runtime: &Runtime, free: &Vector) -> Result<Vector> {
         let row = self.constrain(runtime, Matrix::from_row_slice(1, free.len(), free.as_slice()))?;
         Ok(Vector::from_vec(row.data.into()))
+    }
+
+    /// The user's values as terms of a graph, and their log Jacobian.
+    pub fn constrain_terms(&self, graph: &mut Graph, free: &[Term]) -> Result<(Vec<Term>, Term)> {
+        let padded = free.iter().copied().chain(std::iter::repeat(0.0.into()));
+        let mut point = memory::collect(padded.take(self.user_dim(free.len())))?;
+        self.spread(&mut point, 1);
+        let of_block =
+            |block: &Block| (1.0, block.map.constrain_terms(graph, &mut point[block.user.clone()]));
+        let log_jacobians = memory::collect(self.blocks.iter().map(of_block))?;
+        Ok((point, graph.sum(log_jacobians)))
     }
 
     pub fn unconstrain(&self, user: Points) -> Result<Matrix> {

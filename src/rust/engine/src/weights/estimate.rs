@@ -2,10 +2,11 @@
 
 use super::Weights;
 use crate::error::Result;
+use crate::mixture::Component;
 use crate::points::Points;
 use crate::simd::{LANES, Lanes, Simd, vectorized};
 use crate::threads::Runtime;
-use crate::{Matrix, Vector};
+use crate::{Matrix, Vector, memory};
 use std::ops::Range;
 
 const BLOCK_ROWS: usize = 4096;
@@ -100,6 +101,26 @@ impl Weights<'_> {
             Estimate { mean: centre + shift, sd: variance.sqrt(), nse: noise.sqrt(), rne }
         });
         Ok(estimates.collect())
+    }
+
+    /// The weighted mean and covariance matrix, which is diagonal unless the sample can support a whole one.
+    pub fn moments(&self, runtime: &Runtime, points: Points) -> Result<(Vector, Matrix)> {
+        /// Past this dimension the correlations would cost more than the sample did.
+        const LARGEST_DENSE: usize = 128;
+        /// The effective draws for each coordinate that keep the matrix well away from singular.
+        const DRAWS_PER_DIM: f64 = 10.0;
+        let (estimates, dim) = (self.estimate(runtime, points)?, points.dim());
+        let mean = Vector::from_fn(dim, |j, _| estimates[j].mean);
+        if dim <= LARGEST_DENSE && self.ess() >= DRAWS_PER_DIM * dim as f64 {
+            let covariance = self.scatter(runtime, points, &mean)?;
+            if Component::new(mean.clone(), covariance.clone(), f64::INFINITY).is_some() {
+                return Ok((mean, covariance));
+            }
+        }
+        let mut covariance = memory::zero_matrix(dim, dim)?;
+        let variance = |j: usize| Some(estimates[j].sd.powi(2)).filter(|own| own.is_normal()).unwrap_or(1.0);
+        (0..dim).for_each(|j| covariance[(j, j)] = variance(j));
+        Ok((mean, covariance))
     }
 
     /// The weighted second moments of the points about `centre`.

@@ -3,14 +3,37 @@
 use super::Weights;
 use crate::error::Result;
 use crate::memory;
+use crate::points::{Points, blocks};
 use crate::threads::Runtime;
+use std::ops::Range;
+
+/// Those of one task, which take a few milliseconds.
+const TASK_VALUES: usize = 1 << 17;
 
 impl Weights<'_> {
-    /// For each probability, the smallest value at which the weighted distribution reaches it.
-    pub fn quantiles(&self, runtime: &Runtime, values: &[f64], probabilities: &[f64]) -> Result<Vec<f64>> {
-        let mut pairs: Vec<(f64, f64)> = memory::with_capacity(self.positive())?;
-        pairs.extend(values.iter().copied().zip(self.normalised()?).filter(|&(_, weight)| weight > 0.0));
-        probabilities.iter().map(|&probability| select(runtime, &mut pairs, probability)).collect()
+    /// For each column in turn and each probability, the smallest value at which the weighted distribution reaches it.
+    pub fn quantiles(&self, runtime: &Runtime, values: Points, probabilities: &[f64]) -> Result<Vec<f64>> {
+        let (weights, mut quantiles) =
+            (self.normalised()?, memory::with_capacity(values.dim() * probabilities.len())?);
+        let of_columns = |runtime: &Runtime, columns: Range<usize>| -> Result<Vec<f64>> {
+            let (mut pairs, mut found) = (memory::with_capacity(self.positive())?, Vec::new());
+            for column in values.coordinates(columns).columns() {
+                pairs.clear();
+                pairs.extend(column.iter().copied().zip(weights.iter().copied()).filter(|pair| pair.1 > 0.0));
+                for &probability in probabilities {
+                    memory::push(&mut found, select(runtime, &mut pairs, probability)?)?;
+                }
+            }
+            Ok(found)
+        };
+        // A long column stays on this thread, where it can be interrupted.
+        if values.len() > TASK_VALUES {
+            return of_columns(runtime, 0..values.dim());
+        }
+        let tasks = blocks(values.dim(), TASK_VALUES / values.len().max(1));
+        let work = |columns| of_columns(&Runtime::standalone(1), columns);
+        runtime.pipeline(tasks, work, |found| found.map(|found| quantiles.extend(found)))?;
+        Ok(quantiles)
     }
 }
 
@@ -18,7 +41,9 @@ fn select(runtime: &Runtime, mut pairs: &mut [(f64, f64)], probability: f64) -> 
     // The slack keeps rounding in the sums from stepping past an exact tie.
     let mut wanted = if probability < 1.0 { probability * (1.0 - 1e-12) } else { f64::INFINITY };
     while pairs.len() > 1 {
-        runtime.poll()?;
+        if pairs.len() > TASK_VALUES {
+            runtime.poll()?;
+        }
         let half = pairs.len() / 2;
         pairs.select_nth_unstable_by(half, |a, b| a.0.total_cmp(&b.0));
         let (lower, upper) = pairs.split_at_mut(half);

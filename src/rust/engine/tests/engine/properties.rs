@@ -167,11 +167,13 @@ fn the_automatic_fit_finds_the_evidence_under_any_affine_map_and_constant() {
             earlier: None,
             earlier_draws: Matrix::zeros(0, dim),
             may_anneal: false,
+            hyper: None,
+            earlier_marginal: None,
             search_fully: true,
             sample_size: 10_000,
             max_evaluations: 100_000,
         };
-        let outcome = auto::AutoFit::new(inputs, &auto::Settings::default())
+        let outcome = auto::AutoFit::new(inputs, None, &auto::Settings::default())
             .run(&mut Kernel::new(&runtime, &mut target, Transform::default(), Budget::new(None)), stream);
         let Ok(auto::Outcome::Mixture(fit)) = outcome else { panic!("seed {seed}") };
         let weights = Weights::new(&runtime, &fit.sample.log_weights).unwrap();

@@ -5,6 +5,7 @@ use admitr_engine::auto::{self, AutoFit};
 use admitr_engine::error::Result;
 use admitr_engine::importance::Sample;
 use admitr_engine::points::Points;
+use admitr_engine::program::{Graph, Op, Term};
 use admitr_engine::random::{normal, stream};
 use admitr_engine::sampler::Sampler;
 use admitr_engine::simd::LaneArray;
@@ -32,6 +33,13 @@ impl Map for TwoSimplex {
 
     fn user_len(&self) -> usize {
         2
+    }
+
+    fn constrain_terms(&self, graph: &mut Graph, point: &mut [Term]) -> Term {
+        point[0] = graph.unary(Op::Logistic, point[0]);
+        point[1] = graph.not(point[0]);
+        let product = graph.binary(Op::Mul, point[0], point[1]);
+        graph.unary(Op::Ln, product)
     }
 
     fn log_scaled(&self) -> Vec<usize> {
@@ -160,7 +168,12 @@ fn assert_exact(kernel: &Kernel, sample: &Sample, labels: &[usize]) {
 fn both_automatic_samplers_are_exact_through_it() {
     let (start, earlier) = (Vector::zeros(4), Matrix::zeros(0, 4));
     with_kernel(|kernel| {
-        let inputs = anneal::Inputs { start: start.clone(), earlier: earlier.clone(), sample_size: 2048 };
+        let inputs = anneal::Inputs {
+            start: start.clone(),
+            earlier: earlier.clone(),
+            sample_size: 2048,
+            is_improper: false,
+        };
         let fit = Annealing::new(inputs, &anneal::Settings::default()).run(kernel, &mut stream(2)).unwrap();
         assert_exact(kernel, &fit.sample, &fit.groups);
     });
@@ -173,8 +186,10 @@ fn both_automatic_samplers_are_exact_through_it() {
             sample_size: 4000,
             max_evaluations: 100_000,
             may_anneal: false,
+            hyper: None,
+            earlier_marginal: None,
         };
-        let outcome = AutoFit::new(inputs, &auto::Settings::default()).run(kernel, &mut stream(3));
+        let outcome = AutoFit::new(inputs, None, &auto::Settings::default()).run(kernel, &mut stream(3));
         let Ok(auto::Outcome::Mixture(fit)) = outcome else { panic!("no mixture") };
         assert_exact(kernel, &fit.sample, &(0..4000).collect::<Vec<_>>());
     });

@@ -39,9 +39,10 @@ pub fn find_modes(
     search_fully: bool,
     settings: &Settings,
 ) -> Result<Modes> {
-    let (budget, part) = (kernel.budget.limit(), |count: usize, share: f64| (count as f64 * share) as usize);
+    let (budget, part) =
+        (kernel.budget.remaining(), |count: usize, share: f64| (count as f64 * share) as usize);
     let (peaks, earlier) = {
-        let _limit = kernel.budget.limit_to(budget - part(budget, settings.left_by_climb));
+        let _limit = kernel.budget.allow(budget - part(budget, settings.left_by_climb));
         match earlier.map_or(Ok(Vec::new()), |fit| inherit(kernel, stream, fit, settings))? {
             none if none.is_empty() => (first_peaks(kernel, stream, start, settings)?, None),
             inherited => (inherited, earlier),

@@ -11,6 +11,8 @@ use std::collections::VecDeque;
 /// The points with one kind of bad value that are kept for the audit: of each batch, and in all.
 const KEPT_PER_BATCH: usize = 64;
 const KEPT: usize = 1024;
+/// And no more of them than hold so many numbers: 64 MB.
+const KEPT_NUMBERS: usize = 1 << 23;
 /// Fewer of those with the value minus infinity, since many models have them in every batch.
 const ZEROS_PER_BATCH: usize = 4;
 const KEPT_ZEROS: usize = 32;
@@ -93,7 +95,7 @@ impl BadValues {
         }
         let examples = &mut self.examples[kind as usize];
         examples.extend(rows.into_iter().map(|row| points.point(row)));
-        examples.drain(..examples.len().saturating_sub(KEPT));
+        examples.drain(..examples.len().saturating_sub(KEPT.min(KEPT_NUMBERS / points.dim())));
     }
 }
 

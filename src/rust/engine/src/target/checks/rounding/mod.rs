@@ -12,6 +12,7 @@ use super::Checks;
 use crate::Vector;
 use crate::error::Result;
 use crate::points::Points;
+use crate::statistics::ranking;
 use crate::target::Kernel;
 use crate::weights::find_largest;
 use staircase::Onset;
@@ -97,14 +98,16 @@ fn exclude_noise(
     jump: &Stencil,
     suspect: &Vector,
 ) -> Result<()> {
-    let mut returns = jump.returns_to(anchor);
+    let moves = &jump.base - anchor;
+    let suspects = furthest(&moves);
+    let mut returns = jump.returns_to(anchor, &suspects);
     returns.push(Stencil::at(anchor.clone()));
     let mut jumps = find_jumps(kernel, &returns, level)?;
     kernel.checks.rounding.inseparable = (jumps.pop() == Some(true)).then(|| anchor.clone());
     if may_have_noise(kernel) {
-        let moves = &jump.base - anchor;
-        let coordinate = blame(&moves, &jumps);
-        let bases = [anchor, if jumps[coordinate] { anchor } else { &jump.base }];
+        let blamed = blame(&moves, &suspects, &jumps);
+        let coordinate = suspects[blamed];
+        let bases = [anchor, if jumps[blamed] { anchor } else { &jump.base }];
         let share = last_smooth_share(kernel, bases, level, coordinate, moves[coordinate])?;
         exclude(kernel, coordinate, anchor[coordinate] + share * moves[coordinate], anchor, suspect);
     }
@@ -116,9 +119,11 @@ fn exclude_steps(kernel: &mut Kernel, line: &Line, onset: &Onset) -> Result<()> 
         kernel.checks.rounding.inseparable = Some(line.to.clone());
         return Ok(());
     }
-    let roughness = line.roughness(kernel, &onset.stencil.returns_to(line.from))?;
+    let moves = line.to - line.from;
+    let suspects = furthest(&moves);
+    let roughness = line.roughness(kernel, &onset.stencil.returns_to(line.from, &suspects))?;
     let is_rough: Vec<bool> = roughness.iter().map(|own| own * staircase::GROWTH > onset.roughness).collect();
-    let coordinate = blame(&(line.to - line.from), &is_rough);
+    let coordinate = suspects[blame(&moves, &suspects, &is_rough)];
     exclude(kernel, coordinate, onset.stencil.base[coordinate], line.from, line.to);
     Ok(())
 }
@@ -220,9 +225,19 @@ pub fn noise_beside_mass(kernel: &mut Kernel) -> Result<Option<Vector>> {
     Ok(None)
 }
 
-/// The coordinate that has moved furthest, of those whose return ends the noise. Where none does, several are
-/// noisy at once, and the furthest of all will do.
-fn blame(moves: &Vector, stays_noisy: &[bool]) -> usize {
-    let rank = |&j: &usize| (!stays_noisy[j] && moves[j] != 0.0, moves[j].abs().to_bits());
-    (0..moves.len()).max_by_key(rank).unwrap_or(0)
+/// The coordinates that may be blamed for noise. Each takes a stencil of all coordinates, so there is a limit.
+fn furthest(moves: &Vector) -> Vec<usize> {
+    const MOST_NUMBERS: usize = 1 << 21;
+    let mut coordinates = ranking(moves.abs().as_slice());
+    coordinates.truncate(MOST_NUMBERS / moves.len());
+    coordinates.sort_unstable();
+    coordinates
+}
+
+/// The place among `suspects` of the one that has moved furthest, of those whose return ends the noise. Where none
+/// does, several are noisy at once, and the furthest of all will do.
+fn blame(moves: &Vector, suspects: &[usize], stays_noisy: &[bool]) -> usize {
+    let rank =
+        |&k: &usize| (!stays_noisy[k] && moves[suspects[k]] != 0.0, moves[suspects[k]].abs().to_bits());
+    (0..suspects.len()).max_by_key(rank).unwrap_or(0)
 }

@@ -12,6 +12,8 @@ use std::f64::consts::LN_2;
 /// A jump is sought among so many points at a time, until it lies within this share of the first interval.
 const ZOOM_POINTS: usize = 17;
 const ZOOM_WIDTH: f64 = 1e-8;
+/// A fall to this far below the mass is no step, but a wall such as that of a funnel's neck.
+const DEEPEST: f64 = 1e4;
 /// Small steps are sought at so many distances before a jump, in lengths of the line. Their band is about
 /// as wide as it is far, so each distance is only a little shorter than the last.
 const STOPS: i32 = 64;
@@ -74,7 +76,11 @@ impl Line<'_> {
             let gap = (high - low) / (ZOOM_POINTS - 1) as f64;
             let points: Vec<Vector> =
                 (0..ZOOM_POINTS).map(|k| self.from.lerp(self.to, low + gap * k as f64)).collect();
-            let values = kernel.probe(&points)?.unwrap_or_default();
+            let mut values = kernel.probe(&points)?.unwrap_or_default();
+            values
+                .iter_mut()
+                .filter(|value| **value < self.level - DEEPEST)
+                .for_each(|value| *value = f64::NAN);
             let matters = |&(k, size): &(usize, f64)| size > SMALLEST_JUMP + self.usual_roughness(values[k]);
             let Some((first, _)) = roughest(&values).filter(matters) else { return Ok(None) };
             (low, high) = (low + gap * first as f64, low + gap * (first + 3) as f64);

@@ -26,14 +26,14 @@ impl Stencil {
         Self { step: &base * STEP, base }
     }
 
-    /// For each coordinate, the same stencil but standing still there at the value that `anchor` has.
-    pub fn returns_to(&self, anchor: &Vector) -> Vec<Self> {
-        let holding = |coordinate: usize| {
+    /// For each of some coordinates, the same stencil but standing still there at the value that `anchor` has.
+    pub fn returns_to(&self, anchor: &Vector, coordinates: &[usize]) -> Vec<Self> {
+        let holding = |&coordinate: &usize| {
             let mut held = self.clone();
             (held.base[coordinate], held.step[coordinate]) = (anchor[coordinate], 0.0);
             held
         };
-        (0..anchor.len()).map(holding).collect()
+        coordinates.iter().map(holding).collect()
     }
 }
 

@@ -1,9 +1,9 @@
 //! The programs of a function's paths, traced with their gradients, as a native gradient.
 
-use super::Program;
+use super::NativeGradient;
 use crate::memory;
+use crate::program::Program;
 use crate::simd::{LANES, LaneArray};
-use crate::target::NativeGradient;
 
 impl NativeGradient for Vec<Program<'static>> {
     fn evaluate(

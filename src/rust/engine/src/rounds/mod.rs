@@ -23,13 +23,14 @@ use crate::random::Stream;
 use crate::target::Kernel;
 use crate::weights::Weights;
 use pool::Pool;
-use proposal::Proposal;
+pub use proposal::Proposal;
 use refine::parameter_count;
 use refit::refit;
 use stopping::{Progress, break_even_loss, has_settled};
 use uncovered::{Uncovered, find_uncovered};
 
 /// What the draws up to a round say of the fit that entered it.
+#[derive(Clone)]
 pub struct Round {
     pub evaluations: usize,
     pub fit: Mixture,
@@ -46,6 +47,8 @@ pub struct Plan {
     /// Whether the start is an earlier fit, which mostly needs only to be moved.
     pub is_warm: bool,
     pub is_improper: bool,
+    /// The variance of the log of a kernel that is only estimated. No fit can remove that much of the loss.
+    pub noise: f64,
 }
 
 /// The state of the fit between rounds.
@@ -128,6 +131,11 @@ impl<'a> Adaptation<'a> {
         self.learn(kernel, stream).map(drop)
     }
 
+    /// Keeps only the fit, for rounds on another kernel.
+    pub fn forget_draws(&mut self) {
+        (self.pool, self.uncovered, self.is_tight) = (Pool::new(self.first_spread.len()), Vec::new(), false);
+    }
+
     fn round_size(&self) -> usize {
         let fit = &self.proposal.adapted;
         let parameters = parameter_count(fit.dim()) * fit.size().max(self.settings.fewest_funded_components);
@@ -150,8 +158,11 @@ impl<'a> Adaptation<'a> {
         let log_weights = pool.target_weights();
         let weights = Weights::new(runtime, &log_weights)?;
         let (last, evaluations) = (pool.assess(runtime, &self.proposal.whole())?, kernel.budget.spent());
-        let (loss, break_even) = (last.loss, break_even_loss(kernel, &self.proposal.adapted, self.settings));
-        let has_settled = has_settled(kernel, pool, &self.rounds, loss, self.settings)?;
+        let (loss, break_even) = (
+            (last.loss - plan.noise).max(0.0),
+            break_even_loss(kernel, &self.proposal.adapted, self.settings),
+        );
+        let has_settled = has_settled(kernel, pool, &self.rounds, last.loss, self.settings)?;
         let tight = self.settings.stopping.tight;
         let may_grow = (loss > tight.max(break_even) || (loss > tight && !self.uncovered.is_empty()))
             && !has_settled
@@ -160,7 +171,7 @@ impl<'a> Adaptation<'a> {
             && kernel.budget.remaining() > 0;
         let (next, power) = refit(runtime, stream, self, &last, may_grow)?;
         let fresh = pool.assess(runtime, &next.whole())?;
-        self.uncovered = if power == 1.0 {
+        self.uncovered = if power == 1.0 && plan.noise == 0.0 {
             find_uncovered(
                 kernel,
                 pool,
@@ -179,7 +190,7 @@ impl<'a> Adaptation<'a> {
             ess: weights.ess(),
             held_out_loss: loss,
             old_size: self.proposal.adapted.size(),
-            training_loss: fresh.loss,
+            training_loss: (fresh.loss - plan.noise).max(0.0),
             new_size: next.adapted.size(),
             uncovered: &self.uncovered,
             break_even,

@@ -1,0 +1,392 @@
+//! The proposal of one split, from the fit of its marginal through its trials to the sample.
+
+use super::checks::{self, Edge};
+use super::draws::{Conditional, Drawn, EstimatedMarginal, HyperDraws};
+use super::flow::Flow;
+use super::map::Maps;
+use super::marginal::{Centre, Marginal};
+use super::model::Model;
+use super::trial::{Pair, Trial};
+use super::{Diagnostics, Fit, Inputs, Refusal, Settings};
+use crate::error::Result;
+use crate::importance::Sample;
+use crate::mixture::Mixture;
+use crate::modes::{bulk_radius, optimiser::find_modes};
+use crate::points::Points;
+use crate::random::{self, Stream};
+use crate::rounds::{Adaptation, Ending, Plan};
+use crate::target::checks::{missing_tail, unreached_mass::TOLERATED_BIAS};
+use crate::target::{Budget, Kernel};
+use crate::transform::Transform;
+use crate::weights::Weights;
+use crate::{Matrix, Vector, memory};
+
+pub struct Route<'a> {
+    settings: &'a Settings,
+    marginal: Marginal<'a>,
+    /// The rounds on the marginal. `None` with no hyperparameters.
+    adaptation: Option<Adaptation<'a>>,
+    ending: Ending,
+    /// The top centre, as the kernel takes it.
+    top: Vector,
+    flow: Flow,
+    expansions: Vec<f64>,
+    /// Whether the rounds have gone on from the Laplace marginal to estimates of the true one.
+    is_estimated: bool,
+    pub diagnostics: Diagnostics,
+}
+
+/// Up to `most` rounds. The marginal is only an approximation, so a fit that is still improving then will do.
+fn run_rounds(
+    adaptation: &mut Adaptation,
+    kernel: &mut Kernel,
+    stream: &mut Stream,
+    most: usize,
+) -> Result<Ending> {
+    for _ in 0..most {
+        if let Some(ending) = adaptation.round(kernel, stream)? {
+            return Ok(ending);
+        }
+    }
+    Ok(if adaptation.plan.is_improper { Ending::Improper } else { Ending::Settled })
+}
+
+impl<'a> Route<'a> {
+    /// Fits the marginal, or says why that is no use.
+    pub fn new(
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        model: Model,
+        start: &Vector,
+        inputs: &Inputs,
+        settings: &'a Settings,
+    ) -> Result<std::result::Result<Self, Refusal>> {
+        let hyper = Vector::from_iterator(model.hyper.len(), model.hyper.iter().map(|&j| start[j]));
+        let (first, maps) =
+            (Centre { hyper, latent: memory::copy(&model.start)?, log_mass: 0.0 }, Maps::new(model));
+        let first = first.moved_to(&maps, &first.hyper, settings)?;
+        if !first.log_mass.is_finite() {
+            let is_flat = checks::has_endless_ray(kernel, &maps, &first, settings)?;
+            return Ok(Err(if is_flat { Refusal::Improper } else { Refusal::NoMode }));
+        }
+        let mut route = Self {
+            settings,
+            marginal: Marginal::new(maps, first, settings),
+            adaptation: None,
+            ending: Ending::Tight,
+            top: start.clone(),
+            flow: Flow::default(),
+            expansions: Vec::new(),
+            is_estimated: false,
+            diagnostics: Diagnostics::default(),
+        };
+        let has_hyper = !route.marginal.maps.model.hyper.is_empty();
+        route.adaptation =
+            has_hyper.then(|| route.search(kernel, stream, inputs.earlier.as_ref())).transpose()?;
+        let (Marginal { maps, centres, .. }, edges) =
+            (&route.marginal, checks::edges(kernel.runtime, &route.marginal)?);
+        let is_improper = route.adaptation.as_ref().is_some_and(|own| own.plan.is_improper)
+            || edges.iter().any(|edge| edge.1 == Edge::Level)
+            || checks::has_endless_ray(kernel, maps, &centres[0], settings)?;
+        route.top = centres[0].point(maps, settings)?;
+        route.diagnostics.coarse = edges.iter().map(|edge| maps.model.hyper[edge.0]).collect();
+        route.diagnostics.has_other_mode = !is_improper
+            && !maps.model.is_gaussian
+            && checks::has_other_mode(maps, stream, &centres[0], settings)?;
+        if route.diagnostics.has_other_mode && !inputs.is_last_resort {
+            return Ok(Err(Refusal::PoorMap));
+        }
+        route.ending = if is_improper { Ending::Improper } else { Ending::Tight };
+        if let Some(adaptation) = &mut route.adaptation {
+            adaptation.plan.is_improper = is_improper;
+            route.ending = route
+                .marginal
+                .as_kernel(kernel, |own| run_rounds(adaptation, own, stream, settings.most_rounds))?;
+        }
+        Ok(Ok(route))
+    }
+
+    /// Finds the marginal's modes, and gives each its centre. Returns the start of the rounds.
+    fn search(
+        &mut self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        earlier: Option<&Mixture>,
+    ) -> Result<Adaptation<'a>> {
+        let (settings, marginal) = (self.settings, &mut self.marginal);
+        let (start, search) =
+            (marginal.centres[0].hyper.clone(), settings.search(marginal.maps.model.newton_cost()));
+        let found =
+            marginal.as_kernel(kernel, |own| find_modes(own, stream, &start, earlier, false, &search))?;
+        // A warm start has no modes of its own, and keeps those components that a valley may part.
+        let mut places = found.modes.clone();
+        for component in found.mixture.components().iter().filter(|_| found.is_warm || found.modes.is_empty())
+        {
+            if places.iter().all(|place| {
+                component.whiten(place).norm() > settings.checks.apart * bulk_radius(start.len())
+            }) {
+                places.push(component.location().clone());
+            }
+        }
+        let centres =
+            places.iter().map(|hyper| marginal.centres[0].moved_to(&marginal.maps, hyper, settings));
+        let mut centres = centres.collect::<Result<Vec<_>>>()?;
+        centres.retain(|centre| centre.log_mass.is_finite());
+        centres.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
+        if !centres.is_empty() {
+            marginal.centres = centres;
+        }
+        marginal.spread =
+            found.mixture.responsible_for(&marginal.centres[0].hyper).scale().diagonal().map(f64::sqrt);
+        self.diagnostics.has_more_modes = found.has_more_modes;
+        let plan =
+            Plan { fewest_draws: 0, is_warm: found.is_warm, is_improper: found.is_improper, noise: 0.0 };
+        Ok(Adaptation::new(found.mixture, plan, &settings.rounds))
+    }
+
+    pub fn is_improper(&self) -> bool {
+        self.ending == Ending::Improper
+    }
+
+    fn conditional(&self, flow: Flow) -> Conditional<'_> {
+        Conditional { marginal: &self.marginal, flow, expansions: &self.expansions, stand_in: &self.top }
+    }
+
+    fn trial(&self, kernel: &mut Kernel, stream: &mut Stream, flow: Flow) -> Result<Trial> {
+        self.trial_of(kernel, stream, flow, self.adaptation.as_ref().map(|own| &own.proposal.adapted))
+    }
+
+    /// As [`Trial::wild_share`], on draws that reach beyond the fit.
+    fn wild_share(&self, kernel: &mut Kernel, stream: &mut Stream) -> Result<f64> {
+        let Some(adaptation) = self.adaptation.as_ref().filter(|_| !self.marginal.maps.model.is_gaussian)
+        else {
+            return Ok(0.0);
+        };
+        let explorer = adaptation.proposal.explorer(&[], &self.settings.rounds.proposal);
+        Ok(self.trial_of(kernel, stream, self.flow, Some(&explorer))?.wild_share(&self.settings.trial))
+    }
+
+    fn trial_of(
+        &self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        flow: Flow,
+        mixture: Option<&Mixture>,
+    ) -> Result<Trial> {
+        let (runtime, settings, marginal) = (kernel.runtime, &self.settings.trial, &self.marginal);
+        let len = settings.pairs * marginal.centres.len().min(settings.most_tried_modes);
+        let HyperDraws { points, log_proposal, .. } = HyperDraws::new(runtime, stream, mixture, len)?;
+        let hyper = |row: usize| points.row(row).transpose();
+        let log_laplace: Vec<f64> = match mixture {
+            Some(_) => {
+                marginal.values(runtime, (&points).into())?.iter().map(|value| value.log_mass).collect()
+            }
+            None => vec![0.0; len],
+        };
+        let twice = Matrix::from_fn(2 * len, points.ncols(), |row, j| points[(row / 2, j)]);
+        let twice = HyperDraws { points: twice, log_proposal: vec![0.0; 2 * len], weights: Vec::new() };
+        let log_masses = self.conditional(flow).draw(kernel, stream, &twice, &mut [])?.log_weights;
+        let pair = |(row, &log_masses)| Pair {
+            hyper: hyper(row),
+            log_laplace: log_laplace[row],
+            log_masses,
+            log_proposal: log_proposal[row],
+        };
+        Ok(Trial::new(log_masses.as_chunks().0.iter().enumerate().map(pair).collect(), settings))
+    }
+
+    /// Goes on to the better flow with twice the steps, and returns its trial. `None` if the limit or the budget allows
+    /// none for a sample of this size.
+    fn lengthen(&mut self, kernel: &mut Kernel, stream: &mut Stream, size: usize) -> Result<Option<Trial>> {
+        let (settings, mut best) = (&self.settings.trial, None::<Trial>);
+        for flow in self.flow.doubled(settings.first_steps) {
+            let cost = (size + 8 * settings.pairs) * self.conditional(flow).evaluations();
+            if flow.steps() <= settings.most_steps && cost <= kernel.budget.remaining() {
+                let trial = self.trial(kernel, stream, flow)?;
+                if best.as_ref().is_none_or(|best| trial.misfit < best.misfit) {
+                    (self.flow, best) = (flow, Some(trial));
+                }
+            }
+        }
+        best.map(|best| self.refit_expansions(kernel, stream, best)).transpose()
+    }
+
+    /// Expands each coordinate so that the flow's heat would vanish, if another trial finds that better.
+    fn refit_expansions(&mut self, kernel: &mut Kernel, stream: &mut Stream, trial: Trial) -> Result<Trial> {
+        let settings = &self.settings.trial;
+        if trial.misfit <= settings.harmless || trial.pairs.is_empty() {
+            return Ok(trial);
+        }
+        let heat = self.conditional(self.flow).draw(kernel, stream, &trial.repeated(), &mut [])?.heat;
+        let earlier = self.expansions.iter().chain(std::iter::repeat(&0.0));
+        let refitted = |(heat, earlier): (&f64, &f64)| {
+            if heat.is_nan() { 0.0 } else { settings.expansion.clamp(earlier - heat) }
+        };
+        let refitted = memory::collect(heat.iter().zip(earlier).map(refitted))?;
+        let earlier = std::mem::replace(&mut self.expansions, refitted);
+        let next = self.trial(kernel, stream, self.flow)?;
+        if next.misfit < trial.misfit {
+            return Ok(next);
+        }
+        self.expansions = earlier;
+        Ok(trial)
+    }
+
+    /// Doubles the steps until the misfit meets its aim, or has twice failed to fall. Returns the trial of the flow
+    /// that it keeps.
+    fn choose_flow(
+        &mut self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        size: usize,
+        trial: Trial,
+    ) -> Result<Trial> {
+        let (settings, mut kept, mut failures) =
+            (&self.settings.trial, (trial, self.flow, self.expansions.clone()), 0);
+        // A map that is still poor gets more tries.
+        let patience = |misfit: f64| if misfit > settings.tolerated { settings.most_failures } else { 1 };
+        while kept.0.misfit > settings.aim(self.flow.steps()) && failures < patience(kept.0.misfit) {
+            let at_best = kept.0.misfit * self.flow.steps() as f64 / settings.most_steps as f64;
+            let longer =
+                if at_best <= settings.hopeless { self.lengthen(kernel, stream, size)? } else { None };
+            let Some(trial) = longer else { break };
+            if trial.misfit < settings.clear_gain * kept.0.misfit {
+                (kept, failures) = ((trial, self.flow, self.expansions.clone()), 0);
+            } else {
+                failures += 1;
+            }
+        }
+        (self.flow, self.expansions) = (kept.1, kept.2);
+        Ok(kept.0)
+    }
+
+    /// Goes on with the rounds, on estimates of the true marginal. They start with any `sample` of the present proposal.
+    fn refit(
+        &mut self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        noise: f64,
+        sample: Option<&Sample>,
+    ) -> Result<()> {
+        let Some(mut adaptation) = self.adaptation.take() else { return Ok(()) };
+        if !std::mem::replace(&mut self.is_estimated, true) {
+            adaptation.forget_draws();
+        }
+        adaptation.plan =
+            Plan { fewest_draws: 0, is_warm: false, is_improper: false, noise: noise.max(f64::MIN_POSITIVE) };
+        let (runtime, mut budget) = (kernel.runtime, Budget::new(None));
+        budget.spend(kernel.budget.spent());
+        let mut target = EstimatedMarginal {
+            conditional: self.conditional(self.flow),
+            kernel,
+            stream: random::fork(stream),
+        };
+        let own = &mut Kernel::new(runtime, &mut target, Transform::default(), budget);
+        if let Some(sample) = sample {
+            adaptation.absorb(own, stream, sample)?;
+        }
+        self.ending = run_rounds(&mut adaptation, own, stream, self.settings.most_rounds)?;
+        // Each centre follows its part of the mixture.
+        let marginal = &mut self.marginal;
+        let mut sums = vec![(0.0, Vector::zeros(marginal.spread.len())); marginal.centres.len()];
+        for (p, component) in adaptation.proposal.adapted.parts() {
+            let sum = &mut sums[marginal.nearest_centre(component.location())];
+            *sum = (sum.0 + p, &sum.1 + component.location() * p);
+        }
+        for (centre, (p, sum)) in marginal.centres.iter_mut().zip(sums).filter(|own| own.1.0 > 0.0) {
+            let moved = centre.moved_to(&marginal.maps, &(sum / p), self.settings)?;
+            if moved.log_mass.is_finite() {
+                *centre = moved;
+            }
+        }
+        self.adaptation = Some(adaptation);
+        Ok(())
+    }
+
+    /// Chooses the flow, and refits the mixture if the Laplace marginal proves to be off.
+    pub fn tune(&mut self, kernel: &mut Kernel, stream: &mut Stream, size: usize) -> Result<()> {
+        let (settings, trial) = (&self.settings.trial, self.trial(kernel, stream, self.flow)?);
+        let mut trial = self.choose_flow(kernel, stream, size, trial)?;
+        if trial.marginal_error() > settings.marginal_error + settings.error_share * trial.misfit
+            && trial.misfit <= settings.hopeless
+        {
+            self.refit(kernel, stream, trial.misfit.min(settings.tolerated), None)?;
+            let moved = self.trial(kernel, stream, self.flow)?;
+            // The marginal may have moved to harder hyperparameters.
+            let is_harder = settings.clear_gain * moved.misfit > trial.misfit;
+            trial = if is_harder { self.choose_flow(kernel, stream, size, moved)? } else { moved };
+        }
+        self.note(&trial);
+        for attempt in 0.. {
+            if self.diagnostics.is_poor || self.wild_share(kernel, stream)? <= settings.tolerated_wild {
+                break;
+            }
+            match if attempt < settings.most_failures { self.lengthen(kernel, stream, size)? } else { None } {
+                Some(longer) => self.note(&longer),
+                None => self.diagnostics.is_poor = true,
+            }
+            if self.is_estimated && !self.diagnostics.is_poor {
+                self.refit(kernel, stream, self.diagnostics.misfit, None)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn note(&mut self, trial: &Trial) {
+        (self.diagnostics.misfit, self.diagnostics.is_poor) =
+            (trial.misfit, trial.misfit > self.settings.trial.tolerated);
+    }
+
+    /// After a sample that is in doubt: more steps, and more rounds that learn from its draws.
+    pub fn mend(
+        &mut self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        draws: Points,
+        log_weights: &[f64],
+    ) -> Result<()> {
+        let (noise, hyper) = (self.diagnostics.misfit, &self.marginal.maps.model.hyper);
+        let columns = memory::collect(hyper.iter().flat_map(|&j| draws.column(j)).copied())?;
+        let sample = Sample {
+            draws: Matrix::from_vec(draws.len(), hyper.len(), columns),
+            log_weights: memory::copy(log_weights)?,
+        };
+        if !self.marginal.maps.model.is_gaussian
+            && let Some(trial) = self.lengthen(kernel, stream, sample.log_weights.len())?
+        {
+            self.note(&trial);
+        }
+        self.refit(kernel, stream, noise, Some(&sample))
+    }
+
+    /// Fresh draws.
+    pub fn sample(&self, kernel: &mut Kernel, stream: &mut Stream, room: &mut [f64]) -> Result<Fit> {
+        let (Marginal { maps, centres, .. }, adaptation) = (&self.marginal, self.adaptation.as_ref());
+        let (model, mixture) = (&maps.model, adaptation.map(|own| own.proposal.whole()));
+        let hyper = HyperDraws::new(kernel.runtime, stream, mixture.as_ref(), room.len() / model.dim())?;
+        let Drawn { log_kernel, log_weights, .. } =
+            self.conditional(self.flow).draw(kernel, stream, &hyper, room)?;
+        let weights = Weights::new(kernel.runtime, &log_weights)?;
+        let missed = match model.is_gaussian || model.dim() > self.settings.checks.largest_tail_test {
+            true => 0.0,
+            false => missing_tail(kernel, Points::new(room, model.dim()), &log_kernel, &weights)?,
+        };
+        let missed = (missed > TOLERATED_BIAS * weights.log_evidence_error()).then_some(missed);
+        Ok(Fit {
+            hyper: model.hyper.clone(),
+            defensive: adaptation.map_or(0, |own| own.proposal.adapted.size()),
+            mixture,
+            rounds: adaptation.map_or_else(Vec::new, |own| own.rounds.clone()),
+            ending: self.ending,
+            modes: centres.iter().map(|centre| centre.point(maps, self.settings)).collect::<Result<_>>()?,
+            steps: self.flow.steps(),
+            efficiency: weights.ess() / weights.count(),
+            diagnostics: Diagnostics {
+                missed,
+                is_alarming: weights.diagnose().is_alarming(),
+                ..self.diagnostics.clone()
+            },
+            log_weights,
+        })
+    }
+}
