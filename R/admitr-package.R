@@ -8,7 +8,7 @@
 #' list, and a [weighted sample][weightedSample] is draws with log weights.
 #'
 #' Start with [autoMit()] and `vignette("admitr")`. [AdMit()] serves existing scripts,
-#' [annealIS()] takes hundreds of parameters, [pmc()] improves a proposal that you have,
+#' [annealIS()] anneals hundreds of parameters, [pmc()] improves a proposal that you have,
 #' [fitMit()] fits a mixture to data, and [repeatedIS()] fits one model to many data sets.
 #'
 #' @section Options:
@@ -34,9 +34,10 @@
 #' | Quantity | Limit |
 #' |---|---|
 #' | Draws, N | 2,147,483,647; a sample takes 8 N (d + 1) bytes |
-#' | Parameters, d, of a mixture, [autoMit()] and [annealIS()] | 2,000; annealing takes about 40 N d bytes |
+#' | Parameters, d, of a mixture and of [annealIS()] | 2,000; annealing takes about 40 N d bytes |
+#' | Parameters of [autoMit()] | 100,000 through a [Laplace map][admitr-transport], and else 2,000 |
 #' | Parameters of [AdMit()] and [repeatedIS()] | 200 |
-#' | Parameters of [compileKernel()] | 10,000 |
+#' | Parameters of [compileKernel()] | 100,000 |
 #' | Components, H | 1,000, and H d^2 at most 25 million |
 #' | Draws under double Rao-Blackwellisation | 1,000,000 |
 #' | References that [repeatedIS()] starts with | 500; a pool takes about 18 N M^2 bytes |

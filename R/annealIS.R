@@ -3,7 +3,7 @@
 #' Gives a weighted sample and the evidence for up to 2,000 parameters, with no tuning.
 #' Particles start from a fitted Student-t distribution and are tempered to the target,
 #' with Hamiltonian moves on the kernel's gradient. [autoMit()] does this by itself where
-#' a mixture will not do.
+#' neither a mixture nor a [Laplace map][admitr-transport] will do.
 #'
 #' The gradient comes from [compiling][compileKernel] the kernel, from [glmKernel()], or
 #' from the `gradient` of [asKernel()]. Without one, a message of class `admitr_no_gradient`
@@ -37,7 +37,7 @@
 #'
 #' The particles of a group share ancestors, so `sample` carries its
 #' [groups][weightedSample], and every standard error comes from the spread between them.
-#' A deep funnel keeps a bias of up to about one error, so write it non-centred if you can.
+#' A deep funnel keeps a bias of up to about one error. [autoMit()] [maps it away][admitr-transport].
 #'
 #' @section Warnings:
 #' A result that falls short raises one warning, and repeats it when printed. It has the

@@ -6,7 +6,7 @@ checkLatent <- function(latent, shapes) {
   if (is.null(latent) || isFALSE(latent)) {
     return(latent)
   }
-  if (!(is.character(latent) || is.numeric(latent)) || length(latent) == 0 || anyNA(latent)) {
+  if (!namesParameters(latent)) {
     stopArgument(
       "latent", "must be NULL to find the latent values, FALSE for none, or the names of their blocks or parameters; ",
       "it is ", describeValue(latent), "."
@@ -15,6 +15,8 @@ checkLatent <- function(latent, shapes) {
   if (length(shapes)) hyperparametersBeside(latent, names(flatten(shapes)))
   c(latent)
 }
+
+namesParameters <- function(x) (is.character(x) || is.numeric(x)) && length(x) > 0 && !anyNA(x)
 
 hyperparametersBeside <- function(latent, parameters) {
   others <- seq_along(parameters)[-findParameters(latent, parameters, "latent")]
@@ -30,21 +32,26 @@ hyperparametersBeside <- function(latent, parameters) {
 # The routes that are open, and any `hyperparameters` with their earlier `marginal`. `earlier` is a fit's `transport`.
 routesOf <- function(kernel, parameters, earlier, mayHandOver) {
   known <- if (length(earlier)) match(earlier$hyperparameters, parameters)
-  given <- if (length(kernel$latent) && !isFALSE(kernel$latent)) hyperparametersBeside(kernel$latent, parameters)
-  isContinued <- !is.null(known) && !anyNA(known) && (is.null(given) || identical(given, known))
-  if (length(parameters) > limits$d && isFALSE(kernel$latent)) refuseWithoutMap("ruledOut", length(parameters))
+  isRuledOut <- isFALSE(kernel$latent)
+  given <- if (namesParameters(kernel$latent)) hyperparametersBeside(kernel$latent, parameters)
+  isContinued <- suitsSplit(known, given)
+  if (length(parameters) > limits$d && isRuledOut) refuseWithoutMap("ruledOut", length(parameters))
   list(
-    mayAnneal = mayHandOver, mayTransport = mayHandOver && !isFALSE(kernel$latent),
+    mayAnneal = mayHandOver, mayTransport = mayHandOver && !isRuledOut,
     hyperparameters = if (isContinued) known else given,
     marginal = if (isContinued && length(known)) withoutDefence(checkMit(earlier$mit), defenceOf(earlier$mit))
   )
 }
 
+# Whether an earlier fit's hyperparameters all exist here, and agree with any that the user has given.
+suitsSplit <- function(known, given) !is.null(known) && !anyNA(known) && (is.null(given) || identical(given, known))
+
 # Past annealing's limit no other route is left.
 refuseWithoutMap <- function(refusal, d, compilation = NULL) {
   if (refusal == "budget") stopArgument("maxEvaluations", "ran out before any fit existed. Raise it.")
   stopArgument(
-    "mu0", "has ", formatCount(d), " parameters, and the limit is ", formatCount(limits$d), " without the Laplace map. ",
+    "mu0", "has ", formatCount(d), " parameters, and the limit is ", formatCount(limits$d),
+    " without the Laplace map. ",
     switch(refusal,
       ruledOut = "Leave out `latent = FALSE`.",
       notCompiled = paste0(
@@ -73,7 +80,7 @@ transportFields <- function(run, parameters, bounds) {
       structure(mitFromEngine(run$mit, parameters, bounds, mostLabelled = 50), defensive = character())
     },
     hasGradient = TRUE,
-    transport = c(list(hyperparameters = parameters[own], mit = marginal, steps = run$steps, misfit = run$misfit), bounds)
+    transport = c(list(hyperparameters = parameters[own], mit = marginal), run[c("steps", "misfit")], bounds)
   )
 }
 

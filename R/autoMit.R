@@ -2,8 +2,9 @@
 #'
 #' Searches for the modes of a kernel, fits a mixture of Student-t components to
 #' them, and draws a weighted sample from it. It needs no tuning, whatever the
-#' scale of the parameters. One mixture reaches about 25 of them on real models. Past
-#' that it hands over to [annealing][annealIS], so one call serves 1 to 2,000 parameters.
+#' scale of the parameters. One mixture reaches about 25 of them on real models. Past that it
+#' samples a hierarchical or state-space model through a [Laplace map][admitr-transport], for up to
+#' 100,000 parameters, and [anneals][annealIS] any other, for up to 2,000.
 #'
 #' **No method can promise to find every mode.** A narrow mode far from the others
 #' leaves no trace in the weights. If you suspect one, fit again from another `mu0`
@@ -30,14 +31,16 @@
 #' again, at most twice. For more draws, pass the result to [sampleIS()].
 #'
 #' @section Handing over:
-#' It anneals at once past 200 parameters, and past 50 if the kernel has a gradient. Past 25
-#' it does so when the rounds leave under 40% of the draws effective, from the third on, or
+#' The [Laplace map][admitr-transport] comes before annealing, and the result then has the `method` `"transport"`.
+#'
+#' Without one it anneals at once past 200 parameters, and past 50 if the kernel has a gradient. Past 25
+#' it leaves the mixture when the rounds have under 40% of the draws effective, from the third on, or
 #' when the sample is in doubt. With fewer parameters the mark is 10%, and all draws together
 #' must be poor too: under 0.5% effective after 50,000, or under 10% after 120,000.
 #' A given `maxEvaluations` must leave 50 `N` + 5,000 d evaluations for that, or up to 200
 #' parameters the mixture goes on.
 #'
-#' The result then has the `method` `"annealing"`, and is also one of [annealIS()], with its
+#' An annealed result has the `method` `"annealing"`, and is also one of [annealIS()], with its
 #' fields and warnings. Its `modes` are the centres of the references, and its rounds are the
 #' stages. For more draws, call again with a larger `N` and the result as `mit`.
 #'
@@ -53,10 +56,10 @@
 #' | Class | Meaning |
 #' |---|---|
 #' | `admitr_improper` | The kernel's mass does not run out along some ray. |
-#' | `admitr_rounding` | Mass lies too close to a bound, or the bound is too large, for floating point. |
+#' | `admitr_rounding` | Mass lies where floating point is too coarse: at a bound, or at a tiny scale. |
 #' | `admitr_numerical`, `admitr_not_log` | See [admitr-kernel]. |
 #' | `admitr_budget` | `maxEvaluations` ended a fit that was still improving. |
-#' | `admitr_many_modes` | The search was still finding modes at its limit of 40, or of its budget. |
+#' | `admitr_many_modes` | The search was still finding modes at its limit of 40, or the map lacks one. |
 #' | `admitr_unreliable_weights` | See [diagnoseIS()]; or mass or much larger weights lie outside the sample. |
 #'
 #' @inheritParams AdMit
@@ -70,7 +73,7 @@
 #'   they default to its own.
 #' @param mit `NULL`, or an earlier fit or its [mixture][Mit], to start from.
 #' @param N One whole number: the size of `sample`. If you leave it out, it is at
-#'   most half of `maxEvaluations`.
+#'   most half of `maxEvaluations`, and the sample holds at most 50 million numbers or 1,000 draws.
 #' @param maxEvaluations `NULL`, or one whole number from 100: a hard limit on the
 #'   rows given to `KERNEL` in this call, `sample` included. The default allows a
 #'   mixture `N` plus the larger of 190,000 and 10,000 d, and annealing what [annealIS()] has.
@@ -87,7 +90,7 @@
 #'   no real valley between them count as one. With bounds they are the modes on
 #'   the unconstrained scale, mapped back;
 #' * `ending`: `"tight"`, `"settled"`, `"budget"` or `"improper"`;
-#' * `method`: `"mixture"` or `"annealing"`;
+#' * `method`: `"mixture"`, `"transport"` or `"annealing"`;
 #' * `trouble`: the counts that [admitr-kernel] describes;
 #' * `compilation`: whether the kernel was [compiled][compileKernel], or why not;
 #' * `caution`: the text of the warning, or `NULL`.

@@ -15,7 +15,7 @@ plotFit <- function(x, type, ..., drawTrace) {
   } else if (is.null(x[["mit"]]) && length(x[["transport"]]$mit)) {
     plotMit(x$transport$mit, ...)
   } else if (is.null(x[["mit"]])) {
-    stopArgument("type", 'cannot be "mixture" for a fit that has none, as that of random walks. Use "trace" or "sample".')
+    stopArgument("type", 'cannot be "mixture" for a fit with none, as that of random walks. Use "trace" or "sample".')
   } else {
     plotMit(x[["mit"]], ...)
   }

@@ -45,7 +45,7 @@ print.admitr_long <- function(x, ...) {
   leading <- which(rownames(x) %in% attr(x, "leading"))
   shown <- utils::head(union(leading, seq_len(nrow(x))), length(leading) + printedRows)
   print(whole[shown, , drop = FALSE], ...)
-  say("... and ", formatCount(nrow(x) - length(shown)), " more rows; index the table, or use summary(x, parameters = ).")
+  say("... and ", formatCount(nrow(x) - length(shown)), " more rows; index them, or use summary(x, parameters = ).")
   invisible(x)
 }
 

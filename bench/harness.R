@@ -47,6 +47,15 @@ hasPeer <- function(package) {
   found
 }
 
+# R's library path can make another Python load the system's.
+python <- function(arguments, ...) system2("python3", arguments, env = "LD_LIBRARY_PATH=", ...)
+
+hasPythonPeer <- function(module) {
+  found <- suppressWarnings(python(c("-c", shQuote(paste("import", module))), stdout = FALSE, stderr = FALSE)) == 0
+  if (!found) message("Skipping the comparison with ", module, ", which is not installed.")
+  found
+}
+
 formatSeconds <- function(seconds) {
   if (seconds < 1) paste(signif(1000 * seconds, 3), "ms") else paste(signif(seconds, 3), "s")
 }

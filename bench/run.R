@@ -3,7 +3,7 @@
 library(admitr)
 options(admitr.threads = 2, admitr.progress = FALSE)
 source("bench/harness.R")
-for (helper in c("targets", "models", "posteriors", "scores", "large", "repeated")) {
+for (helper in c("targets", "models", "posteriors", "scores", "large", "latent", "repeated")) {
   source(paste0("tests/testthat/helper-", helper, ".R"))
 }
 

@@ -15,7 +15,7 @@ sampler: a \link[=admitr-kernel]{kernel} is an R function, a \link[=Mit]{mixture
 list, and a \link[=weightedSample]{weighted sample} is draws with log weights.
 
 Start with \code{\link[=autoMit]{autoMit()}} and \code{vignette("admitr")}. \code{\link[=AdMit]{AdMit()}} serves existing scripts,
-\code{\link[=annealIS]{annealIS()}} takes hundreds of parameters, \code{\link[=pmc]{pmc()}} improves a proposal that you have,
+\code{\link[=annealIS]{annealIS()}} anneals hundreds of parameters, \code{\link[=pmc]{pmc()}} improves a proposal that you have,
 \code{\link[=fitMit]{fitMit()}} fits a mixture to data, and \code{\link[=repeatedIS]{repeatedIS()}} fits one model to many data sets.
 }
 \section{Options}{
@@ -46,9 +46,10 @@ keeps whole and later releases read.
 A call past a limit, or one whose draws cannot fit in memory, is refused at once.\tabular{ll}{
    Quantity \tab Limit \cr
    Draws, N \tab 2,147,483,647; a sample takes 8 N (d + 1) bytes \cr
-   Parameters, d, of a mixture, \code{\link[=autoMit]{autoMit()}} and \code{\link[=annealIS]{annealIS()}} \tab 2,000; annealing takes about 40 N d bytes \cr
+   Parameters, d, of a mixture and of \code{\link[=annealIS]{annealIS()}} \tab 2,000; annealing takes about 40 N d bytes \cr
+   Parameters of \code{\link[=autoMit]{autoMit()}} \tab 100,000 through a \link[=admitr-transport]{Laplace map}, and else 2,000 \cr
    Parameters of \code{\link[=AdMit]{AdMit()}} and \code{\link[=repeatedIS]{repeatedIS()}} \tab 200 \cr
-   Parameters of \code{\link[=compileKernel]{compileKernel()}} \tab 10,000 \cr
+   Parameters of \code{\link[=compileKernel]{compileKernel()}} \tab 100,000 \cr
    Components, H \tab 1,000, and H d^2 at most 25 million \cr
    Draws under double Rao-Blackwellisation \tab 1,000,000 \cr
    References that \code{\link[=repeatedIS]{repeatedIS()}} starts with \tab 500; a pool takes about 18 N M^2 bytes \cr

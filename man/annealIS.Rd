@@ -60,7 +60,7 @@ its \code{se}. A mode's last row holds the moves at the target;
 Gives a weighted sample and the evidence for up to 2,000 parameters, with no tuning.
 Particles start from a fitted Student-t distribution and are tempered to the target,
 with Hamiltonian moves on the kernel's gradient. \code{\link[=autoMit]{autoMit()}} does this by itself where
-a mixture will not do.
+neither a mixture nor a \link[=admitr-transport]{Laplace map} will do.
 }
 \details{
 The gradient comes from \link[=compileKernel]{compiling} the kernel, from \code{\link[=glmKernel]{glmKernel()}}, or
@@ -98,7 +98,7 @@ selected on its own weights, which would bias the evidence.
 
 The particles of a group share ancestors, so \code{sample} carries its
 \link[=weightedSample]{groups}, and every standard error comes from the spread between them.
-A deep funnel keeps a bias of up to about one error, so write it non-centred if you can.
+A deep funnel keeps a bias of up to about one error. \code{\link[=autoMit]{autoMit()}} \link[=admitr-transport]{maps it away}.
 }
 
 \section{Warnings}{

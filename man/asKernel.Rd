@@ -4,7 +4,13 @@
 \alias{asKernel}
 \title{Turn a log posterior into a kernel}
 \usage{
-asKernel(logDensity, vectorized = FALSE, parameters = NULL, gradient = NULL)
+asKernel(
+  logDensity,
+  vectorized = FALSE,
+  parameters = NULL,
+  gradient = NULL,
+  latent = NULL
+)
 }
 \arguments{
 \item{logDensity}{A function whose first argument is a named numeric vector of
@@ -22,6 +28,10 @@ default \code{mu0}. See below.}
 \item{gradient}{\code{NULL}, or a function with the arguments of \code{logDensity} that returns its d
 derivatives: an N x d matrix if \code{vectorized}, and with \code{parameters} also a list like them.
 \link[=annealIS]{Annealing} checks it against differences, and uses it if the kernel does not compile.}
+
+\item{latent}{\code{NULL} for \code{\link[=autoMit]{autoMit()}} to find the latent values of a hierarchical model, \code{FALSE} for
+none, or a vector with the names or numbers of the blocks or parameters that are latent. Up to 25
+others may remain, which are the hyperparameters. See \link{admitr-transport}.}
 }
 \value{
 A kernel: a function of a matrix of points, the data and \code{log}.

@@ -34,7 +34,7 @@ they default to its own.}
 \item{mit}{\code{NULL}, or an earlier fit or its \link[=Mit]{mixture}, to start from.}
 
 \item{N}{One whole number: the size of \code{sample}. If you leave it out, it is at
-most half of \code{maxEvaluations}.}
+most half of \code{maxEvaluations}, and the sample holds at most 50 million numbers or 1,000 draws.}
 
 \item{maxEvaluations}{\code{NULL}, or one whole number from 100: a hard limit on the
 rows given to \code{KERNEL} in this call, \code{sample} included. The default allows a
@@ -55,7 +55,7 @@ which the kernel was tempered;
 no real valley between them count as one. With bounds they are the modes on
 the unconstrained scale, mapped back;
 \item \code{ending}: \code{"tight"}, \code{"settled"}, \code{"budget"} or \code{"improper"};
-\item \code{method}: \code{"mixture"} or \code{"annealing"};
+\item \code{method}: \code{"mixture"}, \code{"transport"} or \code{"annealing"};
 \item \code{trouble}: the counts that \link{admitr-kernel} describes;
 \item \code{compilation}: whether the kernel was \link[=compileKernel]{compiled}, or why not;
 \item \code{caution}: the text of the warning, or \code{NULL}.
@@ -64,8 +64,9 @@ the unconstrained scale, mapped back;
 \description{
 Searches for the modes of a kernel, fits a mixture of Student-t components to
 them, and draws a weighted sample from it. It needs no tuning, whatever the
-scale of the parameters. One mixture reaches about 25 of them on real models. Past
-that it hands over to \link[=annealIS]{annealing}, so one call serves 1 to 2,000 parameters.
+scale of the parameters. One mixture reaches about 25 of them on real models. Past that it
+samples a hierarchical or state-space model through a \link[=admitr-transport]{Laplace map}, for up to
+100,000 parameters, and \link[=annealIS]{anneals} any other, for up to 2,000.
 }
 \details{
 \strong{No method can promise to find every mode.} A narrow mode far from the others
@@ -98,14 +99,16 @@ again, at most twice. For more draws, pass the result to \code{\link[=sampleIS]{
 
 \section{Handing over}{
 
-It anneals at once past 200 parameters, and past 50 if the kernel has a gradient. Past 25
-it does so when the rounds leave under 40\% of the draws effective, from the third on, or
+The \link[=admitr-transport]{Laplace map} comes before annealing, and the result then has the \code{method} \code{"transport"}.
+
+Without one it anneals at once past 200 parameters, and past 50 if the kernel has a gradient. Past 25
+it leaves the mixture when the rounds have under 40\% of the draws effective, from the third on, or
 when the sample is in doubt. With fewer parameters the mark is 10\%, and all draws together
 must be poor too: under 0.5\% effective after 50,000, or under 10\% after 120,000.
 A given \code{maxEvaluations} must leave 50 \code{N} + 5,000 d evaluations for that, or up to 200
 parameters the mixture goes on.
 
-The result then has the \code{method} \code{"annealing"}, and is also one of \code{\link[=annealIS]{annealIS()}}, with its
+An annealed result has the \code{method} \code{"annealing"}, and is also one of \code{\link[=annealIS]{annealIS()}}, with its
 fields and warnings. Its \code{modes} are the centres of the references, and its rounds are the
 stages. For more draws, call again with a larger \code{N} and the result as \code{mit}.
 }
@@ -123,10 +126,10 @@ with the full search. A fit that the target has left behind is set aside.
 A result that falls short raises one warning, and repeats it when printed.\tabular{ll}{
    Class \tab Meaning \cr
    \code{admitr_improper} \tab The kernel's mass does not run out along some ray. \cr
-   \code{admitr_rounding} \tab Mass lies too close to a bound, or the bound is too large, for floating point. \cr
+   \code{admitr_rounding} \tab Mass lies where floating point is too coarse: at a bound, or at a tiny scale. \cr
    \code{admitr_numerical}, \code{admitr_not_log} \tab See \link{admitr-kernel}. \cr
    \code{admitr_budget} \tab \code{maxEvaluations} ended a fit that was still improving. \cr
-   \code{admitr_many_modes} \tab The search was still finding modes at its limit of 40, or of its budget. \cr
+   \code{admitr_many_modes} \tab The search was still finding modes at its limit of 40, or the map lacks one. \cr
    \code{admitr_unreliable_weights} \tab See \code{\link[=diagnoseIS]{diagnoseIS()}}; or mass or much larger weights lie outside the sample. \cr
 }
 }

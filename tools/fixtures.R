@@ -20,7 +20,9 @@ results <- list(
   regression = autoMit(glmKernel(dist ~ speed, gaussian, cars, weights = 1 / speed), N = 200)
 )
 results$autoAnneal <- autoMit(KERNEL, numeric(51), N = 128)
+hierarchy <- function(p) sum(dnorm(p[-1], 0, exp(p[1]), log = TRUE), dnorm(p[-1], 1, log = TRUE)) - p[1]^2
+results$transport <- autoMit(asKernel(hierarchy), numeric(30), N = 200)
 results$comparison <- compareEvidence(results[c("auto", "anneal")])
-fits <- c("sample", "mixturePmc", "walkPmc", "auto", "repeated", "anneal", "autoAnneal", "regression")
+fits <- c("sample", "mixturePmc", "walkPmc", "auto", "repeated", "anneal", "autoAnneal", "regression", "transport")
 means <- lapply(results[fits], function(x) summary(x)$mean)
 saveRDS(list(results = results, means = means), file, compress = "xz")

@@ -47,3 +47,16 @@ for (name in names(large)) {
   })
   recordCoverage(paste("`annealIS()` on", name), runs)
 }
+
+# The Laplace transport with its defaults. With so many runs the band's edges are three standard errors from its middle.
+latent <- latentCoverageModels()
+for (name in names(latent)) {
+  covered <- replicate(500, {
+    fit <- suppressWarnings(autoMit(latent[[name]]$KERNEL, latent[[name]]$mu0))
+    vapply(zScores(fit, latent[[name]]), function(z) mean(abs(z) < 1.96), 0)
+  })
+  rates <- rowMeans(covered)
+  result <- sprintf("%.1f%%; %.1f%%, in 500 runs", 100 * rates[1], 100 * rates[2])
+  work <- paste("Coverage of means; of log Z: the transport on", name)
+  record(work, "", "", "", result, "92 to 98%", "95%", all(abs(rates - 0.95) <= 0.03))
+}

@@ -3,17 +3,13 @@
 KERNEL <- targets$twoModes10$KERNEL
 start <- Mit(rep(1, 3), matrix(rnorm(30, sd = 0.5), 3), 5 * diag(10))
 ours <- function(KERNEL) suppressWarnings(pmc(KERNEL, start, N = 2e4, iterations = 10))
-# R's library path can make another Python load the system's.
-python <- function(arguments, ...) system2("python3", arguments, env = "LD_LIBRARY_PATH=", ...)
-if (suppressWarnings(python(c("-c", shQuote("import pypmc")), stdout = FALSE, stderr = FALSE)) == 0) {
+if (hasPythonPeer("pypmc")) {
   seconds <- c(
     race(ours = function() ours(KERNEL)),
     theirs = as.numeric(python(c("bench/pypmc_run.py", t(start$mu)), stdout = TRUE))
   )
   work <- "`pmc()`, twoModes10, H = 3, 10 x 20,000"
   recordRatio(work, "pypmc, on a NumPy kernel", seconds, 30, 60)
-} else {
-  message("Skipping the comparison with pypmc, which is not installed.")
 }
 
 # Both sides weigh the same kind of sample. Ours is a whole iteration, with its draws and its update.

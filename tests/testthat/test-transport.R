@@ -152,7 +152,7 @@ test_that("the result is an ordinary fit, the same for any thread count, which c
   fit <- fitBlocks(N = 2000)
   mixture <- autoMit(function(x, log) -rowSums(x^2), c(0, 0), N = 100)
   expect_length(setdiff(c(names(mixture), names(mixture$trace)), c(names(fit), names(fit$trace))), 0)
-  expect_output(print(fit), "Importance sampling through the Laplace map of 41 latent values.*\nHyperparameters: tau[.]")
+  expect_output(print(fit), "sampling through the Laplace map of 41 latent values.*\nHyperparameters: tau[.]")
   expect_output(print(fit), "RNE\ntau .*\neffect\\[1\\] ")
   expect_true(all(fit$sample$draws[, "tau"] > 0) && all(rMit(5, fit$transport$mit) > 0) && ncol(rMit(5, fit)) == 42)
   file <- withr::local_tempfile()
@@ -162,7 +162,9 @@ test_that("the result is an ordinary fit, the same for any thread count, which c
   expectEvidence(autoMit(KERNEL, mit = readRDS(file), N = 2000), blocks$logZ)
   withr::local_pdf(NULL)
   for (type in c("sample", "trace", "intervals")) expect_identical(plot(fit, type = type), fit)
-  for (limit in c(3000, 20000, 60000)) expect_lte(suppressWarnings(fitBlocks(maxEvaluations = limit))$evaluations, limit)
+  for (limit in c(3000, 20000, 60000)) {
+    expect_lte(suppressWarnings(fitBlocks(maxEvaluations = limit))$evaluations, limit)
+  }
   withr::local_options(admitr.compile = FALSE)
   expect_false(suppressWarnings(fitBlocks(maxEvaluations = 3000))$method == "transport")
 })
