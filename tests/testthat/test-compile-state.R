@@ -63,6 +63,7 @@ test_that("gradients hold at zeros in the data, at round points and at any scale
   expectCompiled(function(x) sum(c(0, 1, 2)^exp(x[1])) - x[2]^2, c(0.1, 0.2))
   expect_equal(slopeOf(function(n) lchoose(n, 3), 7.3, 10), sum(1 / 8:10), tolerance = 1e-6)
   expect_equal(slopeOf(function(p) lgamma(p[1]) + 3 * p[2], c(2, 1), c(-0.5, 1e-12))[2], 3, tolerance = 1e-4)
+  expect_equal(slopeOf(function(p) if (max(p, 0) == 1) 1 else p^2, 0.5, 1), 2, tolerance = 1e-6)
   # The tie leaves the gradient to differences, whose long steps cross the jump.
   stepped <- function(p) (p[1] > 0.105) + (p[2] > 0)
   expect_equal(slopeOf(stepped, c(1, 1), c(0.0999, 0))[1], 0)

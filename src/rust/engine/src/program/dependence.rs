@@ -78,16 +78,19 @@ pub fn count_kinks(graph: &mut Graph, dependences: &[Dependence], results: [Term
     let (uses, mut ties) = (count_uses(graph, &roots)?, Vec::new());
     for id in (0..dependences.len()).filter(|&id| uses[id] > 0) {
         let Node { op, operands: [a, b, _], .. } = graph.nodes[id];
+        let is_comparison = matches!(op, Op::Less | Op::LessOrEqual | Op::Equal);
         let varies = |id: Id| {
-            let Node { op, operands: [_, yes, no], .. } = graph.nodes[id as usize];
-            let arms = if op == Op::Select { [yes, no] } else { [id, id] };
+            let Node { op: own, operands, .. } = graph.nodes[id as usize];
+            let arms = match own {
+                Op::Select => [operands[1], operands[2]],
+                Op::Min | Op::Max if is_comparison => [operands[0], operands[1]],
+                _ => [id, id],
+            };
             arms.iter().any(|&arm| dependences[arm as usize] == Dependence::Varying)
         };
         let other = match op {
             Op::Abs if varies(a) => 0.0.into(),
-            Op::Less | Op::LessOrEqual | Op::Equal if may_choose(graph, a, b) || may_choose(graph, b, a) => {
-                continue;
-            }
+            _ if is_comparison && (may_choose(graph, a, b) || may_choose(graph, b, a)) => continue,
             Op::Less | Op::LessOrEqual | Op::Equal | Op::Min | Op::Max
                 if a != b && (varies(a) || varies(b)) =>
             {
