@@ -20,6 +20,10 @@
 #'
 #' A sample whose weights are in doubt is drawn again with more steps, at most twice.
 #'
+#' Floating point ends the map at a scale of about 1e-7 of the latent values' mean, or 1e-70 if that is zero. Mass
+#' below is left out, with a warning of class `admitr_rounding`. Only a very vague prior on a log scale puts mass there,
+#' and a non-centred model has no such end.
+#'
 #' @section When it is used:
 #' Past 25 parameters it comes first. With fewer it follows a mixture that has stalled, and so it does up to 50
 #' where the data are long. With `latent` it always comes first. A given `maxEvaluations` must leave 5 `N` + 8,000

@@ -85,12 +85,16 @@ transportFields <- function(run, parameters, bounds) {
 }
 
 # The texts of the warning that only a transported fit can deserve, named by their classes.
-transportShortfalls <- function(run, parameters) {
+transportShortfalls <- function(run, parameters, latent) {
   c(
+    improper = if (run$ending == "improper" && namesParameters(latent)) {
+      "A scale among the `latent` values looks the same: try without that argument."
+    },
     rounding = if (length(run$coarse) && run$ending != "improper") {
       paste(
         "Some mass lies at values of", formatNames(unique(parameters[run$coarse])), "so extreme that floating point",
-        "cannot tell the latent values apart, and it was left out. Choose a prior with less mass there."
+        "cannot tell the latent values apart, and it was left out. Choose a prior with less mass there, or write",
+        "the latent values as a mean plus a scale times standard ones."
       )
     },
     many_modes = if (run$hasOtherMode) {

@@ -152,7 +152,7 @@ fitAutomatically <- function(kernel, origin, budget, mayHandOver, progress = NUL
   if (isTransported) {
     own <- transportFields(run, parameters, bounds)
     fit[names(own)] <- own
-    cautions <- c(cautions, transportShortfalls(run, parameters))
+    cautions <- c(cautions, transportShortfalls(run, parameters, kernel$latent))
   }
   fit["caution"] <- list(if (length(cautions)) paste(cautions, collapse = " "))
   list(fit = structure(fit, class = c("admitr_auto", "admitr_fit")), findings = findings, cautions = cautions)

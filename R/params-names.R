@@ -54,8 +54,12 @@ findParameters <- function(parameters, names, name = "parameters") {
     blocks <- if (is.character(parameters)) split(seq_along(names), blockOf(names))
     found[is.na(own)] <- lapply(match(parameters[is.na(own)], names(blocks)), function(k) if (!is.na(k)) blocks[[k]])
   }
-  if (length(found) == 0 || any(lengths(found) == 0) || anyDuplicated(unlist(found))) {
-    stopArgument(name, "must be different names or numbers of ", formatNames(unique(blockOf(names))), ".")
+  isUnknown <- lengths(found) == 0
+  if (length(found) == 0 || any(isUnknown) || anyDuplicated(unlist(found))) {
+    stopArgument(
+      name, "must be names or numbers of ", formatNames(unique(blockOf(names))), ", each given once",
+      if (any(isUnknown)) paste0("; there is no ", formatNames(as.character(parameters[isUnknown][1]))), "."
+    )
   }
   unlist(found)
 }

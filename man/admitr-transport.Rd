@@ -26,6 +26,10 @@ costs efficiency, and does not change what is estimated.
 }
 
 A sample whose weights are in doubt is drawn again with more steps, at most twice.
+
+Floating point ends the map at a scale of about 1e-7 of the latent values' mean, or 1e-70 if that is zero. Mass
+below is left out, with a warning of class \code{admitr_rounding}. Only a very vague prior on a log scale puts mass there,
+and a non-centred model has no such end.
 }
 
 \section{When it is used}{

@@ -99,10 +99,10 @@ test_that("`latent` overrides the split, and a wrong one costs only time", {
     run <- withWarnings(fitBlocks(latent, N = 2000))
     if (length(run$warnings) == 0) expectEvidence(run$value, blocks$logZ) else expect_false(is.null(run$value$caution))
   }
-  expectRefusal(fitBlocks("effects"), "`latent` must be different names")
+  expectRefusal(fitBlocks("effects"), "`latent` must be names or numbers .* there is no `effects`")
   expectRefusal(fitBlocks("mu"), "`latent` leaves 41 hyperparameters")
   expectRefusal(asKernel(sum, latent = TRUE), "`latent` must be NULL")
-  expectRefusal(autoMit(asKernel(funnel$f, latent = "u"), funnel$mu0), "`latent` must be different names")
+  expectRefusal(autoMit(asKernel(funnel$f, latent = "u"), funnel$mu0), "`latent` must be names or numbers")
   compiled <- compileKernel(asKernel(blocks$f, parameters = blocks$start, latent = "effect"))
   expect_identical(autoMit(compiled, unlist(unname(blocks$start)), N = 500)$transport$hyperparameters, c("mu", "tau"))
 })
@@ -143,6 +143,27 @@ test_that("an improper hierarchy is called so, and mass past the digits of a dou
   for (f in improper) expect_warning(autoMit(asKernel(f), numeric(52), N = 1000), class = "admitr_improper")
   slow <- asKernel(function(p) centred(p) + 0.02 * p[2] - exp(p[2]))
   expect_warning(autoMit(slow, numeric(52), N = 1000), class = "admitr_rounding")
+  # About a mean of zero doubles resolve any scale, and the compiled density ends first.
+  aboutZero <- function(p) centred(c(0, p))
+  expect_warning(autoMit(asKernel(aboutZero), numeric(51), N = 1000), class = "admitr_improper")
+  vague <- asKernel(function(p) aboutZero(p) + dnorm(p[1], 0, 100, log = TRUE))
+  expect_warning(autoMit(vague, numeric(51), N = 1000), class = "admitr_rounding")
+})
+
+test_that("the map does not go on through a wall that few points near the start have met", {
+  y <- seeded(1, rnorm(40, 0, 2))
+  # Past the wall the same formula would rise for ever.
+  walled <- function(p) {
+    if (p[1] <= 0) {
+      return(-Inf)
+    }
+    sum(dnorm(y, p[1] * p[-1], log = TRUE), dnorm(p[-1], log = TRUE)) - p[1]
+  }
+  marginal <- function(s) vapply(s, function(s) exp(sum(dnorm(y, 0, sqrt(1 + s^2), log = TRUE)) - s + 80), 0)
+  for (seed in 1:3) {
+    fit <- expect_silent(seeded(seed, autoMit(asKernel(walled), c(1, numeric(40)), N = 2000)))
+    expectEvidence(fit, log(integrate(marginal, 0, 8)$value) - 80)
+  }
 })
 
 test_that("the result is an ordinary fit, the same for any thread count, which can be saved and continued", {

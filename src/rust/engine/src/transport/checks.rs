@@ -14,7 +14,6 @@ use crate::simd::{LANES, LaneArray};
 use crate::statistics::ranking;
 use crate::target::Kernel;
 use crate::target::checks::improper::{Rays, seems_improper};
-use crate::threads::Runtime;
 
 /// How the marginal ends where the map is lost, if it still has mass there.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
@@ -24,10 +23,10 @@ pub enum Edge {
 }
 
 /// Follows each hyperparameter both ways from the centre. Returns those with mass at an edge.
-pub fn edges(runtime: &Runtime, marginal: &Marginal) -> Result<Vec<(usize, Edge)>> {
+pub fn edges(kernel: &mut Kernel, marginal: &Marginal) -> Result<Vec<(usize, Edge)>> {
     let (&Centre { ref hyper, log_mass, .. }, checks, spread) =
         (&marginal.centres[0], &marginal.settings.checks, &marginal.spread);
-    let (stops, mut found) = (LANES / 2, Vec::new());
+    let (stops, mut found) = (LANES, Vec::new());
     for j in 0..hyper.len() {
         let first = spread[j].min(checks.first_stop);
         let distance = |k: usize| first * (checks.last_stop / first).powf(k as f64 / (stops - 1) as f64);
@@ -36,20 +35,32 @@ pub fn edges(runtime: &Runtime, marginal: &Marginal) -> Result<Vec<(usize, Edge)
             point[j] += if k < stops { distance(k) } else { -distance(k - stops) };
             point
         };
-        let values =
-            marginal.values(runtime, (&from_rows(&(0..2 * stops).map(place).collect::<Vec<_>>())).into())?;
-        for ray in values.chunks(stops) {
-            let Some(lost) = ray.iter().position(|value| value.is_lost) else { continue };
+        let places: Vec<Vector> = (0..2 * stops).map(place).collect();
+        let values = marginal.values(kernel.runtime, (&from_rows(&places)).into())?;
+        for (ray, places) in values.chunks(stops).zip(places.chunks(stops)) {
+            let Some(lost) = ray.iter().position(|value| !value.log_mass.is_finite()) else { continue };
             let before = |back: usize| lost.checked_sub(back).map_or(log_mass, |k| ray[k].log_mass);
             // The rest of a tail that falls at this rate holds about its height over the rate.
             let way = if lost < 2 { first } else { distance(lost - 1) - distance(lost - 2) };
             let rate = (before(2) - before(1)) / way;
-            if before(1) - log_mass - rate.clamp(checks.level_rate, 1.0).ln() > -checks.harmless_depth {
+            if before(1) - log_mass - rate.clamp(checks.level_rate, 1.0).ln() > -checks.harmless_depth
+                && (ray[lost].is_lost || is_in_support(kernel, marginal, &places[..=lost])?)
+            {
                 found.push((j, if rate < checks.level_rate { Edge::Level } else { Edge::Falling }));
             }
         }
     }
     Ok(found)
+}
+
+/// Whether the kernel is finite at the end of a ray, with the latent values of the stop before. A program also ends
+/// where it is unsure, as at a scale of 1e-70, and that is no edge of the support.
+fn is_in_support(kernel: &mut Kernel, marginal: &Marginal, ray: &[Vector]) -> Result<bool> {
+    let (Marginal { maps, centres, settings, .. }, last) = (marginal, ray.len() - 1);
+    let before = last.checked_sub(1).map_or(&centres[0].hyper, |k| &ray[k]);
+    let mut point = centres[0].moved_to(maps, before, settings)?.point(maps, settings)?;
+    maps.model.hyper.iter().zip(&ray[last]).for_each(|(&j, &value)| point[j] = value);
+    Ok(kernel.probe(&[point])?.is_some_and(|values| values[0].is_finite()))
 }
 
 /// Whether Newton's method, from mirror images and far points, ends at another mode of the latent values that may have

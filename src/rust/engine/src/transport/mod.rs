@@ -2,7 +2,7 @@
 //!
 //! A mixture is fitted to the hyperparameters' Laplace marginal. Each draw of it gets latent values from their Laplace
 //! approximation, which a short annealing may improve. The kernel itself then weighs the draw, so a poor map costs
-//! efficiency and never changes the answer.
+//! efficiency and does not change what is estimated.
 
 mod checks;
 mod draws;
@@ -132,7 +132,7 @@ impl<'a> Transport<'a> {
         Self { inputs, settings, room, route: None, doubted: 0 }
     }
 
-    /// Splits the parameters, and fits the marginal.
+    /// Splits the parameters, and fits the marginal. If that shows a new path of the kernel, the next step starts anew.
     fn begin(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Refusal>> {
         let (inputs, settings) = (&self.inputs, self.settings);
         let start = start_off_floor(kernel, stream, &inputs.start)?.0;
@@ -171,8 +171,13 @@ impl<'a> Transport<'a> {
             return Ok(Some(Refusal::Dense));
         };
         drop(density);
-        let route = Route::new(kernel, stream, model, &start, inputs, settings)?;
-        Ok(route.map(|route| self.route = Some(route)).err())
+        let route = match Route::new(kernel, stream, model, &start, inputs, settings)? {
+            Ok(route) => route,
+            Err(refusal) => return Ok(Some(refusal)),
+        };
+        let is_outdated = kernel.programs()[0].has_branches() && route.finds_new_path(kernel)?;
+        self.route = (!is_outdated).then_some(route);
+        Ok(None)
     }
 
     /// Trials, and then a sample.

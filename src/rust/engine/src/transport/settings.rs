@@ -120,8 +120,8 @@ settings! {
     pub struct CheckSettings {
         /// A hyperparameter is followed from this distance, or its spread if that is less.
         first_stop: f64 = 2.0,
-        /// It is followed this far, where a log scale has left every range that doubles resolve.
-        last_stop: f64 = 100.0,
+        /// It is followed this far, where a log scale has left the range of doubles.
+        last_stop: f64 = 750.0,
         /// A log marginal that falls by less than this for each unit is level.
         level_rate: f64 = 1e-3,
         /// Mass beyond an edge is harmless below the exp of minus this, a thousandth.

@@ -85,7 +85,7 @@ impl<'a> Route<'a> {
         route.adaptation =
             has_hyper.then(|| route.search(kernel, stream, inputs.earlier.as_ref())).transpose()?;
         let (Marginal { maps, centres, .. }, edges) =
-            (&route.marginal, checks::edges(kernel.runtime, &route.marginal)?);
+            (&route.marginal, checks::edges(kernel, &route.marginal)?);
         let is_improper = route.adaptation.as_ref().is_some_and(|own| own.plan.is_improper)
             || edges.iter().any(|edge| edge.1 == Edge::Level)
             || checks::has_endless_ray(kernel, maps, &centres[0], settings)?;
@@ -147,6 +147,25 @@ impl<'a> Route<'a> {
 
     pub fn is_improper(&self) -> bool {
         self.ending == Ending::Improper
+    }
+
+    /// Whether the kernel gains a path at a centre, or far along a hyperparameter if the marginal seems improper. The
+    /// map knows only the paths that were compiled, so it may have gone on through a wall such as `if (tau < 0) -Inf`.
+    pub fn finds_new_path(&self, kernel: &mut Kernel) -> Result<bool> {
+        let (Marginal { maps, centres, .. }, settings) = (&self.marginal, self.settings);
+        let far_ends = maps.model.hyper.iter().filter(|_| self.is_improper()).flat_map(|&j| {
+            [-1.0, 1.0].map(|side| {
+                let mut point = self.top.clone();
+                point[j] += side * settings.checks.last_stop;
+                Ok(point)
+            })
+        });
+        let known = kernel.programs().len();
+        for point in centres.iter().map(|centre| centre.point(maps, settings)).chain(far_ends) {
+            // The host traces only a path that many rows take.
+            kernel.probe(&vec![point?; settings.path_probes])?;
+        }
+        Ok(kernel.programs().len() > known)
     }
 
     fn conditional(&self, flow: Flow) -> Conditional<'_> {
