@@ -158,8 +158,9 @@ labelMit <- function(mit, parameters = NULL, mostLabelled = 500) {
 # The engine's flat vectors as a labelled mixture. `bounds` is any list with `lower` and `upper`.
 mitFromEngine <- function(flat, parameters = NULL, bounds = list(), ...) {
   H <- length(flat$p)
+  rows <- function(x) if (H == 1 && identical(nrow(x), 1L)) x else matrix(x, H, byrow = TRUE)
   mit <- list(
-    p = flat$p, mu = matrix(flat$mu, H, byrow = TRUE), Sigma = matrix(flat$Sigma, H, byrow = TRUE),
+    p = flat$p, mu = matrix(flat$mu, H, byrow = TRUE), Sigma = rows(flat$Sigma),
     df = if (all(flat$df == flat$df[1])) flat$df[1] else flat$df
   )
   c(labelMit(mit, parameters, ...), bounds[intersect(c("lower", "upper"), names(bounds))])

@@ -43,8 +43,9 @@
 #' * `misfit`: the variance of a log weight given the hyperparameters, in the last trial;
 #' * any `lower` and `upper`.
 #'
-#' The result's own `mit` is one Student-t with the sample's moments, which is a poor proposal for [sampleIS()].
-#' Past 2,000 parameters it is `NULL`. For more draws, call [autoMit()] again with the result as `mit`.
+#' The result's own `mit` is one Student-t with the sample's means and variances, and up to 128 parameters its
+#' correlations. That is a poor proposal for [sampleIS()], and past 2,000 parameters it is `NULL`. For more draws, call
+#' [autoMit()] again with the result as `mit`.
 #'
 #' `print()` and `plot()` show the hyperparameters first. A summary of more than 2,000 rows prints only those
 #' and the first ten others.

@@ -56,8 +56,9 @@ hyperparameters, and its \code{modes} have the latent values at their mode. \cod
 \item any \code{lower} and \code{upper}.
 }
 
-The result's own \code{mit} is one Student-t with the sample's moments, which is a poor proposal for \code{\link[=sampleIS]{sampleIS()}}.
-Past 2,000 parameters it is \code{NULL}. For more draws, call \code{\link[=autoMit]{autoMit()}} again with the result as \code{mit}.
+The result's own \code{mit} is one Student-t with the sample's means and variances, and up to 128 parameters its
+correlations. That is a poor proposal for \code{\link[=sampleIS]{sampleIS()}}, and past 2,000 parameters it is \code{NULL}. For more draws, call
+\code{\link[=autoMit]{autoMit()}} again with the result as \code{mit}.
 
 \code{print()} and \code{plot()} show the hyperparameters first. A summary of more than 2,000 rows prints only those
 and the first ten others.

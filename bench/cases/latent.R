@@ -24,6 +24,7 @@ cmdStanOn <- function(model, data) {
   file.copy(file.path("bench/latent", paste0(model$peer, ".stan")), paste0(program, ".stan"))
   unlink(program)
   compiling <- secondsOf(function() system2("make", c("-C", Sys.getenv("CMDSTAN"), program), FALSE, FALSE))
+  if (!file.exists(program)) stop("CmdStan could not build ", model$peer, ".stan. Activate its environment first.")
   chain <- function(k) {
     arguments <- c("sample", paste0("id=", k), "random seed=1", paste0("data file=", data))
     system2(program, c(arguments, paste0("output file=", program, k, ".csv")), FALSE, FALSE)

@@ -150,6 +150,20 @@ test_that("an improper hierarchy is called so, and mass past the digits of a dou
   expect_warning(autoMit(vague, numeric(51), N = 1000), class = "admitr_rounding")
 })
 
+test_that("bad values count by the mass of their hyperparameters, and not by the density", {
+  skip_on_cran()
+  y <- seeded(1, rnorm(200, 0, 1.1))
+  # The density varies by hundreds among typical draws, and falls by less on the way to the NaN.
+  failingPast <- function(edge) {
+    asKernel(function(p) {
+      sum(dnorm(y, p[-(1:2)], log = TRUE), dnorm(p[-(1:2)], 0, exp(p[1]), log = TRUE), dnorm(p[1:2], -1, log = TRUE)) +
+        dnorm(p[2] * p[3], 0, 100, log = TRUE) + 0 * sqrt(edge - p[2])
+    }, latent = 3:202)
+  }
+  for (seed in 1:3) expect_silent(seeded(seed, autoMit(failingPast(10), c(0, -1, numeric(200)), N = 4000)))
+  expect_match(withWarnings(autoMit(failingPast(0), c(0, -1, numeric(200)), N = 4000))$warnings, "admitr_", all = FALSE)
+})
+
 test_that("the map does not go on through a wall that few points near the start have met", {
   y <- seeded(1, rnorm(40, 0, 2))
   # Past the wall the same formula would rise for ever.

@@ -3,7 +3,7 @@
 use crate::anneal::annealed_to_list;
 use crate::arguments::{Ints, Mit, Origin, Seed};
 use crate::kernel::Spec;
-use crate::record::{given, records};
+use crate::record::{given, null, records};
 use crate::results::{Output, column, doubles, joined, mixture_to_list, positions, record};
 use crate::session::Options;
 use admitr_engine::auto::{AutoFit, Ending, Fit, Inputs, Outcome, Round, Settings};
@@ -140,12 +140,10 @@ fn transported_to_list(
     let whole = if dim <= Settings::default().handover.largest_annealed {
         let (mean, covariance) = Weights::new(runtime, &fit.log_weights)?
             .moments(runtime, Points::new(&draws.values()[..len * dim], dim))?;
-        record!(
-            p = 1.0,
-            mu = doubles(mean.as_slice())?,
-            Sigma = doubles(covariance.as_slice())?,
-            df = dim.max(SMALLEST_DF)
-        )?
+        // As the row that R keeps, since a copy of it would cost as much as the sample.
+        let mut sigma = Output::matrix(1, dim * dim, null())?;
+        sigma.values().copy_from_slice(covariance.as_slice());
+        record!(p = 1.0, mu = doubles(mean.as_slice())?, Sigma = sigma, df = dim.max(SMALLEST_DF))?
     } else {
         Robj::default()
     };

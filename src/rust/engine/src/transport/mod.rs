@@ -28,7 +28,7 @@ use crate::random::{Stream, normal};
 use crate::rounds::{Ending, Round};
 use crate::sampler::Sampler;
 use crate::target::Kernel;
-use crate::target::checks::start_off_floor;
+use crate::target::checks::{note_reach, start_off_floor};
 use model::Model;
 use route::Route;
 
@@ -204,7 +204,12 @@ impl<'a> Transport<'a> {
                 true if !is_last_resort && fit.efficiency < self.settings.good_efficiency => {
                     Some(Err(Refusal::PoorMap))
                 }
-                _ => Some(Ok(fit)),
+                _ => {
+                    // A sample that is in doubt shows too little of the mass to limit it.
+                    let trusted = if is_alarming || is_poor { &[][..] } else { &fit.hyper };
+                    note_reach(kernel, Points::new(self.room, dim), &fit.log_weights, trusted);
+                    Some(Ok(fit))
+                }
             },
         )
     }

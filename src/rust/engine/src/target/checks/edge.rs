@@ -81,7 +81,9 @@ pub fn edge_beside_mass<'e>(
         let points: Vec<Vector> = open.iter().map(|search| search.at(search.next_place())).collect();
         let Some(values) = kernel.probe(&points)? else { break };
         open.iter_mut().zip(values).for_each(|(search, value)| search.advance(value, is_bad));
-        open.retain(|search| search.good_value > level);
+        open.retain(|search| {
+            search.good_value > level && kernel.checks.mass.reaches(&search.at(search.good))
+        });
         if open.is_empty() || open.iter().any(|search| search.level_steps >= LEVEL_STEPS) {
             break;
         }

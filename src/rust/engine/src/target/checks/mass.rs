@@ -6,6 +6,7 @@ use crate::points::Points;
 use crate::threads::Runtime;
 use crate::weights::{Weights, find_largest};
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
 
 /// Typical points are resampled from so many rows of a batch: few enough to cost nothing beside it.
 const EXAMINED_ROWS: usize = 512;
@@ -38,6 +39,8 @@ pub struct Mass {
     batches: VecDeque<(f64, Vec<ValuedPoint>)>,
     /// The heaviest draw of each recent batch.
     heaviest: VecDeque<Vector>,
+    /// Coordinates with limits outside which there is no mass, however high the density is.
+    pub reach: Vec<(usize, RangeInclusive<f64>)>,
 }
 
 impl Mass {
@@ -103,6 +106,10 @@ impl Mass {
     pub fn key_draws(&self) -> Vec<Vector> {
         let typical = self.typical_points().into_iter().take(TYPICAL_PER_BATCH).map(|typical| &typical.point);
         self.heaviest.iter().chain(typical).cloned().collect()
+    }
+
+    pub fn reaches(&self, point: &Vector) -> bool {
+        self.reach.iter().all(|(j, range)| range.contains(&point[*j]))
     }
 
     /// The log density below which a point has no mass that matters.

@@ -111,6 +111,20 @@ pub fn note_mass(kernel: &mut Kernel, points: Points, values: &[f64], log_weight
     bad_values::refuse_fatal_early(kernel)
 }
 
+/// Limits the mass to the range of a final sample's hyperparameters, and half as much again on each side. The density
+/// cannot tell the audit where a hierarchy has mass: it rises without limit as a scale shrinks.
+pub fn note_reach(kernel: &mut Kernel, draws: Points, log_weights: &[f64], hyper: &[usize]) {
+    /// A draw whose log weight lies so far below the largest is one of a defensive component, far from the mass.
+    const DEPTH: f64 = 10.0;
+    let floor = log_weights.iter().copied().fold(f64::NEG_INFINITY, f64::max) - DEPTH;
+    let reach = |&j: &usize| {
+        let values = draws.column(j).iter().zip(log_weights).filter(|own| *own.1 > floor).map(|own| *own.0);
+        let (low, high) = (values.clone().fold(f64::MAX, f64::min), values.fold(f64::MIN, f64::max));
+        (j, low - 0.5 * (high - low)..=high + 0.5 * (high - low))
+    };
+    kernel.checks.mass.reach = hyper.iter().map(reach).collect();
+}
+
 /// Ends a run: an error for plus infinity or a failure beside the mass, and else the report.
 pub fn audit(kernel: &mut Kernel) -> Result<AuditReport> {
     bad_values::refuse_fatal(kernel)?;

@@ -187,7 +187,8 @@ pub fn screen_draws(kernel: &mut Kernel, points: Points, values: &mut [f64], log
 
 /// A proposal that has adapted to false tops has no surprising draws there, so the highest is tested at the end.
 fn test_best_point(kernel: &mut Kernel) -> Result<()> {
-    let Some([first, best]) = kernel.checks.mass.first_and_best().filter(|_| may_have_noise(kernel)) else {
+    let matters = |[_, best]: &[Vector; 2]| may_have_noise(kernel) && kernel.checks.mass.reaches(best);
+    let Some([first, best]) = kernel.checks.mass.first_and_best().filter(matters) else {
         return Ok(());
     };
     let line = Line { from: &first, to: &best, level: kernel.checks.mass.negligible_level() };
@@ -213,6 +214,7 @@ pub fn noise_beside_mass(kernel: &mut Kernel) -> Result<Option<Vector>> {
     for region in kernel.checks.excluded.regions.clone() {
         let mut at_threshold: Vec<Vector> = typical_points.iter().chain(&region.nearest).cloned().collect();
         at_threshold.iter_mut().for_each(|point| point[region.coordinate] = region.threshold);
+        at_threshold.retain(|point| kernel.checks.mass.reaches(point));
         if kernel.probe(&at_threshold)?.is_none_or(|values| values.iter().any(|&value| value > level)) {
             return Ok(Some(region.suspect));
         }
