@@ -8,7 +8,9 @@ frozen <- function(x, seen = utils::hashtab("address")) {
     return(shapedLike(lapply(unclass(x), frozen, seen), x))
   }
   isOwn <- switch(typeof(x),
-    closure = !isNamespace(environment(x)), environment = !isPackageEnvironment(x), FALSE
+    # An S4 generic keeps its methods in an environment of its own, below its package.
+    closure = !isNamespace(if (isS4(x)) topenv(environment(x)) else environment(x)),
+    environment = !isPackageEnvironment(x), FALSE
   )
   if (!isOwn) {
     return(x)

@@ -7,10 +7,10 @@
 #'
 #' @section What compiles:
 #' The kernel is run once on numbers that record what happens to them. That follows
-#' your helper functions, package functions written in R, S3 methods, loops, the apply
-#' family, lists, data frames, and branches on data and on parameters. The functions
-#' listed below have rules of their own. Your own function of the same name is never
-#' taken for R's.
+#' your helper functions, package functions written in R, S3 methods, S4 generics on
+#' plain values, loops, the apply family, lists, data frames, and branches on data and on
+#' parameters. The functions listed below have rules of their own. Your own function of
+#' the same name is never taken for R's.
 #'
 #' An `if` that only computes or returns a value, [ifelse()], `x[mask] <- value` and
 #' `sum(x[mask])` cost nothing extra. Any other branch or index that depends on the
@@ -46,7 +46,8 @@
 #'
 #' Samplers read data and global variables anew in each call. `compileKernel()` keeps
 #' copies of them and of any environments, so later changes do not reach its result.
-#' Options are not copied, and any that the kernel reads must not change.
+#' Options and the S4 methods of packages' generics are not copied, and must not change. It refuses an S4
+#' generic of your own.
 #'
 #' @evalRd describeRules()
 #' @inheritParams AdMit

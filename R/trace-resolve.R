@@ -18,6 +18,9 @@ standInOf <- function(f, name = NULL) {
   if (!is.null(known)) {
     return(known)
   }
+  if (isStandardGeneric(f)) {
+    return(dispatchingS4(f))
+  }
   if (!is.function(checkUsable(f))) refuse("it calls something that is no function")
   if (!is.null(attr(f, "isStandIn"))) {
     return(f)

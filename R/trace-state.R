@@ -6,7 +6,8 @@ tracing <- new.env(parent = emptyenv())
 # What depends on code alone: the `rules`, and tables of `standIns`, `packageCode` and `rewrites`.
 tracerCache <- new.env(parent = emptyenv())
 
-# What the traces of one path share: the user's rewritten functions, and their views of outside variables.
+# What the traces of one path share: the user's rewritten functions, their views of outside variables, and
+# beside those the stand-ins of S4 generics.
 newPathCache <- function() {
   for (table in setdiff(c("standIns", "packageCode", "rewrites"), names(tracerCache))) {
     tracerCache[[table]] <- utils::hashtab("address")

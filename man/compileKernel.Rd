@@ -34,10 +34,10 @@ for many calls, or to find out why a kernel does not compile.
 \section{What compiles}{
 
 The kernel is run once on numbers that record what happens to them. That follows
-your helper functions, package functions written in R, S3 methods, loops, the apply
-family, lists, data frames, and branches on data and on parameters. The functions
-listed below have rules of their own. Your own function of the same name is never
-taken for R's.
+your helper functions, package functions written in R, S3 methods, S4 generics on
+plain values, loops, the apply family, lists, data frames, and branches on data and on
+parameters. The functions listed below have rules of their own. Your own function of
+the same name is never taken for R's.
 
 An \code{if} that only computes or returns a value, \code{\link[=ifelse]{ifelse()}}, \code{x[mask] <- value} and
 \code{sum(x[mask])} cost nothing extra. Any other branch or index that depends on the
@@ -78,7 +78,8 @@ A matrix kernel is traced on one row, and so must treat each row by itself.
 
 Samplers read data and global variables anew in each call. \code{compileKernel()} keeps
 copies of them and of any environments, so later changes do not reach its result.
-Options are not copied, and any that the kernel reads must not change.
+Options and the S4 methods of packages' generics are not copied, and must not change. It refuses an S4
+generic of your own.
 }
 
 \examples{

@@ -123,6 +123,46 @@ test_that("a user's own function is never taken for R's, and S3 methods are foll
   })
 })
 
+test_that("Matrix's S4 generics compile on plain values", {
+  skip_if_not_installed("Matrix")
+  set.seed(1)
+  for (name in c("t", "diag", "solve", "crossprod", "tcrossprod", "mean", "rowSums", "colMeans", "chol", "drop",
+                 "determinant", "diff", "which", "unname")) {
+    assign(name, getExportedValue("Matrix", name))
+  }
+  X <- matrix(rnorm(12), 4)
+  expectCompiled(function(p) {
+    V <- crossprod(X) + diag(exp(p))
+    sum(rowSums(t(X) * p), solve(V, p), diag(solve(V)), chol(V), colMeans(tcrossprod(p)), determinant(V)$modulus) +
+      mean(drop(X %*% p)) + mean(p[p < 2.2]) + mean(p > 2) + sum(diff(unname(p))^2, p[which(X[1, ] > 0)])
+  }, c(1, 2, 3))
+  mean.line <- function(x, ...) 7 # nolint: object_name_linter.
+  expectCompiled(function(p) p * mean(structure(1:2, class = "line")), 1)
+  expect_equal(compileKernel(asKernel(function(p) mean(t(p))), c(1, 2))(c(3, 5)), 4)
+  sparse <- Matrix::Diagonal(3)
+  expect_error(programOf(function(p) sum(p * diag(sparse)), 1:3), "S4 object")
+})
+
+test_that("an S4 generic takes the method that R would, also where that depends on a traced type", {
+  set.seed(1)
+  here <- environment()
+  suppressMessages(methods::setGeneric("size", function(x, y, ...) standardGeneric("size"), where = here))
+  define <- function(signature, method) methods::setMethod("size", signature, method, where = here)
+  define(c("numeric", "missing"), function(x, y, ...) 2 * x)
+  define(c("numeric", "numeric"), function(x, y, ..., by = 1) x * y * by)
+  define(c("integer", "missing"), function(x, y, ...) 30 * x)
+  define(c("logical", "missing"), function(x, y, ...) 400 * x)
+  define(c("matrix", "ANY"), function(x, y, ...) sum(x^2))
+  f <- function(p) size(p[1]) + size(y = 3, p[2], by = 2) + size(p[1] > 1) + size(cbind(p)) + size(2L)
+  expectCompiled(f, c(1.1, 2))
+  whole <- function(p) size(if (p > 0) 1L else p)
+  expect_equal(answersOf(programOf(whole, -0.5), cbind(c(-0.5, 2))), c(-1, NA))
+  # What only R can follow stays there.
+  define(c("character", "missing"), function(x, y, ...) methods::callGeneric(nchar(x) + 0.5))
+  expect_error(programOf(function(p) p * size("a"), 1), "not compiled")
+  expect_error(programOf(function(p) size(list(p)), 1), "`size\\(\\)` cannot be compiled")
+})
+
 test_that("a kernel's kept rewrite holds neither its data nor its callees", {
   shifted <- function(shift, f) asKernel(function(p) f(p[1] - shift))
   expect_equal(compileKernel(shifted(1, exp), 0)(3), exp(2))
