@@ -40,8 +40,9 @@ methodFinder <- function(f) {
   function(values) {
     classes <- stats::setNames(rep("missing", length(f@signature)), f@signature)
     classes[names(values)] <- vapply(values, function(x) class(x)[1], "")
-    if (is.null(found[[classes]])) found[[classes]] <- list(plainMethod(f, classes))
-    found[[classes]][[1]]
+    known <- utils::gethash(found, classes)
+    if (is.null(known)) known <- utils::sethash(found, classes, list(plainMethod(f, classes)))
+    known[[1]]
   }
 }
 
