@@ -30,7 +30,7 @@ list(
   thinnedWeights = mutant("anneal/thinning.rs", "numbers[particle]", "numbers[0]"),
   groupError = mutant("weights/groups.rs", "self.error_of(excess)", "0.5 * self.error_of(excess)", "groups"),
 
-  mapDeterminant = mutant("transport/map.rs", "+= stretch.ln()", "+= 0.0"),
+  mapDeterminant = mutant("transport/map.rs", "stretch.ln()", "0.0"),
   recursionJacobian = mutant("program/latent/recursion.rs", "(-1.0, graph.unary(Op::Ln, size))",
                              "(0.0, graph.unary(Op::Ln, size))"),
   flowWork = mutant("transport/flow.rs", "gain.mul_add(0.5, work.get(simd))", "gain.mul_add(0.4, work.get(simd))"),
