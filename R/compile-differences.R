@@ -6,14 +6,18 @@ usualStep <- 6e-6
 settledShare <- 1e-7
 # Otherwise the steps are so many powers of ten below the coordinate and below one, since its scale may be either.
 stepDecades <- 1:13
+# The two longest steps see a parabola if their curvatures differ by less than this share.
+parabolaShare <- 1e-3
 
 # The `derivative` of `f` along coordinate `j` of `point`, a matrix of one row, and its `error`.
 slopeByDifferences <- function(f, point, j) {
   size <- abs(point[j])
-  best <- bestDifference(f, point, j, usualStep * (size + (size == 0)) * c(10, 1))
+  step <- usualStep * (size + (size == 0))
+  best <- bestDifference(f, point, j, step * c(10, 1))
   if (!isTRUE(best$error <= settledShare * abs(best$derivative))) {
-    exponents <- outer(floor(log10(c(1, size[size > 0]))), stepDecades, "-")
-    best <- bestDifference(f, point, j, 10^sort(unique(c(exponents)), decreasing = TRUE))
+    steps <- 10^sort(unique(c(outer(floor(log10(c(1, size[size > 0]))), stepDecades, "-"))), decreasing = TRUE)
+    # No share settles a slope of zero. Where the function is a parabola already, shorter steps see only rounding.
+    best <- bestDifference(f, point, j, if (best$isParabola) steps[steps > step / 100] else steps)
   }
   best
 }
@@ -28,7 +32,8 @@ bestDifference <- function(f, point, j, steps) {
   # Beside the edge of the support, the point itself stands in for the side that is outside.
   isOutside <- !is.finite(values)
   places <- matrix(replace(points[, j], isOutside, point[j])[-1], ncol = 2)
-  values <- matrix(replace(values, isOutside, values[1])[-1], ncol = 2)
+  centre <- values[1]
+  values <- matrix(replace(values, isOutside, centre)[-1], ncol = 2)
   widths <- places[, 1] - places[, 2]
   derivatives <- (values[, 1] - values[, 2]) / widths
   rounding <- .Machine$double.eps * rowSums(abs(values)) / widths
@@ -37,5 +42,8 @@ bestDifference <- function(f, point, j, steps) {
   # A step far too long gives a tiny derivative and a tinier error, so errors count as shares unless none is small.
   shares <- errors / abs(derivatives)
   k <- c(which.min(if (any(shares < 0.01, na.rm = TRUE)) shares else errors), 1)[1]
-  list(derivative = derivatives[k], error = errors[k])
+  bends <- (rowSums(values) - 2 * centre) / widths^2
+  isParabola <- abs(bends[1] - bends[2]) <= parabolaShare * abs(bends[1]) + 4 * rounding[2] / widths[2] &&
+    changes[1] <= 4 * rounding[2] + parabolaShare * abs(bends[1]) * widths[2]
+  list(derivative = derivatives[k], error = errors[k], isParabola = isTRUE(isParabola))
 }

@@ -67,6 +67,8 @@ test_that("gradients hold at zeros in the data, at round points and at any scale
   # The tie leaves the gradient to differences, whose long steps cross the jump.
   stepped <- function(p) (p[1] > 0.105) + (p[2] > 0)
   expect_equal(slopeOf(stepped, c(1, 1), c(0.0999, 0))[1], 0)
+  # Very short steps would see only where the two sides round to the same number.
+  expect_equal(slopeOf(function(p) (p > 0) * (asinh(p) - p) + p^2, 1, 0), 0, tolerance = 1e-6)
   expect_identical(c(compileKernel(asKernel(lgamma), 3)(cbind(1:2))), c(0, 0))
 })
 
