@@ -11,6 +11,10 @@ checkDistances <- c(1e-3, 1e-3, 0.03, 0.03, 0.3, 0.3, 1, 3, 30, 1000)
 # Relative steps that change a value's rounding, and the value hardly at all.
 roundingNudges <- c(0, c(-1, 1) * 10^-(15:10))
 
+# A program that costs more has long data, on which each point takes R long too. It is checked on so few.
+longProgramCost <- 1e6
+pointsForLongPrograms <- c(1, 6, 8)
+
 isCompilingOn <- function() checkFlag(getOption("admitr.compile", TRUE), "options(admitr.compile)")
 
 # `evaluate` is the kernel in R, as a function of the matrix alone.
@@ -21,14 +25,19 @@ newCompiler <- function(source, evaluate, reason = NULL) {
     points = list(), # where each was traced
     gradients = list(), # the same programs with their gradients, once those are asked for
     format = machineFacts$programFormat,
+    session = machineFacts$session,
     isOpen = is.null(reason), # whether to trace more
     reason = reason, # why the last trace gave no program
+    mayHaveEffects = FALSE, # whether R may print or draw at a point that a program answers
     traces = 0, steps = 0,
     waiting = 0 # the rows that have had no program since the last trace
   ))
 }
 
 runPrograms <- function(programs, theta) {
+  if (any(hasForeignCalls(programs))) {
+    return(runInStages(programs, theta))
+  }
   unwrap(run_programs(engineOptions(), programs, theta, list(NULL, colnames(theta))))
 }
 
@@ -61,12 +70,19 @@ addPath <- function(compiler, point, bounds) {
     if (length(compiler$programs) == 0 && isHopeless) compiler$isOpen <- FALSE
     return(FALSE)
   }
+  compiler$mayHaveEffects <- compiler$mayHaveEffects || traced$mayHaveEffects
+  points <- checkPointsAround(point, bounds)
+  if (traced$program$cost > longProgramCost) points <- points[seq_len(nrow(points)) %in% pointsForLongPrograms, , drop = FALSE]
   # Rows of different paths share the batch, which shows a kernel that lets one row decide for all.
-  points <- do.call(rbind, c(list(checkPointsAround(point, bounds)), compiler$points))
-  if (!agreesWithR(c(compiler$programs, list(traced$program)), compiler$evaluate, points)) {
+  if (!agreesWithR(c(compiler$programs, list(traced$program)), compiler, do.call(rbind, c(list(points), compiler$points)))) {
+    if (length(compiler$programs) == 0 && !all(traced$doubted %in% compiler$source$avoided)) {
+      compiler$source$avoided <- traced$doubted
+      return(addPath(compiler, point, bounds))
+    }
     abandon(compiler)
     return(FALSE)
   }
+  compiler$source$foreign <- traced$foreign
   compiler$programs <- c(compiler$programs, list(traced$program))
   compiler$points <- c(compiler$points, list(point))
   TRUE
@@ -88,25 +104,44 @@ checkPointsAround <- function(point, bounds) {
 }
 
 # Whether the programs give R's values wherever they give any. The first point has mass, or is the traced one.
-agreesWithR <- function(programs, evaluate, points) {
+agreesWithR <- function(programs, compiler, points) {
   run <- runPrograms(programs, points)
   rows <- which(tabulate(c(run$offPath, run$unsure), nrow(points)) == 0)
-  inR <- function(x) {
-    orElse(suppressWarnings(evaluate(x[c(seq_len(nrow(x)), 1), , drop = FALSE])[seq_len(nrow(x))]), rep(NaN, nrow(x)))
-  }
   if (length(rows) == 0) {
     return(TRUE)
   }
-  expected <- inR(points[rows, , drop = FALSE])
+  expected <- checkValues(compiler, points[rows, , drop = FALSE])
   found <- run$values[rows]
   for (k in which(!isClose(found, expected))) {
+    point <- points[rows[k], , drop = FALSE]
+    if (isSolversDifference(programs, compiler, point, found[k] - expected[k], mayFail = rows[k] > 1)) next
     # Each goes alone, or a kernel that mixes rows would pass for a noisy one.
-    nearby <- vapply(1 + roundingNudges, function(by) inR(points[rows[k], , drop = FALSE] * by), 0)
+    nearby <- vapply(1 + roundingNudges, function(by) checkValues(compiler, point * by), 0)
     if (!isRounding(found[k] - expected[k], nearby)) {
       return(FALSE)
     }
   }
   TRUE
+}
+
+# R's values, and NaN where it fails, or warns if that counts. The user sees nothing of it.
+checkValues <- function(compiler, points, warningCounts = FALSE) {
+  rows <- seq_len(nrow(points))
+  # Many matrix kernels cannot take a single row.
+  batch <- points[c(rows, if (!isTRUE(compiler$source$isPointwise)) 1), , drop = FALSE]
+  evaluate <- function() unlessSignalled(suppressMessages(compiler$evaluate(batch)), function(w) !warningCounts)
+  values <- if (compiler$mayHaveEffects) withoutEffects(evaluate())$value else evaluate()
+  if (!is.null(values) || length(rows) == 1) {
+    return(c(values, NaN)[rows])
+  }
+  vapply(rows, function(row) checkValues(compiler, points[row, , drop = FALSE]), 0)
+}
+
+# Two solvers need agree only as far as the user has asked of them. Far out, R's may give up where the engine's does not.
+isSolversDifference <- function(programs, compiler, point, difference, mayFail) {
+  run <- runPrograms(Filter(length, lapply(programs, `[[`, "slack")), point)
+  length(run$offPath) == 0 &&
+    (isTRUE(abs(difference) <= run$values) || (mayFail && is.na(checkValues(compiler, point, warningCounts = TRUE))))
 }
 
 # R's own rounding shows in how its value jumps between neighbouring points.
@@ -125,7 +160,8 @@ isClose <- function(found, expected) {
 
 # What a result records: whether the kernel was `compiled`, the `reason` for what ran in R, and the `rowsInR`.
 compilationOf <- function(compiler, rowsInR) {
-  list(compiled = length(compiler$programs) > 0, reason = compiler$reason, rowsInR = rowsInR)
+  foreign <- unique(unlist(lapply(compiler$programs, function(program) lapply(program$foreign$calls, `[[`, "name"))))
+  c(list(compiled = length(compiler$programs) > 0, reason = compiler$reason, rowsInR = rowsInR), foreign = list(foreign)[length(foreign) > 0])
 }
 
 sayCompilation <- function(compilation, evaluations) {
@@ -139,5 +175,6 @@ sayCompilation <- function(compilation, evaluations) {
   } else {
     "The kernel was compiled."
   }
-  writeLines(as.character(line))
+  calls <- toString(paste0("`", compilation$foreign, "()`"))
+  writeLines(as.character(c(line, if (length(compilation$foreign)) paste0("R evaluated its calls of ", calls, "."))))
 }

@@ -124,9 +124,11 @@ print.admitr_kernel <- function(x, ...) {
   invisible(x)
 }
 
-# Programs of another release are traced again.
+# Programs of another release are traced again, and so are those with foreign calls of another process.
 currentCompiler <- function(compiler) {
-  if (!identical(compiler$format, machineFacts$programFormat)) {
+  isCurrent <- identical(compiler$format, machineFacts$programFormat)
+  if (!isCurrent || (!identical(compiler$session, machineFacts$session) && length(compiler$source$foreign))) {
+    compiler$source$foreign <- NULL
     list2env(as.list(newCompiler(compiler$source, plainEvaluator(compiler$source))), compiler)
   }
   compiler

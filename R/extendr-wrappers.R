@@ -44,7 +44,7 @@ grid_basins <- function(heights, side, neighbours) .Call(wrap__grid_basins, heig
 # The program with its last inputs fixed at `data`, or `NULL` if there is no room for it.
 specialise_program <- function(program, point, data) .Call(wrap__specialise_program, program, point, data)
 
-# The values, and the gradient if the programs have it.
+# The values, and as the `gradient` any further outputs.
 run_programs <- function(options, programs, points, dimnames) .Call(wrap__run_programs, options, programs, points, dimnames)
 
 choose_medoids <- function(options, statistics, count) .Call(wrap__choose_medoids, options, statistics, count)
@@ -73,36 +73,82 @@ machine_facts <- function() .Call(wrap__machine_facts)
 
 memory_fits <- function(bytes) .Call(wrap__memory_fits, bytes)
 
-tape_new <- function(point) .Call(wrap__tape_new, point)
+tape_new <- function(point, long_length) .Call(wrap__tape_new, point, long_length)
 
 tape_free <- function(tape) .Call(wrap__tape_free, tape)
 
 # The point as traced numbers.
 tape_inputs <- function(tape) .Call(wrap__tape_inputs, tape)
 
-# How many numbers are traced, and how many of those are truth values.
-traced_counts <- function(values) .Call(wrap__traced_counts, values)
+# Whether any double in it, however deep in lists, is of this `kind`: "traced", "truth", or "number" for all others.
+has_kind <- function(values, kind) .Call(wrap__has_kind, values, kind)
+
+# Where there is an `NA` or `NaN` that is not traced.
+missing_places <- function(values) .Call(wrap__missing_places, values)
+
+# The values at the traced point, to which the tape is then restricted.
+tape_pin <- function(tape, values) .Call(wrap__tape_pin, tape, values)
+
+# A column of the values at the traced point, and one of their nodes, with `NA` for a constant. Nothing is restricted.
+tape_peek <- function(tape, values) .Call(wrap__tape_peek, tape, values)
+
+# Traced numbers on which the result must not depend. A failure names their `number`.
+tape_unknown <- function(tape, number, value) .Call(wrap__tape_unknown, tape, number, value)
+
+tape_require <- function(tape, conditions) .Call(wrap__tape_require, tape, conditions)
+
+# Sets the condition under which requirements count, and returns the last.
+tape_reach <- function(tape, condition) .Call(wrap__tape_reach, tape, condition)
+
+# The programs that give `result`, which is one double.
+tape_finish <- function(tape, result, with_gradient) .Call(wrap__tape_finish, tape, result, with_gradient)
+
+# Starts the function of a solver, and gives so many variables.
+tape_open_body <- function(tape, count) .Call(wrap__tape_open_body, tape, count)
+
+# Ends the innermost function or loop.
+tape_close_body <- function(tape) .Call(wrap__tape_close_body, tape)
+
+# An ODE if there are `initial` states, and else an integral. `Kind` describes the `numbers`.
+tape_solve <- function(tape, results, initial, numbers) .Call(wrap__tape_solve, tape, results, initial, numbers)
+
+tape_open_loop <- function(tape) .Call(wrap__tape_open_loop, tape)
+
+# The number that takes these values in turn.
+tape_by_turn <- function(tape, values) .Call(wrap__tape_by_turn, tape, values)
+
+tape_states <- function(tape, initial) .Call(wrap__tape_states, tape, initial)
+
+# One if any of the numbers differs from turn to turn, and else zero.
+tape_differs_by_turn <- function(tape, values) .Call(wrap__tape_differs_by_turn, tape, values)
+
+# Each number's value in each turn. There are none if one depends on more than data.
+tape_values_by_turn <- function(tape, values, turns) .Call(wrap__tape_values_by_turn, tape, values, turns)
+
+# The `last` states, followed by whether all turns are sure, and each `stored` number in all turns.
+tape_roll <- function(tape, states, nexts, stored, turns, may_unroll) .Call(wrap__tape_roll, tape, states, nexts, stored, turns, may_unroll)
+
+# The outputs of the next foreign call, which have these `values` at the traced point.
+tape_foreign <- function(tape, arguments, values, is_elementwise) .Call(wrap__tape_foreign, tape, arguments, values, is_elementwise)
+
+# A row of `width` numbers for each result, and a last column that is one where it is like the `template`.
+numbers_of_results <- function(results, template, width) .Call(wrap__numbers_of_results, results, template, width)
 
 tape_apply <- function(tape, name, operands) .Call(wrap__tape_apply, tape, name, operands)
 
 # The terms of a density, which a sum may take apart. One whose weight is zero is left out.
 tape_terms <- function(tape, weights, terms) .Call(wrap__tape_terms, tape, weights, terms)
 
-# Reduces each of so many equal runs of the values.
-tape_reduce <- function(tape, name, values, groups) .Call(wrap__tape_reduce, tape, name, values, groups)
+# Reduces each column of the values as a matrix of so many `rows`, or else each row.
+tape_reduce <- function(tape, name, values, rows, by_row) .Call(wrap__tape_reduce, tape, name, values, rows, by_row)
 
 tape_accumulate <- function(tape, name, values) .Call(wrap__tape_accumulate, tape, name, values)
 
 # Both are double matrices that are not empty.
 tape_matrix <- function(tape, name, a, b) .Call(wrap__tape_matrix, tape, name, a, b)
 
-# The values at the traced point, to which the tape is then restricted.
-tape_pin <- function(tape, values) .Call(wrap__tape_pin, tape, values)
-
-tape_require <- function(tape, conditions) .Call(wrap__tape_require, tape, conditions)
-
-# The program that gives `result`, which is one double.
-tape_finish <- function(tape, result, with_gradient) .Call(wrap__tape_finish, tape, result, with_gradient)
+# The product of a sparse matrix with so many `rows` and the double matrix `b`. Its entries `x` are in the order of `i`.
+tape_sparse <- function(tape, i, j, x, rows, b) .Call(wrap__tape_sparse, tape, i, j, x, rows, b)
 
 diagnose_weights <- function(options, sample) .Call(wrap__diagnose_weights, options, sample)
 

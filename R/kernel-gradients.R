@@ -14,25 +14,47 @@ gradientPrograms <- function(compiler) {
 
 # What the engine can differentiate by itself: `programs` or a `regression`, with the `places` of its
 # parameters among the caller's where the orders differ. `reason` says why there is neither.
+# `isInR` says that R must run the programs.
 gradientSource <- function(kernel, parameters) {
-  placesOf <- function(own) if (setequal(own, parameters) && !identical(own, parameters)) match(own, parameters)
   design <- kernel$regression
   if (!is.null(design)) {
-    return(list(regression = design(), places = placesOf(design()$parameters)))
+    return(list(regression = design(), places = placesAmong(design()$parameters, parameters), isInR = FALSE))
   }
   compiler <- kernel$compiler
   programs <- gradientPrograms(compiler)
   if (is.character(programs)) {
-    return(list(reason = paste("its gradient was not compiled, as", programs)))
+    return(list(reason = paste("its gradient was not compiled, as", programs), isInR = FALSE))
   }
-  list(programs = programs, places = placesOf(compiler$names), reason = compiler$reason)
+  if (any(hasForeignCalls(programs))) {
+    isCheap <- all(vapply(programs, hasCheapSlopes, NA))
+    return(list(reason = "a foreign call in it has too many arguments for differences", isInR = isCheap))
+  }
+  list(programs = programs, places = placesAmong(compiler$names, parameters), reason = compiler$reason, isInR = FALSE)
 }
 
-# The author's gradient for the engine, or NULL. A row at which it fails is NaN, unless the request `isStrict`.
-gradientForEngine <- function(kernel) {
+placesAmong <- function(own, parameters) {
+  if (setequal(own, parameters) && !identical(own, parameters)) match(own, parameters)
+}
+
+# The gradient of programs with foreign calls, with NaN where they have none.
+gradientInStages <- function(compiler, theta, parameters) {
+  places <- c(placesAmong(compiler$names, parameters), seq_len(ncol(theta)))[seq_len(ncol(theta))]
+  programs <- gradientPrograms(compiler)
+  if (is.character(programs) || length(programs) == 0) {
+    return(theta * NaN)
+  }
+  run <- runPrograms(programs, theta[, places, drop = FALSE])
+  theta[, places] <- run$gradient
+  theta[c(run$offPath, run$unsure), ] <- NaN
+  theta
+}
+
+# The author's gradient for the engine, or else that of the programs. A row at which it fails is NaN, unless the request
+# `isStrict`.
+gradientForEngine <- function(kernel, parameters) {
   gradient <- kernel$gradient
   if (is.null(gradient)) {
-    return(NULL)
+    return(function(request) gradientInStages(kernel$compiler, request$theta, parameters))
   }
   lenient <- function(theta) {
     tryCatch(suppressWarnings(gradient(theta)), error = function(e) {
@@ -73,7 +95,7 @@ gradientOfRows <- function(gradient, shapes, vectorized) {
 annealingOptions <- function(progress, kernel, parameters) {
   c(engineOptions(progress), onNoGradient = function(nothing) {
     source <- gradientSource(kernel, parameters)
-    why <- if (length(source$programs) || length(kernel$gradient)) {
+    why <- if (length(source$programs) || source$isInR || length(kernel$gradient)) {
       "The one that it has is missing at many points with mass, as when its branches make too many paths"
     } else {
       paste("It was not compiled:", source$reason)

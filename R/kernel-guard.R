@@ -30,7 +30,7 @@ oncePerText <- function() {
 newGuard <- function(evaluate, compiler, bounds) {
   list2env(parent = emptyenv(), list(
     evaluate = evaluate, compiler = compiler, bounds = bounds,
-    programsSent = 0, # how many of the compiler's programs the engine has
+    programsSent = 0, # how many of the compiler's programs the engine has been offered
     rowsInR = 0,
     passOnce = oncePerText(),
     isFirstCall = TRUE,
@@ -93,19 +93,22 @@ isolateFailures <- function(guard, theta, isProbe) {
 answerEngine <- function(guard, theta, isProbe) {
   compiler <- guard$compiler
   if (!is.null(compiler$dim)) theta <- asCompiled(compiler, theta)
-  if (!compiler$isOpen && length(compiler$programs) == guard$programsSent) {
+  if (!compiler$isOpen && length(compiler$programs) == guard$programsSent && !any(hasForeignCalls(compiler$programs))) {
     return(callGuarded(guard, theta, isProbe))
   }
   run <- runCompiled(compiler, theta, guard$bounds)
+  programs <- forEngine(compiler$programs[seq_along(compiler$programs) > guard$programsSent])
+  guard$programsSent <- max(guard$programsSent, length(compiler$programs))
   result <- list(values = run$values, failed = integer(), hasWarned = FALSE, hasDrawn = FALSE)
   if (length(run$left) < nrow(theta)) list2env(list(hasWorked = TRUE, isFirstCall = FALSE), guard)
-  if (length(run$left)) {
+  if (length(programs) && length(run$left) > rowsPerTrace) {
+    # The engine knows which of so many rows R need not see.
+    result$values <- numeric()
+  } else if (length(run$left)) {
     result <- callGuarded(guard, theta[run$left, , drop = FALSE], isProbe)
     result[c("values", "failed")] <- list(replace(run$values, run$left, result$values), run$left[result$failed])
   }
-  result$programs <- compiler$programs[seq_along(compiler$programs) > guard$programsSent]
-  guard$programsSent <- max(guard$programsSent, length(compiler$programs))
-  result
+  c(result, list(programs = programs))
 }
 
 # One batch in R, with the remarks that the engine's `Remarks` reads.

@@ -11,7 +11,8 @@ kernelSpec <- function(kernel, parameters = NULL, bounds = list(), report = warn
   list(
     evaluate = function(theta) answerEngine(guard, theta, FALSE),
     probe = function(theta) answerEngine(guard, theta, TRUE),
-    findGradient = function(nothing) gradientSource(kernel, parameters), gradient = gradientForEngine(kernel),
+    findGradient = function(nothing) gradientSource(kernel, parameters), gradient = gradientForEngine(kernel, parameters),
+    hasGradient = !is.null(kernel$gradient), maySkipRows = TRUE,
     regression = nativeDesign(kernel, parameters), isRowWise = "rowWise" %in% kernel$guarantees,
     isAccurate = "accurate" %in% kernel$guarantees,
     dimnames = if (!is.null(parameters)) list(NULL, parameters), lower = bounds[["lower"]], upper = bounds[["upper"]],
@@ -31,8 +32,9 @@ runKernel <- function(spec, call) {
   guard <- spec$guard
   on.exit(releaseGenerator(guard))
   # Those of compileKernel() wait for the first batch, whose columns it checks.
-  spec["programs"] <- list(if (is.null(guard$compiler$dim)) guard$compiler$programs)
-  list2env(list(findings = NULL, programsSent = length(spec$programs), rowsInR = 0), guard)
+  spec["programs"] <- list(if (is.null(guard$compiler$dim)) forEngine(guard$compiler$programs))
+  sent <- if (is.null(guard$compiler$dim)) length(guard$compiler$programs) else 0
+  list2env(list(findings = NULL, programsSent = sent, rowsInR = 0), guard)
   if (guard$programsSent > 0) list2env(list(hasWorked = TRUE, isFirstCall = FALSE), guard)
   result <- call(spec)
   hasFailed <- inherits(result, "admitr_failure")
@@ -41,6 +43,9 @@ runKernel <- function(spec, call) {
   if (guard$programsSent > 0 && !programsHeld(guard, spec$dimnames, failure == "mixed")) {
     abandon(guard$compiler)
     return(runKernel(spec, call))
+  }
+  if (isTRUE(guard$findings$mayHaveSkippedMass)) {
+    return(runKernel(replace(spec, "maySkipRows", FALSE), call))
   }
   if (failure == "infinite") result$advice <- stableForms(guard$compiler$source$f, isCertain = FALSE)
   if (failure == "failed") raiseKernelError(guard, result$point, spec$dimnames[[2]])
@@ -68,9 +73,9 @@ programsHeld <- function(guard, dimnames, seemsMixed) {
   if (length(programs) == 0 || seemsMixed) {
     return(FALSE)
   }
-  points <- matrix(as.double(guard$findings$keyDraws), ncol = programs[[1]]$dim, dimnames = dimnames)
+  points <- matrix(as.double(guard$findings$keyDraws), ncol = length(guard$compiler$points[[1]]), dimnames = dimnames)
   if (length(guard$compiler$names)) colnames(points) <- guard$compiler$names
-  agreesWithR(programs, guard$compiler$evaluate, points)
+  agreesWithR(programs, guard$compiler, points)
 }
 
 # The log-kernel at each row, under the whole contract. Give `logProposal` if the rows are draws.

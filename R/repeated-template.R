@@ -58,9 +58,9 @@ makeTemplate <- function(design, datasets, reference) {
   }
   program <- tracePath(source, point)$program
   template <- list(program = program, point = point, varying = varying, skeleton = split$skeleton)
-  bound <- if (!is.null(template$program)) bindTemplate(template, dataset)
+  bound <- if (!is.null(program) && is.null(c(program$foreign, program$slack))) bindTemplate(template, dataset)
   isCheap <- isTRUE((bound$cost - compiler$programs[[1]]$cost) * runsPerPool < traceCost)
-  if (isCheap && agreesWithR(list(bound), compiler$evaluate, checkPointsAround(point, reference$probeMit))) template
+  if (isCheap && agreesWithR(list(bound), compiler, checkPointsAround(point, reference$probeMit))) template
 }
 
 # The program for one data set, or NULL if that has another skeleton.

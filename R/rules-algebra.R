@@ -6,16 +6,27 @@ product <- function(turnsFirst, turnsSecond) {
   whenTraced(function(original, name) {
     function(x, y = NULL) {
       if (is.null(y)) y <- x
-      if (is.list(x) || is.list(y) || as.double(length(x)) * length(y) / NROW(y) > 20 * traceLimits$length) refuseSize()
-      shape <- original(x, y)
+      if (is.list(x) || is.list(y) || as.double(length(x)) * length(y) / NROW(y) > 4 * traceLimits$length) refuseSize()
+      shape <- original(blank(x), blank(y))
       if (length(shape) == 0) {
         return(shape)
       }
-      a <- if (turnsFirst) t(matrix(x, ncol = nrow(shape))) else matrix(x, nrow(shape))
-      b <- if (turnsSecond) t(matrix(y, ncol(shape))) else matrix(y, ncol = ncol(shape))
-      shapedLike(onMatrices("multiply", asNumbers(a), asNumbers(b)), shape)
+      a <- if (turnsFirst) t(withRows(x, length(x) / nrow(shape))) else withRows(x, nrow(shape))
+      b <- if (turnsSecond) t(withRows(y, ncol(shape))) else withRows(y, length(y) / ncol(shape))
+      shapedLike(multiplied(a, b), shape)
     }
   })
+}
+
+# Long data are not copied where they have the shape already.
+withRows <- function(x, rows) if (is.double(x) && identical(nrow(x), as.integer(rows))) x else matrix(as.double(x), rows)
+
+multiplied <- function(a, b) {
+  if (ncol(a) < longSizes$elements) {
+    return(onMatrices("multiply", a, b))
+  }
+  columns <- t(a)
+  c(vapply(seq_len(ncol(b)), function(j) reduceRuns("sum", operate("*", columns, b[, j]), nrow(b)), numeric(nrow(a))))
 }
 
 asNumbers <- function(x) matrix(if (is.double(x)) x else as.double(x), NROW(x))
@@ -95,6 +106,54 @@ tracedQr <- function(x, tol = 1e-7, LAPACK = FALSE, ...) {
     leading[k] <- axis[1]
   }
   structure(list(qr = x, rank = ncol(x), qraux = leading, pivot = seq_len(ncol(x))), class = "qr")
+}
+
+# Past these sizes the graph would be larger than R's own work.
+largestEigenproblem <- 40
+largestExponential <- 20
+
+# The engine's vectors have no derivatives. The values, and the first-order change of the vectors, supply them.
+tracedEigen <- function(x, symmetric, only.values = FALSE, EISPACK = FALSE) {
+  x <- unname(as.matrix(x))
+  if (nrow(x) != ncol(x) || nrow(x) > largestEigenproblem || isAvoided("eigen")) refuseCall("eigen")
+  if (missing(symmetric)) symmetric <- seemsSymmetric(x)
+  if (!symmetric) refuseCall("eigen")
+  x[upper.tri(x)] <- t(x)[upper.tri(x)]
+  size <- trusted(sum(abs(x)), 1e-100, 1e100)
+  vectors <- eigenvectorsOf(x)
+  rotated <- crossprod(vectors, x %*% vectors)
+  values <- diag(rotated)
+  gaps <- outer(-values, values, "+")
+  change <- operate("chain", rotated - operate("detached", rotated), operate("detached", 1 / gaps))
+  change <- replace(matrix(change, nrow(x)), row(x) == col(x), 0)
+  # A value that has cancelled is rounding, and R's would be other rounding.
+  values <- pick(abs(values) > 1e-11 * size, values, NaN)
+  if (only.values) list(values = values, vectors = NULL) else structure(list(values = values, vectors = vectors + vectors %*% change), class = "eigen")
+}
+
+eigenvectorsOf <- function(x) matrix(onMatrices("eigenvectors", asNumbers(x)), nrow(x))
+
+# Whether a rule has been blamed for a disagreement with R. If not, it is the first to be.
+isAvoided <- function(name) {
+  tracing$current$doubted <- union(tracing$current$doubted, name)
+  name %in% tracing$current$avoided
+}
+
+# Whether it is so at the traced point. R decides at any point where it is not.
+seemsSymmetric <- function(x) {
+  isSame <- operate("<=", operate("abs", operate("-", x, t(x))), operate("*", operate("abs", x), 1e-14))
+  !any(peek(isSame)$values %in% 0) && length(demand(isSame)) == 0
+}
+
+# Taylor's series of the matrix over a power of two, squared as often. All methods of expm agree with it.
+matrixExponential <- function(x, ...) {
+  if (!is.matrix(x) || nrow(x) != ncol(x) || nrow(x) > largestExponential) refuseCall("expm")
+  isSquared <- trusted(sum(abs(x)), 0, 2^15) > 2^(-1:14)
+  scaled <- x * exp(-log(2) * sum(isSquared))
+  power <- unit <- diag(nrow(x))
+  for (k in 16:1) power <- unit + scaled %*% power * (1 / k)
+  for (k in seq_along(isSquared)) power[] <- pick(isSquared[k], power %*% power, power)
+  `dimnames<-`(power, dimnames(x))
 }
 
 # A single number is the size of an identity matrix.

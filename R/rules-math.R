@@ -2,12 +2,17 @@
 
 primitive <- function(name) elementwise(function(x) operate(name, x))
 
-# An operator that can give a number for a missing operand, as NA^0 and NA & FALSE do.
-despiteNa <- function(compute) {
+# An operator that gives a number for a missing operand if the other is `decisive` for its side, as in NA^0 or NA & FALSE.
+despiteNa <- function(compute, decisive) {
   elementwise(function(e1, e2) {
-    areBothNa <- is.na(c(e1)) & is.na(c(e2))
-    if (any(areBothNa) && any(areBothNa & xor(isPlainNa(c(e1)), isPlainNa(c(e2))))) {
-      refuse("it joins missing data and a parameter by `^`, `&` or `|`")
+    operands <- list(e1, e2)
+    for (side in 1:2) {
+      if (length(missingPlaces(operands[[3 - side]])) == 0) next
+      size <- max(lengths(operands))
+      isBeside <- rep_len(isPlainNa(operands[[3 - side]]), size) & !rep_len(isPlainNa(operands[[side]]), size)
+      others <- rep_len(operands[[side]], size)[isBeside]
+      if (isTraced(others) && is.null(decisive)) refuse("it joins missing data and a parameter by `&` or `|`")
+      if (isTraced(others)) demand(operate("!", operate("==", others[is.na(others)], decisive[side])))
     }
     compute(e1, e2)
   })
@@ -72,6 +77,20 @@ logBeta <- function(a, b) {
   ) + 0
 }
 
+# R's own functions overflow and underflow not far past these limits.
+besselFirstKind <- function(x, nu, expon.scaled = FALSE) { # nolint: object_name_linter.
+  nu <- trusted(nu, 0, 100)
+  scaled <- trusted(operate("logBesselI", trusted(x, 1e-30, if (expon.scaled) 1e4 else 700), nu), -300, 0)
+  pick(x == 0, nu == 0, exp(if (expon.scaled) scaled else scaled + x))
+}
+
+besselSecondKind <- function(x, nu, expon.scaled = FALSE) { # nolint: object_name_linter.
+  nu <- trusted(nu, -100, 100)
+  scaled <- trusted(operate("logBesselK", trusted(x, 1e-20, 1e8), nu), -500, 500)
+  value <- if (expon.scaled) exp(scaled) else pick(x > 710, 0 * nu, exp(trusted(scaled - x, -700, 500)))
+  pick(x == 0, Inf + nu, value)
+}
+
 # R takes a number this near for a whole one.
 wholeTolerance <- function() if (getRversion() >= "4.4.0") 1e-9 else 1e-7
 
@@ -84,13 +103,13 @@ logChoose <- function(n, k) {
   pick(k > 0, -log(n + 1) - logBeta(above, pmax(k, 0) + 1), 0 * n + pick(k == 0, 0, -Inf))
 }
 
-# Data that must be whole numbers, and small enough that no digits cancel.
+# Whole numbers that are small enough for no digits to cancel.
 counts <- function(x, name) {
-  if (tracing$current$hasTracedData && isTraced(x)) {
-    demand(operate("==", operate("floor", trusted(x, -1e8, 1e8)), x))
-    return(x)
+  if (!isTraced(x)) {
+    return(if (all(x == round(x) & abs(x) <= 1e8, na.rm = TRUE)) x else refuseCall(name))
   }
-  if (isTraced(x) || !all(x == round(x) & abs(x) <= 1e8, na.rm = TRUE)) refuseCall(name)
+  known <- x[!isPlainNa(x)]
+  demand(operate("==", operate("floor", trusted(known, -1e8, 1e8)), known))
   x
 }
 
@@ -111,14 +130,21 @@ extremes <- function(name) {
 tracedIsNa <- function(original, name) {
   function(x) {
     if (is.list(x)) refuseCall(name)
-    isPlain <- isPlainNa(x)
-    demand(operate("==", x, x)[!isPlain])
-    original(replace(x, !isPlain, 0))
+    known <- testByTurn(original, x)
+    if (!is.null(known)) {
+      return(known)
+    }
+    demandNumbers(x)
+    original(replace(x, !isPlainNa(x), 0))
   }
 }
 
 tracedIsFinite <- function(isFinite) {
   function(x) {
+    known <- testByTurn(if (isFinite) is.finite else is.infinite, x)
+    if (!is.null(known)) {
+      return(known)
+    }
     values <- operate(if (isFinite) "<" else "==", operate("abs", x), Inf)
     shapedLike(replace(values, isPlainNa(x), operate("truth", FALSE)), is.finite(x))
   }
@@ -127,7 +153,8 @@ tracedIsFinite <- function(isFinite) {
 tracedIfElse <- function(original, name) {
   function(test, yes, no) {
     if (!isTraced(checkUsable(test))) {
-      arms <- list(if (any(test, na.rm = TRUE)) checkUsable(yes), if (!all(test, na.rm = TRUE)) checkUsable(no))
+      truths <- as.logical(test)
+      arms <- list(if (any(truths, na.rm = TRUE)) checkUsable(yes), if (!all(truths, na.rm = TRUE)) checkUsable(no))
       arms <- harmonised(arms)
       return(checkMoved(original(test, arms[[1]], arms[[2]]), arms, name))
     }

@@ -12,13 +12,7 @@ gathered <- function(arguments, neutral, dropsNa) {
     if (!(is.numeric(checkUsable(x)) || is.logical(x) || is.null(x))) refuse("it sums something other than numbers")
     if (dropsNa) x[!isPlainNa(x)] else x
   })
-  c(as.double(unlist(numbers, use.names = FALSE)))
-}
-
-isPlainNa <- function(x) {
-  isNa <- is.na(x)
-  isNa[isNa] <- if (sum(isNa) == tracedCounts(x)[1]) FALSE else !vapply(x[isNa], isTraced, NA)
-  isNa
+  if (length(numbers) == 1 && is.double(numbers[[1]])) unclass(numbers[[1]]) else as.double(unlist(numbers, use.names = FALSE))
 }
 
 summarising <- function(name, neutral) {
@@ -59,12 +53,14 @@ tracedVariance <- function(x, y = NULL, na.rm = FALSE, use) {
 marginal <- function(byRow, isMean) {
   function(original, name) {
     function(x, na.rm = FALSE, dims = 1) {
-      shape <- original(x, dims = dims)
-      runs <- matrix(as.double(unlist(x)), ncol = if (byRow) length(unlist(x)) / length(shape) else length(shape))
-      if (byRow) runs <- t(runs)
-      isMissing <- if (na.rm) isPlainNa(runs) else FALSE
-      sums <- reduceRuns("sum", replace(runs, isMissing, 0), length(shape))
-      count <- nrow(runs) - if (na.rm) colSums(isMissing) else 0
+      shape <- original(blank(x), dims = dims)
+      cells <- if (is.double(x)) x else as.double(unlist(x))
+      rows <- if (byRow) length(shape) else length(cells) / length(shape)
+      missing <- if (na.rm) missingPlaces(cells)
+      if (length(missing)) cells[missing] <- 0
+      sums <- reduceRuns("sum", cells, rows, byRow)
+      runs <- if (byRow) (missing - 1) %% rows else (missing - 1) %/% rows
+      count <- length(cells) / length(shape) - tabulate(runs + 1, length(shape))
       shapedLike(if (isMean) operate("/", trusted(sums, -1e308, 1e308), count) else sums, shape)
     }
   }
@@ -72,13 +68,36 @@ marginal <- function(byRow, isMean) {
 
 # A sorting network, which has no branch.
 tracedSort <- function(x, decreasing = FALSE, partial = NULL, ...) {
-  if (length(x) > 50 || ...length() > 0 || !is.null(names(x))) refuseCall("sort")
+  if (length(x) > 50 || ...length() > 0) refuseCall("sort")
+  hasNames <- !is.null(names(x))
   x <- as.double(x)[!is.na(x)]
   for (pass in seq_along(x)) {
     low <- which(seq_along(x) %% 2 == pass %% 2 & seq_along(x) < length(x))
     if (length(low)) x[c(low, low + 1)] <- c(pmin(x[low], x[low + 1]), pmax(x[low], x[low + 1]))
   }
+  # Their order depends on the point, so code that reads them disagrees with R at once.
+  if (hasNames) names(x) <- rep(NA, length(x))
   if (decreasing) rev(x) else x
+}
+
+tracedIsUnsorted <- function(x, na.rm = FALSE, strictly = FALSE) {
+  if (is.list(x) || anyNA(x)) refuseCall("is.unsorted")
+  if (strictly) any(x[-1] <= x[-length(x)]) else any(x[-1] < x[-length(x)])
+}
+
+# The functions of matrixStats, for a vector or along the `margin` of a matrix.
+logSumExps <- function(margin) {
+  whenTraced(function(original, name) {
+    function(lx, ..., useNames = NULL) {
+      if (...length() > 0 || !is.double(lx) || length(missingPlaces(lx))) refuseCall(name)
+      shape <- if (is.null(useNames)) original(blank(lx)) else original(blank(lx), useNames = useNames)
+      rows <- if (margin == 0) length(lx) else nrow(lx)
+      largest <- operate("detached", reduceRuns("max", lx, rows, margin == 1))
+      shares <- operate("exp", operate("-", lx, if (margin == 2) rep(largest, each = rows) else largest))
+      logs <- operate("+", largest, operate("log", reduceRuns("sum", shares, rows, margin == 1)))
+      shapedLike(pick(operate("==", largest, -Inf), -Inf, logs), shape)
+    }
+  })
 }
 # nolint end
 

@@ -1,9 +1,17 @@
 # Branches and assignments, as the rewritten code runs them.
 
-# A condition that steers the code. A traced one follows the traced point, and restricts the program.
-decide <- function(test) {
+# A condition that steers the code. A traced one follows the traced point, and restricts the program. In a loop that is
+# traced once, it must be what keeps the loop going, if that is known.
+decide <- function(test, goesOn = NA) {
   countSteps()
-  if (isTraced(test)) pin(asTruth(test)) else pin(test)
+  if (!isTraced(test)) {
+    return(pin(test))
+  }
+  if (is.na(goesOn) || length(test) != 1 || !differsByTurn(test)) {
+    return(pin(asTruth(test)))
+  }
+  demand(operate("==", asTruth(test), goesOn))
+  goesOn
 }
 
 # Both arms of a traced `if` are run and merged where they only compute, so that paths do not multiply.
@@ -15,7 +23,7 @@ branch <- function(test, yes, no, assigned, isStatement) {
   test <- asTruth(test)
   frame <- parent.frame()
   arms <- list(substitute(yes), substitute(no))
-  outcomes <- speculate(arms, frame, assigned)
+  outcomes <- speculate(arms, frame, assigned, test)
   value <- if (all(!isStatement, length(outcomes) > 0)) mergeArms(test, outcomes[[1]]$value, outcomes[[2]]$value)
   if (is.null(outcomes) || inherits(value, "admitr_opaque")) {
     return(if (pin(test)) yes else no)
@@ -46,7 +54,8 @@ afterPlain <- function(first, second, isAnd) {
 }
 
 # For each arm its `value` and the variables `after` it, with the frame left as it was. NULL if that cannot be.
-speculate <- function(arms, frame, assigned) {
+# `test` chooses the first of two arms.
+speculate <- function(arms, frame, assigned, test = NULL) {
   if (!maySpeculate(frame, assigned)) {
     return(NULL)
   }
@@ -56,15 +65,15 @@ speculate <- function(arms, frame, assigned) {
   unset <- opaque("it uses a variable that only one arm of an `if` sets")
   current <- function(inherits) mget(assigned, frame, ifnotfound = list(unset), inherits = inherits)
   before <- current(inherits = FALSE)
-  run <- function(arm) {
+  run <- function(arm, isFirst) {
     on.exit({
       list2env(before, frame)
       rm(list = assigned[vapply(before, identical, NA, unset)], envir = frame)
     })
-    list(value = eval(arm, frame), after = current(inherits = TRUE))
+    list(value = reachedIf(test, isFirst, eval(arm, frame)), after = current(inherits = TRUE))
   }
   tryCatch(
-    withCallingHandlers(lapply(arms, run), warning = refuseWarning),
+    withCallingHandlers(Map(run, arms, seq_along(arms) == 1), warning = refuseWarning),
     error = function(e) if (isTimeLimit(e)) stop(e),
     admitr_refusal = function(refusal) if (refusal$isFinal) stop(refusal)
   )
@@ -81,6 +90,13 @@ mergeArms <- function(test, yes, no) {
   if (identical(yes, no, num.eq = FALSE, single.NA = FALSE)) {
     return(yes)
   }
+  if (isSeries(yes) && isSeries(no)) {
+    return(mergeSeries(test, yes, no))
+  }
+  mergeValues(test, yes, no)
+}
+
+mergeValues <- function(test, yes, no) {
   isNumbers <- function(x) is.double(x) | is.logical(x) | (is.integer(x) & !is.object(x))
   hasSameAttributes <- identical(attributes(yes), attributes(no), single.NA = FALSE)
   isAlike <- all(length(yes) == length(no), length(yes) > 0, hasSameAttributes)
@@ -110,20 +126,26 @@ checkJump <- function(depth) if (tracing$current$nestedBranches > depth) refuse(
 
 branchDepth <- function() tracing$current$nestedBranches
 
-# An assignment that reaches another frame cannot be undone after an arm that was only tried.
-checkUndoable <- function() {
-  if (tracing$current$nestedBranches > 0) refuse("it assigns outside a branch")
-}
+# An assignment that reaches another frame cannot be undone after an arm that was only tried. The depth is that at which
+# the frame was made.
+checkUndoable <- function(depth) if (tracing$current$nestedBranches > depth) refuse("it assigns outside a branch")
 
-# The frame that `<<-` would change, which must be one of this trace's own.
-enclosingHome <- function(name) {
-  checkUndoable()
+# The same for an assignment into a frame or an environment from elsewhere, which this trace must have made.
+checkChangeable <- function(home, what) {
+  made <- Find(function(own) identical(own$env, home), tracing$current$environments)
+  depth <- if (is.null(made)) home[[".admitrDepth"]] else made$depth
+  if (is.null(depth)) refuse(what, suspects = list())
+  checkUndoable(depth)
   # An arm that was only tried may have read the variable too early, through a lazy argument.
   if (tracing$current$hasGuessed && !tracing$current$isStrict) refuse("it assigns outside a branch")
+  home
+}
+
+# The frame that `<<-` would change.
+enclosingHome <- function(name) {
   home <- parent.env(parent.frame())
   while (!identical(home, emptyenv()) && !exists(name, home, inherits = FALSE)) home <- parent.env(home)
-  if (is.null(home$.admitrFrame)) refuse("`", name, " <<-` changes a variable outside the call")
-  home
+  checkChangeable(home, paste0("`", name, " <<-` changes a variable outside the call"))
 }
 
 refuseWarning <- function(w) {

@@ -24,19 +24,54 @@ unmask <- function(arguments) {
 }
 
 pinIndex <- function(index, rounding = enter(truncated)) {
-  isNumber <- is.double(index) && isTraced(index) && tracedCounts(index)[2] == 0
+  isNumber <- is.double(index) && isTraced(index) && !hasKind(index, "truth")
   if (isNumber && tracing$current$hasMixedTypes) demandNoTruth(index)
   pin(if (isNumber) shapedLike(rounding(index), index) else index)
 }
 
+# The index of an array, which in a loop that is traced once may differ from turn to turn.
+arrayIndex <- function(index) if (differsByTurn(index)) index else pinIndex(index)
+
+# The result of which() on a traced mask. It serves as that mask in an index, so that paths do not multiply.
+tracedWhich <- function(original, name) {
+  pinned <- pinning(original, name)
+  function(x, ...) {
+    if (any(tracing$current$mode != "eager", ...length() > 0, !is.double(x), !isTruth(x))) {
+      return(pinned(x, ...))
+    }
+    tracing$current$wasEager <- TRUE
+    demand(operate("==", x, x))
+    opaque("it needs the places of a selection by the parameters", chosen = as.vector(x))
+  }
+}
+
+chosenBy <- function(index) if (inherits(index, "admitr_opaque")) attr(index, "chosen")
+
+# An index, or the mask for `x` that it stands for.
+asMaskFor <- function(index, x) if (isMaskFor(chosenBy(index), x)) chosenBy(index) else index
+
+tracedLength <- function(original, name) {
+  inspect <- inspecting(original, name)
+  function(x) {
+    mask <- if (isMasked(x)) attr(x, "mask") else chosenBy(x)
+    if (is.null(mask)) inspect(x) else reduceRuns("sum", mask)
+  }
+}
+
 indexable <- function(x, operator) {
-  if (is.object(x) && !is.null(methodFor(operator, list(checkUsable(x)), parent.frame()))) {
+  if (operator != "$" && isReadByTurn(x)) {
+    return(structure(list(x), class = "admitr_by_turn"))
+  }
+  if (is.object(x) && !isMatrixObject(x) && !is.null(methodFor(operator, list(checkUsable(x)), parent.frame()))) {
     refuse("it indexes an object of class ", class(x)[1])
   }
   if (is.environment(x) && operator != "[") outsideEnvironment(x) else x
 }
 
 subsetByOne <- function(x, index) {
+  if (isReadByTurn(x) && (isSeries(x) || differsByTurn(index))) {
+    return(readByTurn(x, list(index)))
+  }
   if (is.object(x)) {
     method <- methodFor("[", list(checkUsable(x)), parent.frame())
     if (!is.null(method)) {
@@ -45,7 +80,7 @@ subsetByOne <- function(x, index) {
   }
   if (!is.object(index) && !isTraced(index)) {
     x[index]
-  } else if (isMaskFor(index, x)) {
+  } else if (isMaskFor(index <- asMaskFor(index, x), x)) {
     masked(as.vector(x), as.vector(index))
   } else {
     x[pinIndex(index)]
@@ -59,21 +94,27 @@ isPlainStore <- function(x, value, ...) {
     return(FALSE)
   }
   for (index in list(...)) if (is.object(index) || isTraced(index)) return(FALSE)
-  is.list(x) || (is.numeric(value) && tracedCounts(list(value, x[1]))[2] == 0)
+  is.list(x) || (is.numeric(value) && !hasKind(list(value, x[1]), "truth"))
 }
 
 # The stand-in of `[<-` and `[[<-`.
 storing <- function(original, name) {
   function(x, ..., value) {
-    if (is.environment(x)) refuse("it changes an environment")
+    if (is.environment(x)) {
+      return(original(checkChangeable(x, "it changes an environment outside the call"), ..., value = value))
+    }
+    if (isSeries(x)) {
+      return(storeByTurn(x, indexValues(...), value))
+    }
     method <- methodFor(name, list(checkUsable(x)), parent.frame())
     if (!is.null(method)) {
       return(method(x, ..., value = value))
     }
     indices <- indexValues(...)
     hasOneIndex <- identical(nzchar(substitute(list(...))[-1]), TRUE)
-    if (name == "[<-" && hasOneIndex && isMaskFor(indices[[1]], x)) {
-      return(storeMasked(x, indices[[1]], value))
+    mask <- if (name == "[<-" && hasOneIndex) asMaskFor(indices[[1]], x)
+    if (isMaskFor(mask, x)) {
+      return(storeMasked(x, mask, value))
     }
     parts <- list(x, checkUsable(value))
     if (!is.list(x)) parts <- harmonised(parts)
@@ -93,10 +134,9 @@ indexValues <- function(...) {
   indices
 }
 
-pinEach <- function(indices) {
-  isGiven <- !vapply(indices, identical, NA, quote(expr = )) # nolint: spaces_inside_linter.
-  replace(indices, isGiven, lapply(indices[isGiven], pinIndex))
-}
+isGiven <- function(indices) !vapply(indices, identical, NA, quote(expr = )) # nolint: spaces_inside_linter.
+
+pinEach <- function(indices, how = pinIndex) replace(indices, isGiven(indices), lapply(indices[isGiven(indices)], how))
 
 # The stand-in of `[` and `[[` where they are passed as functions.
 extracting <- function(original, name) {
@@ -105,7 +145,7 @@ extracting <- function(original, name) {
 
 # Vectors that are about to be joined, either all as truth values or all as numbers, as R would have them.
 harmonised <- function(vectors) {
-  if (tracedCounts(vectors)[2] == 0) {
+  if (!hasKind(vectors, "truth")) {
     return(vectors)
   }
   isFilled <- lengths(vectors) > 0 & vapply(vectors, function(x) is.numeric(x) || is.logical(x), NA)

@@ -69,13 +69,14 @@ checkPassive <- function(env) {
 # get() and its kin, in the caller's frame unless they are told another.
 lookingUp <- function(original, name) {
   function(x, ...) {
-    if (any(c("envir", "pos", "where") %in% ...names()) || sum(!nzchar(c(...names(), ""))) > 1) refuseCall(name)
-    isTold <- ...length() > 0 && is.null(...names())
-    from <- if (isTold) as.environment(..1) else parent.frame()
-    owner <- ownerOf(x, from)
-    if (!is.null(owner) && !exists(".admitrFrame", owner, inherits = FALSE)) {
-      if (bindingIsActive(x, owner)) refuse("it reads the active binding `", x, "`")
+    arguments <- list(x, ...)
+    place <- unlist(matchedPlaces(original, arguments)[c("envir", "pos", "where")])
+    if (length(place) > 1) refuseCall(name)
+    from <- if (length(place)) as.environment(arguments[[place]]) else parent.frame()
+    for (variable in x) {
+      owner <- ownerOf(variable, from)
+      if (!is.null(owner) && bindingIsActive(variable, owner)) refuse("it reads the active binding `", variable, "`")
     }
-    if (isTold) original(x, ...) else original(x, envir = from, ...)
+    if (length(place)) original(x, ...) else original(x, envir = from, ...)
   }
 }

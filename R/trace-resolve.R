@@ -14,6 +14,9 @@ resolveName <- function(name) {
 
 standInOf <- function(f, name = NULL) {
   countSteps()
+  if (length(tracing$current$foreign) && isForeign(f, tracing$current$foreign)) {
+    return(foreignStandIn(f, ruleNameOf(f, name)))
+  }
   known <- utils::gethash(tracerCache$standIns, f)
   if (!is.null(known)) {
     return(known)
@@ -27,19 +30,19 @@ standInOf <- function(f, name = NULL) {
   }
   name <- ruleNameOf(f, name)
   if (is.null(attr(name, "package"))) {
-    return(if (is.primitive(f)) refuseCall(name) else enter(f, name))
+    return(if (is.primitive(f)) refuseCall(name, f) else enter(f, name))
   }
-  standIn <- structure(compilerRules()[[name]]$make(f, c(name)), isStandIn = TRUE)
-  utils::sethash(tracerCache$standIns, f, standIn)
-  standIn
+  utils::sethash(tracerCache$standIns, f, ruleStandIn(f, name))
 }
+
+ruleStandIn <- function(f, name) structure(compilerRules()[[name]]$make(f, c(name)), isStandIn = TRUE)
 
 # The name under which the table has this very function, with its `package`, or else the name as it was called.
 ruleNameOf <- function(f, name) {
   home <- if (is.primitive(f)) "base" else environmentName(environment(f))
   rules <- compilerRules()
   isRule <- function(name) identical(rules[[name]]$package, home) && identical(asNamespace(home)[[name]], f)
-  if (home %in% c("base", "stats", "utils", "mvtnorm", "admitr")) {
+  if (home %in% tracerCache$packages) {
     isOwnName <- length(name) == 1 && identical(asNamespace(home)[[name]], f) && !is.primitive(f)
     found <- Find(isRule, c(name, if (!isOwnName) names(rules)))
     if (!is.null(found)) {
@@ -63,11 +66,11 @@ enter <- function(f, name = NULL) {
     known$names <- unique(c(all.names(body(f)), unlist(lapply(formals(f), all.names), use.names = FALSE)))
     utils::sethash(cache, key, known)
   }
-  if (!is.null(known$generic)) {
-    return(dispatching(f, known$generic))
+  if (isVectorized(f)) {
+    return(vectorizedStandIn(f))
   }
-  entered <- eval(known$code, viewOutside(f, known$names))
-  attr(entered, "packageCall") <- if (isNamespace(topenv(home))) c(name, "")[1]
+  entered <- if (is.null(known$generic)) eval(known$code, viewOutside(f, known$names)) else dispatching(f, known$generic)
+  attr(entered, "origin") <- list(f = f, name = c(name, "")[1])
   entered
 }
 
@@ -79,7 +82,7 @@ genericOf <- function(code) {
 
 dispatching <- function(f, generic) {
   function(...) {
-    place <- matchedPlaces(f, list(...))[[names(formals(f))[1]]]
+    place <- matchedPlaces(f, as.list(substitute(list(...)))[-1])[[names(formals(f))[1]]]
     caller <- parent.frame()
     method <- inOwnType(checkUsable(...elt(c(place, 1)[1])), function(x) {
       findMethod(generic, c(.class2(x), "default"), caller, topenv(environment(f)))
@@ -110,6 +113,9 @@ findMethod <- function(generic, classes, caller, home = baseenv()) {
 methodFor <- function(generic, arguments, caller, others = NULL) {
   for (x in arguments) {
     if (is.environment(x) && !generic %in% c("$", "[[")) checkPassive(x)
+    if (isMatrixObject(x)) {
+      return(onMatrixObjects(generic))
+    }
     classes <- if (is.object(x)) setdiff(class(checkUsable(x)), plainClasses)
     method <- if (length(classes)) findMethod(generic, classes, caller)
     if (!is.null(method)) {
@@ -123,20 +129,4 @@ refuseMethods <- function(generics, classes, caller) {
   for (generic in generics) {
     if (!is.null(findMethod(generic, classes, caller))) refuse("it computes with an object of class ", classes[1])
   }
-}
-
-# Blames a call that the user knows, and not one deep inside R or a package's compiled code.
-refuseCall <- function(name) {
-  parents <- sys.parents()
-  frame <- length(parents)
-  while (frame > tracing$current$firstFrame) {
-    f <- sys.function(frame)
-    inPackage <- attr(f, "packageCall", exact = TRUE)
-    if (is.null(inPackage) && !is.null(sys.frame(frame)$.admitrFrame)) break
-    isOwn <- environmentName(topenv(environment(f))) %in% c("base", "stats", "utils", "methods", "admitr")
-    isBetter <- isTRUE(nzchar(inPackage)) & (isOwn | startsWith(name, "."))
-    if (isBetter && frame > tracing$current$kernelFrame) name <- inPackage
-    frame <- min(parents[frame], frame - 1)
-  }
-  refuse("`", name, "()` cannot be compiled")
 }

@@ -9,14 +9,18 @@ rewrite <- function(code, place = "value") {
   if (!is.call(code)) {
     return(code)
   }
+  if (place == "argument") {
+    return(if (length(assignedIn(code))) call("{", callTo(checkUndoable, quote(.admitrDepth)), rewrite(code)) else rewrite(code))
+  }
   head <- code[[1]]
   name <- if (is.name(head) || is.character(head)) as.character(head)
-  syntax <- if (length(name)) syntaxRules[[name]]
+  syntax <- if (length(name)) c(syntaxRules[[name]], if (name == "%>%") rewritePipe)[[1]]
   if (!is.null(syntax)) {
     return(syntax(code, place))
   }
   callee <- if (is.null(name)) callTo(standInOf, rewrite(head), exportedName(head)) else callTo(resolveName, name)
-  as.call(c(callee, rewriteEach(as.list(code)[-1], "argument")))
+  # A foreign function may read its arguments as code.
+  `attr<-`(as.call(c(callee, rewriteEach(as.list(code)[-1], "argument"))), "original", code)
 }
 
 exportedName <- function(code) if (is.call(code) && identical(code[[1]], quote(`::`))) as.character(code[[3]])
@@ -29,14 +33,10 @@ rewriteEach <- function(codes, place = "value") {
 # A call that holds the function itself, which no variable can then shadow.
 callTo <- function(f, ...) as.call(list(f, ...))
 
-# The place of an expression's parts whose values are used.
-usedIn <- function(place) if (place == "argument") place else "value"
-
 rewriteBlock <- function(code, place) {
   lines <- as.list(code)[-1]
   last <- seq_along(lines) == length(lines)
-  unused <- if (place == "argument") place else "statement"
-  as.call(c(code[[1]], rewriteEach(lines[!last], unused), rewriteEach(lines[last], place)))
+  as.call(c(code[[1]], rewriteEach(lines[!last], "statement"), rewriteEach(lines[last], place)))
 }
 
 # The variable that an assignment changes, such as x in names(x)[1].
@@ -52,12 +52,13 @@ assignedIn <- function(code) {
 }
 
 rewriteIf <- function(code, place) {
-  test <- rewrite(code[[2]], usedIn(place))
+  test <- rewrite(code[[2]])
   arms <- as.list(code)[-(1:2)]
   rewritten <- rewriteEach(c(arms, list(NULL))[1:2], place)
   both <- as.call(c(quote(`{`), arms))
   if (any(c("return", "break", "next", "stop", "while", "repeat") %in% all.names(both))) {
-    return(as.call(c(quote(`if`), callTo(decide, test), rewritten)))
+    leaves <- vapply(c(arms, list(NULL))[1:2], function(arm) any(c("return", "break", "stop") %in% all.names(arm)), NA)
+    return(as.call(c(quote(`if`), callTo(decide, test, if (sum(leaves) == 1) leaves[2] else NA), rewritten)))
   }
   as.call(c(branch, list(test), rewritten, list(as.character(assignedIn(both))), place == "statement"))
 }
@@ -68,11 +69,33 @@ rewriteLoop <- function(code, place) {
   outer <- rewriter$loopDepth
   on.exit(rewriter$loopDepth <- outer)
   depth <- rewriter$loopDepth <- as.name(paste0(".admitrLoop", rewriteCounter()))
-  turn <- rewrite(withoutEarlyExits(parts[[last]], "next"), if (place == "argument") place else "statement")
+  body <- withoutEarlyExits(parts[[last]], "next")
+  turn <- rewrite(body, "statement")
   parts[[last]] <- call("{", callTo(countSteps), turn)
   if (last > 2) parts[[last - 1]] <- callTo(if (last == 4) checkUsable else decide, rewrite(parts[[last - 1]]))
+  if (last == 4) {
+    state <- as.name(paste0(depth, "turns"))
+    parts[[3]] <- call("$", call("<-", state, callTo(newLoop, parts[[3]])), "values")
+    rolls <- callTo(rollsRest, state, as.character(code[[2]]), call("quote", turn), call("quote", body))
+    parts[[4]][[2]] <- call("if", rolls, quote(break)) # nolint: unreachable_code_linter.
+  }
   call("{", call("<-", depth, callTo(branchDepth)), as.call(parts))
 }
+
+# magrittr's pipe, as a function of its dot.
+rewritePipe <- function(code, place) {
+  step <- if (is.call(code[[3]]) && is.null(exportedName(code[[3]])) && !isCallTo(code[[3]], "(")) code[[3]] else as.call(list(code[[3]]))
+  hasDot <- isCallTo(step, "{") || any(vapply(as.list(step)[-1], identical, NA, quote(.)))
+  if (!hasDot) step <- as.call(append(as.list(step), quote(.), 1))
+  call("{", callTo(checkPipe), rewrite(callTo(call("function", as.pairlist(alist(. = )), step), code[[2]]))) # nolint.
+}
+
+checkPipe <- function() {
+  if (environmentName(environment(get0("%>%", parent.frame(), "function"))) != "magrittr") refuse("it redefines `%>%`")
+}
+
+# The code runs when the function ends, and so belongs to no branch.
+rewriteOnExit <- function(code, place) call("{", callTo(checkUndoable, quote(.admitrDepth)), rewriteParts(code, "value"))
 
 rewriteJump <- function(code, place) {
   depth <- if (identical(code[[1]], quote(return))) quote(.admitrDepth) else c(rewriter$loopDepth, 0)[[1]]
@@ -82,19 +105,19 @@ rewriteJump <- function(code, place) {
 # R's own indexing, once the object and the indices are known to be plain.
 rewriteIndexing <- function(code, place) {
   name <- as.character(code[[1]])
-  object <- rewrite(code[[2]], usedIn(place))
+  object <- rewrite(code[[2]])
   if (name == "$") {
     return(call("$", callTo(indexable, object, name), code[[3]]))
   }
   if ("..." %in% all.names(code)) {
     return(as.call(c(callTo(resolveName, name), rewriteEach(as.list(code)[-1], "argument"))))
   }
-  indices <- rewriteEach(as.list(code)[-(1:2)], usedIn(place))
+  indices <- rewriteEach(as.list(code)[-(1:2)])
   given <- which(nzchar(indices))
   if (all(name == "[", length(indices) == 1, length(given) == 1)) {
     return(callTo(subsetByOne, object, indices[[1]]))
   }
-  for (i in given) if (is.language(indices[[i]])) indices[[i]] <- callTo(pinIndex, indices[[i]])
+  for (i in given) if (is.language(indices[[i]])) indices[[i]] <- callTo(arrayIndex, indices[[i]])
   as.call(c(code[[1]], callTo(indexable, object, name), indices))
 }
 
@@ -139,7 +162,7 @@ rewriteAssignment <- function(code, place) {
   target <- code[[2]]
   name <- targetOf(target)
   if (!is.null(syntaxRules[[name]]) && "function" %in% all.names(code[[3]])) refuse("it redefines `", name, "`")
-  value <- rewrite(code[[3]], usedIn(place))
+  value <- rewrite(code[[3]])
   if (identical(code[[1]], quote(`<<-`))) {
     stored <- as.name(paste0(".admitr", rewriteCounter()))
     whole <- rewriteStore(target, stored, call("[[", as.name(".admitrHome"), name))
@@ -148,19 +171,18 @@ rewriteAssignment <- function(code, place) {
       call("<<-", as.name(name), whole), stored
     ))
   }
-  assignment <- if (is.call(target)) rewriteSubassignment(target, value) else call("<-", target, value)
-  if (place == "argument") call("{", callTo(checkUndoable), assignment) else assignment
+  if (is.call(target)) rewriteSubassignment(target, value) else call("<-", target, value)
 }
 
 rewriteParts <- function(code, place) as.call(c(code[[1]], rewriteEach(as.list(code)[-1], place)))
 
 rewriteSwitch <- function(code, place) {
-  code <- rewriteParts(code, usedIn(place))
+  code <- rewriteParts(code, "value")
   `[[<-`(code, 2, callTo(pinIndex, code[[2]]))
 }
 
 rewriteShortCircuit <- function(code, place) {
-  callTo(shortCircuit, rewrite(code[[2]], usedIn(place)), rewrite(code[[3]], "argument"), code[[1]] == "&&")
+  callTo(shortCircuit, rewrite(code[[2]]), rewrite(code[[3]], "argument"), code[[1]] == "&&")
 }
 
 # R's syntax, and the functions that read their caller's code or frame. A nested function is rewritten
@@ -170,10 +192,11 @@ syntaxRules <- list2env(parent = emptyenv(), c(
     "{" = rewriteBlock, "(" = rewriteParts, "return" = rewriteJump, "break" = rewriteJump, "next" = rewriteJump,
     "if" = rewriteIf, "for" = rewriteLoop, "while" = rewriteLoop, "repeat" = rewriteLoop, "switch" = rewriteSwitch,
     "&&" = rewriteShortCircuit, "||" = rewriteShortCircuit, "[" = rewriteIndexing, "[[" = rewriteIndexing,
-    "$" = rewriteIndexing, "<-" = rewriteAssignment, "=" = rewriteAssignment, "<<-" = rewriteAssignment
+    "$" = rewriteIndexing, "<-" = rewriteAssignment, "=" = rewriteAssignment, "<<-" = rewriteAssignment,
+    "on.exit" = rewriteOnExit, "@" = function(code, place) callTo(slotOf, rewrite(code[[2]]), as.character(code[[3]]))
   ),
   sapply(
-    c("function", "quote", "substitute", "missing", "nargs", "...length", "::", ":::"),
+    c("function", "~", "quote", "expression", "substitute", "missing", "nargs", "...length", "::", ":::"),
     function(name) function(code, place) code
   )
 ))

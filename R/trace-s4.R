@@ -15,6 +15,9 @@ dispatchingS4 <- function(f) {
   methodOf <- methodFinder(f)
   standIn <- function(...) {
     arguments <- list(...)
+    if (any(vapply(arguments, isMatrixObject, NA))) {
+      return(onMatrixObjects(name)(...))
+    }
     places <- unlist(matchedPlaces(f, arguments)[f@signature])
     values <- lapply(places, function(place) dispatchedValue(arguments[[place]], name))
     # A traced double may be an integer in R, where that could choose another method.

@@ -12,10 +12,22 @@ elementwise <- function(compute) {
       for (x in arguments) if (is.object(x)) return(onObjects(standIn, original, name, arguments, parent.frame()))
       if (any(lengths(arguments) > traceLimits$length) && isTraced(arguments)) refuseSize()
       shape <- original(...)
-      countSteps(length(shape) / traceLimits$elementsPerStep)
-      if (anyNA(shape) && tracedCounts(arguments)[1] > 0) filled(shape, compute(...)) else shape
+      if (!anyNA(shape) || !hasKind(arguments, "traced")) {
+        countElements(length(shape))
+        return(shape)
+      }
+      values <- filled(shape, compute(...))
+      if (tracing$current$catchesWarnings && tracing$current$muffled == 0) demandNumbers(values)
+      values
     }
   }
+}
+
+# Leaves to R the points at which a traced number is NaN.
+demandNumbers <- function(x) {
+  missing <- missingPlaces(x)
+  if (length(missing)) x <- x[-missing]
+  if (length(x)) demand(operate("==", x, x))
 }
 
 filled <- function(shape, values) {
@@ -58,7 +70,7 @@ byFormula <- function(formula) {
     arguments[isShort] <- lapply(arguments[isShort], rep_len, max(sizes))
     values <- muffled(do.call(enter(formula), arguments))
     # A plain NaN would pass for missing data, where the formula only means that it is unsure.
-    hasPlainNa <- function(x) sum(is.na(x)) > tracedCounts(x)[1]
+    hasPlainNa <- function(x) length(missingPlaces(x)) > 0
     if (hasPlainNa(values) && !any(vapply(arguments, hasPlainNa, NA))) refuse("a density has extreme constants")
     values
   })

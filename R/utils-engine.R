@@ -4,6 +4,8 @@ machineFacts <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
   list2env(unwrap(machine_facts()), machineFacts)
+  # A copy that has been saved and read is another environment.
+  machineFacts$session <- new.env(parent = emptyenv())
 }
 
 threadCount <- function() {

@@ -9,7 +9,8 @@ case "$1" in
   test | bench | valgrind)
     packages="$packages r-recommended r-cran-testthat r-cran-withr r-cran-lintr r-cran-roxygen2 r-cran-knitr
       r-cran-rmarkdown r-cran-mvtnorm r-cran-fgarch r-cran-loo r-cran-mclust r-cran-posterior r-cran-coda
-      r-cran-tibble r-cran-future r-cran-rjags r-cran-remotes r-cran-bit64 pandoc qpdf tidy git devscripts"
+      r-cran-tibble r-cran-future r-cran-rjags r-cran-remotes r-cran-bit64 r-cran-desolve r-cran-expm
+      r-cran-matrixstats r-cran-purrr pandoc qpdf tidy git devscripts"
     ;;
   *) echo "usage: $0 run|test|bench|valgrind|arm" >&2; exit 2 ;;
 esac

@@ -53,3 +53,15 @@ unexplained <- function(f, points, found) {
 }
 
 functionOf <- function(code) `body<-`(function(p) NULL, globalenv(), value = code)
+
+# Runs code with tables and rolled loops from a few elements and turns on.
+withShortTables <- function(code, elements = 3, turns = 4, unrolls = FALSE) {
+  sizes <- admitr:::longSizes
+  before <- as.list(sizes)
+  on.exit(list2env(before, sizes))
+  list2env(list(elements = elements, turns = turns, unrolls = unrolls), sizes)
+  code
+}
+
+# The kinds of routine that a program calls: 0 is an ODE, 1 an integral, 2 a sum and 3 a recursion.
+routinesOf <- function(programs) vapply(programs[[1]]$routines, `[[`, 0, "kind")

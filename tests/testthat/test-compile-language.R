@@ -139,8 +139,112 @@ test_that("Matrix's S4 generics compile on plain values", {
   mean.line <- function(x, ...) 7 # nolint: object_name_linter.
   expectCompiled(function(p) p * mean(structure(1:2, class = "line")), 1)
   expect_equal(compileKernel(asKernel(function(p) mean(t(p))), c(1, 2))(c(3, 5)), 4)
-  sparse <- Matrix::Diagonal(3)
-  expect_error(programOf(function(p) sum(p * diag(sparse)), 1:3), "S4 object")
+})
+
+test_that("a sparse data matrix meets the parameters", {
+  skip_if_not_installed("Matrix")
+  set.seed(1)
+  Z <- Matrix::sparseMatrix(c(1, 2, 2, 4), c(1, 1, 3, 2), x = c(2, -1, 3, 0.5))
+  ring <- Matrix::forceSymmetric(Matrix::bandSparse(3, k = 0:1, diagonals = list(rep(2, 3), c(-1, -1))))
+  groups <- Matrix::sparseMatrix(1:4, c(1, 1, 2, 3))
+  uses <- alist(
+    as.vector(Z %*% p), (groups %*% p)@x, as.numeric(t(p) %*% ring %*% p), Matrix::crossprod(Z, c(p, 1))[, 1],
+    as.matrix(Matrix::tcrossprod(rbind(p, p^2), Z)), p * Matrix::diag(ring), as.vector(Z[2:3, ] %*% p + 1),
+    Matrix::determinant(exp(p[1]) * ring + Matrix::Diagonal(3))$modulus, as.vector(Matrix::t(Z) %*% Z %*% p) / nrow(Z)
+  )
+  for (use in uses) expectCompiled(eval(bquote(function(p) sum(sin(.(use))))), c(0.3, -1, 2), label = deparse1(use))
+})
+
+test_that("environments, handlers, options and pipes are followed", {
+  for (package in c("purrr", "magrittr")) skip_if_not_installed(package)
+  set.seed(1)
+  `%>%` <- magrittr::`%>%`
+  collect <- function(a, b) as.list(environment())
+  formula <- expression(a * exp(b))
+  uses <- alist(
+    with(collect(p[1], p[2]), a^2 * b), get("p", environment())[1] * mget("p")$p[2], eval(formula, list(a = p[1], b = p[2])),
+    (function() {
+      e <- new.env()
+      for (k in 1:2) assign(paste0("b", k), p[k]^k, envir = e)
+      e$total <- e$b1 * get("b2", envir = e)
+      e[["total"]]
+    })(),
+    (function(l) {
+      list2env(l, environment())
+      u * v
+    })(list(u = p[1], v = p[2])),
+    (function() {
+      old <- options(warn = -1)
+      on.exit(options(old))
+      sum(p^3)
+    })(),
+    withCallingHandlers(sum(exp(p)), warning = function(w) invokeRestart("muffleWarning")),
+    tryCatch(sum(p^2), warning = function(w) -1, error = function(e) -2, finally = p <- 0),
+    sum(purrr::map_dbl(p, ~ .x^2), unlist(purrr::map2(p, 1:2, `^`)), purrr::imap_dbl(p, function(x, i, by) x * i * by, by = 3)),
+    sum(purrr::pmap_dbl(list(b = p, a = 2:3), function(a, b) a^b), purrr::accumulate(p, `*`, .init = 2)),
+    p %>% exp() %>% c(., sum(.)) %>% prod, sum(Vectorize(function(x, k) if (x > 0) x^k else k)(p, 2:3)),
+    sum(kronecker(diag(2), p %o% p) %*% 1:4), sum(sort(c(a = p[[2]], b = p[[1]])) * 1:2), sum(ifelse(c(1, 0), p, p^2)),
+    sum(replace(plogis(p)^c(NA, 2), 1, 0)), dbinom(2, floor(5 + p[1]), plogis(p[2]))
+  )
+  for (use in uses) expectCompiled(eval(bquote(function(p) .(use))), c(0.5, 1.5), label = deparse1(use))
+})
+
+test_that("a handler of warnings sees one that the result does not show", {
+  f <- function(p) tryCatch(ifelse(p > 0, log(p), 1)[1], warning = function(w) -5)
+  points <- rbind(c(1, 2), c(1, -1))
+  expect_identical(answersOf(programOf(f, c(1, 1)), points), c(0, NA))
+})
+
+test_that("an option or an environment that outlives the call sends it to R unchanged", {
+  outside <- new.env()
+  for (use in alist(options(admitr.test = 1), assign("x", 1, outside), list2env(list(x = 1), outside), on.exit(outside$x <- 1))) {
+    expect_error(programOf(eval(bquote(function(p) {
+      .(use)
+      p
+    })), 1), "not compiled")
+    expect_null(c(getOption("admitr.test"), outside$x))
+  }
+})
+
+test_that("clipping through which() takes one path", {
+  f <- function(p) {
+    eta <- p * 1:6
+    eta[which(eta > 2)] <- 2
+    low <- which(eta < -1)
+    if (length(low) > 0) eta[low] <- eta[low] / 2
+    sum(eta^2) + sum(p[which(p > 0)])
+  }
+  set.seed(1)
+  expectCompiled(f, c(0.1, -0.2), spread = 2, share = 1)
+  expectCompiled(function(p) p[which(p > 0)[1]] + if (p[1] > 0.5) 1 else p[2], c(1, 1))
+})
+
+test_that("random draws compile as long as the result does not use them", {
+  model <- function(p) list(value = -sum(p^2), replicate = rnorm(3, p[1]) + sample(p, 1) * rpois(1, exp(p[2])))
+  set.seed(1)
+  before <- .Random.seed
+  K <- compileKernel(asKernel(function(p) model(p)$value), c(0, 1))
+  expect_identical(K(c(1, 2)), -5)
+  uses <- alist(model(p)$replicate[1], if (runif(1) > 2) 0 else p[1], p[sample(2, 1)], sum(p[rbinom(2, 1, 1) > 0]))
+  for (use in uses) expect_error(programOf(eval(bquote(function(p) .(use))), c(0, 1)), "uses the random numbers of")
+  expect_identical(.Random.seed, before)
+})
+
+test_that("work on data alone runs once in R, whatever it calls", {
+  set.seed(1)
+  days <- c("2020-01-01", "2020-03-05")
+  group <- "not the column"
+  uses <- alist(
+    model.matrix(~tension, warpbreaks)[, 2], subset(sleep, group == "1")$extra, as.numeric(diff(as.Date(days))),
+    coef(lm(dist ~ speed, cars)), splines::bs(1:9, df = 4), aggregate(extra ~ group, sleep, mean)$extra,
+    transform(cars, z = speed / 2)$z, poly(1:5, 2), merge(sleep[1:3, ], sleep[2:4, ], by = "ID")$extra.y,
+    optimize(function(x) (x - 1)^2, c(0, 3))$minimum, head(cars, length(p) + 1)$dist
+  )
+  for (use in uses) {
+    f <- eval(bquote(function(p) sum(sin(p * .(use)))))
+    expect_null(programOf(f, 0.01)[[1]]$foreign)
+    expectCompiled(f, 0.01, spread = 0.01, label = deparse1(use))
+  }
 })
 
 test_that("an S4 generic takes the method that R would, also where that depends on a traced type", {
@@ -173,16 +277,25 @@ test_that("a kernel's kept rewrite holds neither its data nor its callees", {
   expect_error(compileKernel(asKernel(f), 0), "redefines", class = "admitr_not_compiled")
 })
 
-test_that("a traced number that is misused is refused", {
+test_that("a traced number that leaves arithmetic is refused, or has R's value", {
   misuses <- alist(
     nchar(p[1]), as.numeric(paste(p[1])), as.numeric(c(p[1], "a")[1]), identical(p[1], 1) + 0, Re(p[1] * 1i),
-    match(p[1], 1:3), length(unique(p)), qgamma(p[1] / 2, 2), dpois(p[1], 2), dt(1, 3, ncp = p[1]), order(p)[1],
-    integrate(function(x) dnorm(x, p[1]), 0, 1)$value, eval(quote(p[1])), as.numeric(factor(p))[1], besselI(p[1], 1)
+    match(p[1], 1:3, 0), length(unique(p)), dpois(p[1], 2), order(p)[1], as.numeric(factor(p))[1],
+    coef(lm(p ~ 1)), nrow(subset(cars, speed > 10 * p[1])), sum(names(sort(c(a = p[[1]], b = p[[2]]))) == c("a", "c"))
   )
+  points <- rbind(c(1, 2), c(2, 2), c(2.5, 0.25), c(3, 1))
   for (misuse in misuses) {
     f <- functionOf(misuse)
-    expect_error(compileKernel(asKernel(f), c(1, 2)), class = "admitr_not_compiled", label = deparse1(misuse))
+    K <- tryCatch(compileKernel(asKernel(f), c(1, 2)), admitr_not_compiled = function(e) asKernel(f))
+    expect_equal(suppressWarnings(K(points)), valuesInR(f, points), label = deparse1(misuse))
   }
+})
+
+test_that("a refusal names the call, its function and a remedy", {
+  report <- function(x) print(x)
+  stamp <- function() Sys.time()
+  expect_error(compileKernel(asKernel(function(p) report(1) + p), 0), "`print\\(\\)` cannot be compiled, in `report\\(\\)`. Remove it")
+  expect_error(compileKernel(asKernel(function(p) 0 * unclass(stamp()) + p), 0), "`Sys.time\\(\\)` .* in `stamp\\(\\)`. Take the time")
 })
 
 test_that("laziness, names, types and missing data keep their meaning where no check looks", {

@@ -21,8 +21,39 @@ randomNumber <- function(depth) {
     bquote(if (.(randomTest(depth - 1))) .(number()) else .(number())), bquote(y[1 + (.(randomTest(depth - 1)))]),
     bquote(length(which(.(vector()) < 0))), bquote(drop(.(vector()) %*% .(vector()))),
     bquote((function(a, b = a^2) if (a > b) a else b * s)(.(number()))), bquote(sum(is.finite(.(vector())))),
-    randomInspection(depth - 1), randomSmoothKink(number()), randomOutsideRead()
+    randomInspection(depth - 1), randomSmoothKink(number()), randomOutsideRead(), randomCall(number(), vector())
   )
+}
+
+# Foreign calls, solvers, special functions and the ways around plain evaluation.
+randomCall <- function(x, v) {
+  oneOf(
+    bquote(atan2(.(x), 2)), bquote(median(.(v) + 0)), bquote(sum(atan2(.(v), y))), bquote(besselK(1 + .(x)^2, plogis(s))),
+    bquote(pbeta(plogis(.(x) / 9), 2, 1 + s^2)), bquote(qt(0.8, 1 + .(x)^2)), bquote(approx(y, .(v) + 0, 0.2)$y),
+    bquote(eigen(diag(3) + tcrossprod(.(v) / 9), TRUE)$values[1]), bquote(list(.(x), rnorm(2, s))[[1]]),
+    bquote((function(k) integrate(function(u) cos(k * u), 0, 1, rel.tol = 1e-12)$value)(tanh(.(x)))),
+    bquote(tryCatch(.(x), warning = function(w) 7)), bquote(with(list(u = .(v)), sum(u[which(u > s)]))),
+    bquote((function(a) as.list(environment()))(.(x))$a), bquote(.(x) * coef(lm.fit(cbind(y), dose))[[1]])
+  )
+}
+
+# A loop that may be traced once: with states, lags and branches on its data.
+randomLoop <- function(statement) {
+  step <- oneOf(
+    quote(h[t] <- tanh(h[t - 1]) * p[2] + z[t]), quote(if (z[t - 1] > 0) h[t] <- s else h[t] <- h[t - 2] / 2),
+    quote(if (!is.na(gaps[t])) s <- s / 2 + gaps[t]), quote(h[t] <- h[t] + sum(z[(t - 1):(t - 2)] * p[1:2])),
+    quote(v <- v / 2 + z[t]), quote(if (h[t - 1] > 50) return(-1))
+  )
+  bquote({
+    z <- sin(1:8)
+    gaps <- c(1, 2, 3, 4, NA, 1, NA, 2)
+    h <- p[1] * z
+    for (t in 3:8) {
+      .(step)
+      .(statement)
+    }
+    s <- s + .(oneOf(quote(sum(h * z)), quote(h[8]), quote(sum(h[-1] * h[-8])), quote(max(h)), quote(sum(h[z > 0]))))
+  })
 }
 
 # The type or an attribute of arms that differ in it.
@@ -97,7 +128,8 @@ randomStatement <- function(depth) { # nolint: cyclocomp_linter.
     bquote(if (.(randomTest(1))) .(statement()) else .(statement())), bquote(if (.(randomTest(1))) .(statement())),
     bquote(if (.(randomTest(1))) return(.(randomNumber(1)))), bquote(for (k in y) s <- s + k * .(randomNumber(1))),
     bquote(for (k in 1:3) if (.(randomTest(0))) break else .(statement())),
-    bquote(while (abs(s) > 2 && abs(s) < 1e3) s <- s / 3), randomJump(statement()), randomJump(statement())
+    bquote(while (abs(s) > 2 && abs(s) < 1e3) s <- s / 3), randomJump(statement()), randomJump(statement()),
+    randomLoop(statement()), bquote(v[which(v > .(randomNumber(1)))] <- .(randomNumber(1)))
   )
 }
 
@@ -174,7 +206,8 @@ test_that("random functions are refused or agree with R", {
     f <- randomFunction()
     round <- rbind(matrix(sample(-1:2, 9, TRUE), 3), c(-0.5, 1e-12, 1))
     points <- rbind(matrix(rnorm(120) * c(1, 1, 5, 100), ncol = 3), round)
-    found <- examine(f, points)
+    # Every other function has its vectors as tables and its loops rolled.
+    found <- if (seed %% 2 == 0) withShortTables(examine(f, points), unrolls = seed %% 4 == 0) else examine(f, points)
     counts <- counts + found$counts
     for (kind in names(Filter(length, found$faults))) {
       point <- points[found$faults[[kind]][1], ]

@@ -2,7 +2,7 @@
 
 rules <- compilerRules()
 topics <- vapply(rules, function(rule) as.character(rule$topic), "")
-ruleFunction <- function(name) getExportedValue(rules[[name]]$package, name)
+ruleFunction <- function(name) asNamespace(rules[[name]]$package)[[name]]
 
 ordinary <- function(n) runif(n, 0.05, 0.95) * sample(c(1, 1, 8), n, replace = TRUE)
 edges <- c(
@@ -20,15 +20,16 @@ callsOf <- function(name) {
     dbinom = list(list(x = 0, size = 1), list(x = 3, size = 7), list(x = 4000, size = 9000), list(x = 8, size = 7)),
     dpois = list(list(x = 0), list(x = 5), list(x = 1e5), list(x = -1)), dgeom = list(list(x = 0), list(x = 6)),
     dnbinom = lapply(c(0, 6, 50, 51, 1e4, 1e5), function(x) list(x = x)), choose = list(list(k = 1)),
+    pbinom = list(list(q = 0, size = 1), list(q = 3, size = 7), list(q = 400, size = 900), list(q = 7, size = 7)),
     ppois = list(list(q = 0), list(q = 4)), lchoose = list(list(k = 0), list(k = 1), list(k = 5))
   )[[name]]
-  numbers <- setdiff(formals, c("log", "log.p", "lower.tail", "ncp", "digits", "...", "na.rm", names(counts[[1]])))
+  numbers <- setdiff(formals, c("log", "log.p", "lower.tail", "ncp", "digits", "...", "na.rm", "expon.scaled", names(counts[[1]])))
   choices <- switch(name,
     dgamma = , pgamma = list(setdiff(numbers, "rate"), setdiff(numbers, "scale")), log = list("x", numbers),
     dnbinom = list(c("size", "prob"), c("size", "mu")), pmin = , pmax = list(c("a", "b")), list(numbers)
   )
-  flags <- expand.grid(sapply(intersect(formals, c("log", "log.p", "lower.tail")), function(x) 0:1, simplify = FALSE))
-  if (name %in% c("qlogis", "qnorm")) flags$log.p <- 0
+  flags <- expand.grid(sapply(intersect(formals, c("log", "log.p", "lower.tail", "expon.scaled")), function(x) 0:1, simplify = FALSE))
+  if (name %in% c("qlogis", "qnorm", "qt")) flags$log.p <- 0
   calls <- list()
   for (choice in choices) {
     for (fixed in if (is.null(counts)) list(list()) else counts) {
@@ -48,8 +49,10 @@ expectAgreement <- function(name, call, points, isOrdinary) {
   arguments <- c(stats::setNames(lapply(seq_along(call$free), function(j) bquote(p[.(j)])), call$free), call$fixed)
   traced <- functionOf(bquote(1 * .(as.call(c(f, arguments)))))
   programs <- programOf(traced, rep(0.6, ncol(points)), withGradient = TRUE)
+  # R allocates a number for each order up to that of a Bessel function, and crashes on a huge one.
+  if (startsWith(name, "bessel")) points[, 2] <- pmax(pmin(points[, 2], 1e3), -1e3)
   expected <- suppressWarnings(as.double(apply(asplit(points, 2))))
-  isLog <- isTRUE(call$fixed[["log"]]) || grepl("^l[bcfg]|gamma$|%|qlogis|qnorm", name)
+  isLog <- isTRUE(call$fixed[["log"]]) || grepl("^l[bcfg]|gamma$|%|qlogis|qnorm|qt", name)
   label <- paste(name, deparse1(call))
   for (simd in machineFacts$simd) {
     found <- withr::with_options(list(admitr.simd = simd), answersOf(programs, points))
@@ -123,6 +126,13 @@ examples <- list(
   qr = quote(c(qr(rbind(A, 1:2))$qr, qr(A)$qraux)), diag = quote(c(diag(p), diag(B), diag(p[1], 2))),
   dmvnorm = quote(c(mvtnorm::dmvnorm(B, p[1:2], A, log = TRUE), mvtnorm::dmvnorm(p))),
   dmvt = quote(c(mvtnorm::dmvt(B, p[1:2], A, df = 5 + p[1]), mvtnorm::dmvt(1:2, sigma = A, df = 0, log = FALSE))),
+  is.unsorted = quote(p + is.unsorted(p) + 2 * is.unsorted(c(p[1], 5, 5)) + 4 * is.unsorted(c(p[1], 5, 5), strictly = TRUE)),
+  logSumExp = quote(matrixStats::logSumExp(c(700 * p, -Inf))), colLogSumExps = quote(matrixStats::colLogSumExps(B)),
+  rowLogSumExps = quote(matrixStats::rowLogSumExps(cbind(p, 1:4, -900 * p^2))),
+  approx = quote(c(approx(c(3, 1, 2, 7), p, c(0, 1, 1.5, 7), rule = 2)$y, approx(-2:1 * 2, p, p, "constant", f = 0.3)$y)),
+  approxfun = quote(approxfun(c(-3, 0, 1), p[1:3], yright = 2)(c(p, 5))), .approxfun = quote(curve(p)),
+  eigen = quote(with(eigen(diag(4) + p %o% p + diag(p)), c(values, vectors %*% (sqrt(abs(values)) * t(vectors))))),
+  expm = quote(c(expm::expm(B), expm::expm(20 * (B - 2 * diag(2))))),
   ifelse = quote(c(ifelse(B > 0.1, sqrt(B), -1), ifelse(c(TRUE, FALSE), p, 2))), is.na = quote(p * is.na(c(p[-1], NA))),
   is.nan = quote(p[!is.nan(p)]), anyNA = quote(p + anyNA(p)), is.finite = quote(p * is.finite(c(p[1:2] / 0:1, NA, 1))),
   is.infinite = quote(p + is.infinite(p / 0:1)), is.logical = quote(p + is.logical(p > 0) + 2 * is.logical(p)),
@@ -131,7 +141,8 @@ examples <- list(
 )
 
 test_that("every summary, matrix function and test equals R, with its gradient", {
-  skip_if_not_installed("mvtnorm")
+  for (package in c("mvtnorm", "expm", "matrixStats")) skip_if_not_installed(package)
+  curve <- approxfun(c(-5, 0, 0.3, 4), c(1, 2, -1, 0))
   expect_setequal(names(examples), names(rules)[topics %in% c("Summaries", "Linear algebra", "Tests and conversions")])
   set.seed(1)
   for (name in names(examples)) {
@@ -150,7 +161,7 @@ test_that("every summary, matrix function and test equals R, with its gradient",
 test_that("matrix functions leave to R the points at which it fails", {
   set.seed(1)
   points <- rbind(matrix(extreme(3000), ncol = 3), c(1, 1, 1), c(1, 2, 4), c(0, 0, 0))
-  for (use in alist(chol(A)[1], solve(A)[1], backsolve(A, 1:2)[2], determinant(A)$modulus)) {
+  for (use in alist(chol(A)[1], solve(A)[1], backsolve(A, 1:2)[2], determinant(A)$modulus, eigen(A)$values[2])) {
     f <- eval(bquote(function(p) {
       A <- matrix(p[c(1, 2, 2, 3)], 2)
       .(use)
@@ -158,6 +169,27 @@ test_that("matrix functions leave to R the points at which it fails", {
     found <- answersOf(programOf(f, c(2, 1, 2)), points)
     expect_identical(mismatches(found, valuesInR(f, points), 1e-5), integer(), label = deparse1(use))
   }
+})
+
+test_that("the exponential and log-sum-exp equal R on extreme arguments, or leave them to R", {
+  for (package in c("expm", "matrixStats")) skip_if_not_installed(package)
+  set.seed(1)
+  points <- matrix(extreme(1500), ncol = 3)
+  sums <- function(p) matrixStats::logSumExp(p)
+  expect_identical(mismatches(answersOf(programOf(sums, 1:3), points), valuesInR(sums, points)), integer())
+  # A chain of three states, whose chance of two moves has a closed form.
+  moves <- function(p) expm::expm(rbind(c(-p[1], p[1], 0), c(0, -p[2], p[2]), 0))[1, 2]
+  rates <- matrix(10^runif(400, -8, 5), ncol = 2)
+  exact <- rates[, 1] * exp(-pmin(rates[, 1], rates[, 2])) * -expm1(-abs(rates[, 2] - rates[, 1])) / abs(rates[, 2] - rates[, 1])
+  found <- answersOf(programOf(moves, 1:2), rates)
+  expect_identical(mismatches(found, exact, 1e-9, 1e-300), integer())
+  expect_gt(mean(!is.na(found)), 0.8)
+})
+
+test_that("a result that depends on the sign of an eigenvector gets R's", {
+  f <- function(p) eigen(matrix(p[c(1, 2, 2, 3)], 2), symmetric = TRUE)$vectors[1, 1]
+  points <- matrix(seeded(1, rnorm(150)), ncol = 3)
+  expect_equal(compileKernel(asKernel(f), c(2, 1, 3))(points), valuesInR(f, points))
 })
 
 test_that("each name in the table is a function of its package, and the help lists it", {

@@ -79,7 +79,7 @@ test_that("side effects happen exactly as without the compiler", {
   cache <- new.env()
   count <- 0
   effects <- alist(
-    "count <<-" = count <<- count + 1, "`cat()`" = cat(nrow(x), ""), "`runif()`" = runif(1),
+    "count <<-" = count <<- count + 1, "`cat()`" = cat(nrow(x), ""), "`runif()`" = x <- x + runif(1),
     "environment" = cache$last <- x[1], "`assign()`" = assign("last", x[1], cache), "`message()`" = message("at"),
     "`Sys.time()`" = Sys.time(), "count <<-" = sapply(1, function(i) count <<- count + 1),
     "count <<-" = if (x[1] > -Inf) count <<- count + 1, "`print()`" = print(1), "`warning()`" = warning("odd")
@@ -127,7 +127,8 @@ test_that("past its limits a trace gives up quickly, under a 2 GB cap", {
     "repeat p <- p + 1", "while (TRUE) NULL", "(function(n) if (n > 0) 1 + Recall(n - 1) else p)(1e6)",
     "{f <- function(n) if (n > 0) f(n - 1) + 1 else p; f(1e6)}",
     "{f <- function(x) if (x > 0) f(x) + f(x) else x; f(p)}",
-    "sum(exp(p * seq_len(2e7)))", "{x <- p * seq_len(1e5); for (i in 1:1e4) x <- sin(x); sum(x)}",
+    "sum(exp(p * seq_len(2e8)))", "{x <- p * seq_len(1e5); for (i in 1:1e4) x <- sin(x); sum(x)}",
+    "{x <- p * seq_len(1e6); prod(x)}", "{for (i in 1:1e6) p <- p + nchar(i); p}", "{for (i in 1:99) p <- besselJ(p, 0); p}",
     "sum(chol(diag(1000) + exp(-p * outer(1:1000, 1:1000))))", "{x <- seq_len(1e6) + p; repeat y <- x * 2}"
   )
   script <- sprintf(

@@ -50,6 +50,7 @@ fn describe(error: Error) -> Result<Robj> {
         Error::SingularScale { component } => record!(kind = "singular", component = component + 1),
         Error::DependentColumn { column } => record!(kind = "dependent", column = column + 1),
         Error::BudgetExhausted => record!(kind = "budget"),
+        Error::Untraceable { unknown } => record!(kind = "untraceable", unknown = unknown.unwrap_or(0)),
         Error::Pole => internal("a pole outside a climb"),
         Error::MissingGradient => internal("a missing gradient outside annealing"),
         Error::Stopped => internal("stopped without a cause"),

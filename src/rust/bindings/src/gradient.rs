@@ -16,6 +16,8 @@ records! {
         regression: Nullable<Design<'a>>,
         /// Empty unless the caller has the parameters in another order.
         places: Ints<'a>,
+        /// Whether R has programs with foreign calls, which only it can run.
+        is_in_r: bool = "isInR",
     }
 }
 
@@ -53,7 +55,9 @@ impl FoundGradient<'_> {
         let native: Arc<dyn NativeGradient> = match &self.regression {
             NotNull(design) => Arc::new(Regression::new(&design.to_model())),
             Null if !programs.is_empty() => Arc::new(programs),
-            Null => return if has_own { GradientSource::Host } else { GradientSource::Absent },
+            Null => {
+                return if has_own || self.is_in_r { GradientSource::Host } else { GradientSource::Absent };
+            }
         };
         let places = self.places.to_positions();
         GradientSource::Native(if places.is_empty() {

@@ -13,9 +13,11 @@ use admitr_engine::error::{Error, Result};
 use admitr_engine::glm::Model;
 use admitr_engine::importance::Sample;
 use admitr_engine::points::Points;
-use admitr_engine::program::{Program, run_paths};
+use admitr_engine::program::{Program, Unanswered, run_paths};
 use admitr_engine::target::checks::{AuditReport, audit};
-use admitr_engine::target::{Budget, CallStatus, GradientSource, Guarantees, Kernel, Purpose, Target};
+use admitr_engine::target::{
+    Budget, CallStatus, GradientSource, Guarantees, Kernel, Purpose, SpotChecks, Target,
+};
 use admitr_engine::threads::Runtime;
 use admitr_engine::transform::Transform;
 use extendr_api::prelude::*;
@@ -26,8 +28,11 @@ records! {
         evaluate: &'a Robj,
         probe: &'a Robj,
         find_gradient: &'a Robj = "findGradient",
-        /// The user's own, or `NULL`.
+        /// Gives the gradient where the engine cannot.
         gradient: &'a Robj,
+        /// Whether the user has written one.
+        has_gradient: bool = "hasGradient",
+        may_skip_rows: bool = "maySkipRows",
         on_findings: &'a Robj = "onFindings",
         programs: ListOf<ProgramList<'a>>,
         /// The kernel itself, if it is a regression with its parameters in their own order.
@@ -41,6 +46,7 @@ records! {
 
     /// From `answerEngine()`.
     struct Answer<'a> {
+        /// None if the new programs are to answer first.
         values: Reals<'a>,
         failed: Ints<'a>,
         has_warned: bool = "hasWarned",
@@ -57,6 +63,7 @@ struct RTarget<'a> {
     runtime: &'a Runtime<'a>,
     /// With the number of programs that there were when R gave it.
     gradient: Option<(usize, GradientSource)>,
+    spot_checks: SpotChecks,
 }
 
 impl RTarget<'_> {
@@ -66,9 +73,32 @@ impl RTarget<'_> {
         let function = if purpose == Purpose::Probe { self.spec.probe } else { self.spec.evaluate };
         let result = shim::call(function, &theta.into())?;
         let Answer { values, failed, has_warned, has_drawn, programs } = read_result(&result)?;
-        out.copy_from_slice(values.values);
         self.programs.extend(copy_programs(&programs));
+        if values.values.len() < out.len() {
+            return self.log_kernel(points, out, purpose);
+        }
+        out.copy_from_slice(values.values);
         Ok(CallStatus { failed: failed.to_positions(), has_warned, has_drawn })
+    }
+
+    /// The same for some rows, whose remarks are added to `status`.
+    fn ask_r_for(
+        &mut self,
+        rows: &[usize],
+        points: Points,
+        out: &mut [f64],
+        purpose: Purpose,
+        status: &mut CallStatus,
+    ) -> Result<()> {
+        if !rows.is_empty() {
+            let mut values = vec![0.0; rows.len()];
+            let own = self.ask_r((&points.select(rows)?).into(), &mut values, purpose)?;
+            rows.iter().zip(values).for_each(|(&row, value)| out[row] = value);
+            status.failed.extend(own.failed.iter().map(|&k| rows[k]));
+            status.has_warned |= own.has_warned;
+            status.has_drawn |= own.has_drawn;
+        }
+        Ok(())
     }
 }
 
@@ -80,21 +110,33 @@ impl Target for RTarget<'_> {
         if self.programs.is_empty() {
             return self.ask_r(points, out, purpose);
         }
-        let left = run_paths(self.runtime, &self.programs, points, out, &mut [])?;
-        let rows = [left.off_path, left.unsure].concat();
-        if rows.is_empty() {
-            return Ok(CallStatus::default());
+        let Unanswered { mut off_path, mut unsure, .. } =
+            run_paths(self.runtime, &self.programs, points, out, &mut [])?;
+        let mut status = CallStatus::default();
+        if purpose == Purpose::Probe {
+            off_path.append(&mut unsure);
         }
-        let mut values = vec![0.0; rows.len()];
-        let mut status = self.ask_r((&points.select(&rows)?).into(), &mut values, purpose)?;
-        rows.iter().zip(values).for_each(|(&row, value)| out[row] = value);
-        status.failed.iter_mut().for_each(|k| *k = rows[*k]);
+        if !unsure.is_empty() {
+            off_path.iter().chain(&unsure).for_each(|&row| out[row] = f64::NAN);
+            self.spot_checks.note(out);
+        }
+        while !(off_path.is_empty() && unsure.is_empty()) {
+            let checked = self.spot_checks.take(&mut unsure);
+            self.ask_r_for(
+                &[&std::mem::take(&mut off_path), &checked[..]].concat(),
+                points,
+                out,
+                purpose,
+                &mut status,
+            )?;
+            self.spot_checks.confirm(checked.iter().map(|&row| out[row]), points.dim());
+        }
         Ok(status)
     }
 
     fn guarantees(&self) -> Guarantees {
-        let Spec { is_row_wise, is_accurate, gradient, .. } = *self.spec;
-        Guarantees { is_row_wise, is_accurate, has_gradient: !gradient.is_null() }
+        let Spec { is_row_wise, is_accurate, has_gradient, .. } = *self.spec;
+        Guarantees { is_row_wise, is_accurate, has_gradient }
     }
 
     fn cost(&self) -> Option<usize> {
@@ -138,7 +180,8 @@ impl Spec<'_> {
     ) -> Result<T> {
         let programs = self.programs.0.iter().map(ProgramList::to_program).collect();
         let regression = if let NotNull(design) = &self.regression { Some(design.to_model()) } else { None };
-        let mut target = RTarget { spec: self, programs, regression, runtime, gradient: None };
+        let spot_checks = SpotChecks::new(self.may_skip_rows);
+        let mut target = RTarget { spec: self, programs, regression, runtime, gradient: None, spot_checks };
         let mut kernel = Kernel::new(runtime, &mut target, self.to_transform(), Budget::new(limit));
         let outcome = body(&mut kernel);
         // A bad value of the kernel may be the cause of any other failure.
@@ -149,7 +192,9 @@ impl Spec<'_> {
                 | Error::WrongGradient { .. }
                 | Error::OutOfMemory { .. })
         ) {
-            shim::call(self.on_findings, &report_to_list(&audit(&mut kernel)?)?)?;
+            let report = audit(&mut kernel)?;
+            let is_in_doubt = target.spot_checks.may_have_skipped_mass(report.missing.is_some());
+            shim::call(self.on_findings, &report_to_list(&report, is_in_doubt)?)?;
         }
         outcome
     }
@@ -163,13 +208,14 @@ impl Spec<'_> {
     }
 }
 
-fn report_to_list(report: &AuditReport) -> Result<Robj> {
+fn report_to_list(report: &AuditReport, may_have_skipped_mass: bool) -> Result<Robj> {
     let point = |point: &Option<Vector>| doubles(point.as_ref().map_or(&[], Vector::as_slice));
     record!(
         evaluations = report.evaluations,
         trouble = column(&report.bad_values, |&count| count as f64)?,
         missingPoint = point(&report.missing)?,
         keyDraws = doubles(report.key_draws.as_slice())?,
+        mayHaveSkippedMass = may_have_skipped_mass,
         hasWarned = report.has_warned,
         excluded = positions(&report.excluded)?,
         isNoisy = report.is_noisy,

@@ -12,7 +12,6 @@ mod arguments;
 mod boundary;
 mod gradient;
 mod kernel;
-mod payload;
 mod record;
 mod results;
 mod session;

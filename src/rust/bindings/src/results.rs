@@ -79,6 +79,12 @@ pub fn doubles(values: &[f64]) -> Result<Robj> {
     column(values, |&value| value)
 }
 
+/// A list of few items.
+pub fn list_of<T>(items: &[T], convert: impl FnMut(&T) -> Result<Robj>) -> Result<Robj> {
+    let values = items.iter().map(convert).collect::<Result<Vec<_>>>()?;
+    shim::check_room().map(|()| List::from_values(values).into())
+}
+
 /// Counted from one, as R does.
 pub fn positions(positions: &[usize]) -> Result<Robj> {
     integer_column(positions, |&position| position as i32 + 1)

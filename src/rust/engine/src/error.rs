@@ -45,6 +45,10 @@ pub enum Error {
     MissingGradient,
     /// The next batch would pass the limit on kernel evaluations.
     BudgetExhausted,
+    /// A trace needs the value of a variable, or of the unknown with this number.
+    Untraceable {
+        unknown: Option<usize>,
+    },
 }
 
 pub type Result<T> = std::result::Result<T, Error>;

@@ -2,7 +2,9 @@
 
 use crate::Matrix;
 use crate::error::{Error, Result};
+use std::collections::HashMap;
 use std::fs::read_to_string;
+use std::hash::{BuildHasher, Hash};
 
 /// A vector of `len` copies of `value`.
 pub fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
@@ -28,6 +30,12 @@ pub fn grow<T>(values: &mut Vec<T>, more: usize) -> Result<()> {
 
 pub fn push<T>(values: &mut Vec<T>, value: T) -> Result<()> {
     grow(values, 1).map(|()| values.push(value))
+}
+
+pub fn insert<K: Eq + Hash, V>(table: &mut HashMap<K, V, impl BuildHasher>, key: K, value: V) -> Result<()> {
+    table.try_reserve(1).map_err(|_| shortage::<(K, V)>(table.len()))?;
+    table.insert(key, value);
+    Ok(())
 }
 
 pub fn extend<T>(values: &mut Vec<T>, items: impl IntoIterator<Item = T>) -> Result<()> {

@@ -34,7 +34,7 @@ fn dependence(graph: &Graph, node: &Node, known: &[Dependence]) -> Dependence {
     let counts = |&k: &usize| node.op != Op::Linear || graph.weights[Graph::run_of(node)][k] != 0.0;
     let most = (0..graph.operands_of(node).len()).filter(counts).map(of).max().unwrap_or(Fixed);
     match node.op {
-        Op::Input => Varying,
+        Op::Input | Op::Variable => Varying,
         _ if most <= Fixed => Fixed,
         Op::Affine if node.constants[0] == 0.0 => Fixed,
         Op::Mul | Op::Div if of(0) == Zero => Fixed,

@@ -1,15 +1,17 @@
 //! Runs a program across draws: each register holds one value for a run of points.
 
-use super::Op;
 use super::operation::EXP_EDGE;
+use super::{Op, Routine};
 use crate::error::Result;
 use crate::memory;
 use crate::points::Points;
-use crate::simd::{EXP_RANGE, LANES, LaneArray, Lanes, Simd, vectorized};
+use crate::simd::{EXP_RANGE, LANES, LaneArray, Lanes, Simd, series, vectorized};
 use std::borrow::Cow;
+use std::sync::Arc;
 
 /// An instruction is its operation, its register, and those of three operands. In their place a weighted sum
-/// has the number of its plain terms, and that of the products which follow them.
+/// has the number of its plain terms, and that of the products which follow them. A call has the number of its
+/// arguments and that of its routine, and fills as many registers as it has outputs.
 pub(super) const WORDS: usize = 5;
 
 /// Plain numbers, so that the host can keep it. The parameters start in the first registers.
@@ -18,17 +20,18 @@ pub struct Program<'a> {
     pub dim: usize,
     pub registers: usize,
     pub code: Cow<'a, [i32]>,
-    /// The registers that weighted sums read, and all constants, in the order of their use.
+    /// The registers that weighted sums and calls read, and all constants, in the order of their use.
     pub summands: Cow<'a, [i32]>,
     pub constants: Cow<'a, [f64]>,
     /// The registers that say whether a point is on the path, and hold its value and any gradient. With a
     /// gradient, the first is above one at a kink, where the derivatives may be those of one side only.
     pub outputs: Cow<'a, [i32]>,
+    pub routines: Vec<Arc<Routine<'a>>>,
 }
 
 impl Program<'_> {
     /// Changes with the meaning of the numbers, so that a host traces a saved program again.
-    pub const FORMAT: usize = 2;
+    pub const FORMAT: usize = 3;
 
     pub fn copy(&self) -> Result<Program<'static>> {
         Ok(Program {
@@ -38,11 +41,8 @@ impl Program<'_> {
             summands: memory::copy(&self.summands)?.into(),
             constants: memory::copy(&self.constants)?.into(),
             outputs: memory::copy(&self.outputs)?.into(),
+            routines: self.routines.iter().map(|routine| routine.share()).collect::<Result<_>>()?,
         })
-    }
-
-    pub fn has_gradient(&self) -> bool {
-        self.outputs.len() > 2
     }
 
     /// Whether some points are not on its path.
@@ -53,8 +53,11 @@ impl Program<'_> {
 
     /// Roughly the work for one run of points, in simple instructions.
     pub fn cost(&self) -> usize {
-        let of_code: usize = self.code.iter().step_by(WORDS).map(|&code| Op::ALL[code as usize].cost()).sum();
-        of_code + self.summands.len() / 2 + self.dim
+        let cost = |&[code, _, _, routine, _]: &[i32; WORDS]| match Op::ALL[code as usize] {
+            Op::Call => self.routines[routine as usize].cost(),
+            op => op.cost(),
+        };
+        self.code.as_chunks().0.iter().map(cost).sum::<usize>() + self.summands.len() / 2 + self.dim
     }
 
     /// Fills a column for each output. Without room for the registers, every point is left to the host.
@@ -110,6 +113,11 @@ impl Program<'_> {
                             let value = $value;
                             registers[out as usize] = value.into();
                         })*
+                        Op::Call => {
+                            let places;
+                            (places, summands) = summands.split_at(first as usize);
+                            self.routines[second as usize].run_in(registers, places, out as usize);
+                        }
                         op => special(simd, op, registers, [out, first, second, third].map(|place| place as usize)),
                     }
                 };
@@ -193,6 +201,15 @@ fn special<S: Simd>(simd: S, op: Op, registers: &mut [LaneArray], [out, first, s
                 Op::LnGamma | Op::Stirling => a.ln_gamma(op == Op::Stirling),
                 Op::Digamma => a.digamma(),
                 Op::NormalCdf | Op::LnNormalCdf => a.normal_cdf(op == Op::LnNormalCdf),
+                Op::BetaBelow | Op::LnBesselI | Op::LnBesselK => {
+                    let function = match op {
+                        Op::BetaBelow => series::Function::BetaBelow,
+                        Op::LnBesselI => series::Function::LnBesselI,
+                        _ => series::Function::LnBesselK,
+                    };
+                    series::at_lanes(function, [first, second, third].map(|place| &registers[place]))
+                        .get(simd)
+                }
                 _ => Lanes::from_array(
                     simd,
                     &by_lane(op, [a.to_array(), registers[second].0, registers[third].0]),

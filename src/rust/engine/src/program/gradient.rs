@@ -107,7 +107,7 @@ pub fn reverse_sweep(
 fn may_be_infinite(graph: &Graph, node: &Node) -> bool {
     let is_log = |&id: &Id| graph.nodes[id as usize].op == Op::Ln;
     !node.value.is_finite()
-        || node.op == Op::Ln
+        || matches!(node.op, Op::Ln | Op::Call)
         || (node.op == Op::Mul && graph.operands_of(node).iter().any(is_log))
 }
 
@@ -116,6 +116,9 @@ pub fn partial(graph: &mut Graph, id: Id, node: &Node, k: usize) -> Option<(f64,
     let (own, one) = (Term::Node(id), Term::Constant(1.0));
     if node.op == Op::Linear {
         return Some((graph.weights[Graph::run_of(node)][k], one));
+    }
+    if node.op == Op::Call {
+        return graph.slope(own, k).map(|slope| (1.0, slope));
     }
     let [a, b, c] = node.operands.map(|id| graph.term_of(id));
     let inverse = |graph: &mut Graph, x: Term| graph.binary(Op::Div, 1.0, x);
@@ -194,6 +197,21 @@ pub fn partial(graph: &mut Graph, id: Id, node: &Node, k: usize) -> Option<(f64,
             );
             let log = graph.weighted_sum(&parts, false);
             (1.0, graph.unary(Op::Exp, log))
+        }
+        (Op::LnBesselI | Op::LnBesselK, 0) => {
+            let (sign, order) =
+                (if node.op == Op::LnBesselI { 1.0 } else { -1.0 }, graph.affine(b, 1.0, 1.0));
+            let next = graph.binary(node.op, a, order);
+            let (log, share) = (graph.binary(Op::Sub, next, own), graph.binary(Op::Div, b, a));
+            let excess = graph.unary(Op::ExpM1, log);
+            (1.0, graph.weighted_sum(&[(sign, excess), (1.0, share)], false))
+        }
+        (Op::LnBesselI | Op::LnBesselK, _) => {
+            let [up, down] = [DIFFERENCE_STEP, -DIFFERENCE_STEP].map(|step| {
+                let order = graph.affine(b, 1.0, step);
+                graph.binary(node.op, a, order)
+            });
+            (0.5 / DIFFERENCE_STEP, graph.binary(Op::Sub, up, down))
         }
         (Op::Trigamma | Op::GammaBelow | Op::GammaAbove | Op::BetaBelow, _) => {
             let [up, down] = [1.0 + DIFFERENCE_STEP, 1.0 - DIFFERENCE_STEP].map(|factor| {

@@ -1,6 +1,7 @@
 //! The graph of scalar operations. Constants fold and equal nodes merge as it is built.
 
 use super::Op;
+use super::call::Site;
 use crate::error::{Error, Result};
 use crate::memory;
 use std::collections::HashMap;
@@ -29,7 +30,9 @@ pub struct Node {
     pub op: Op,
     /// Whether this weighted sum may be merged into a larger one, which changes its rounding.
     pub is_loose: bool,
-    /// For a weighted sum, the start and the length of its run of summands.
+    /// The kinds of variable on which it depends, as bits.
+    pub scope: u8,
+    /// For a weighted sum or a call, the start and the length of its run of summands.
     pub operands: [Id; 3],
     pub constants: [f64; 2],
     /// At the traced point.
@@ -67,7 +70,11 @@ pub struct Graph {
     pub(super) nodes: Vec<Node>,
     pub(super) summands: Vec<Id>,
     pub(super) weights: Vec<f64>,
+    pub(super) sites: Vec<Site>,
     known: Table<u64, Id>,
+    pub(super) known_sites: Table<u64, usize>,
+    /// Whether something other than its size has passed a limit.
+    pub(super) is_overrun: bool,
     /// The allocation that failed, if one has.
     shortage: Option<Error>,
 }
@@ -75,7 +82,10 @@ pub struct Graph {
 impl Graph {
     /// Past its limits, or out of memory, a graph stops growing and gives only NaN.
     pub fn is_full(&self) -> bool {
-        self.nodes.len() >= MOST_NODES || self.summands.len() >= MOST_SUMMANDS || self.shortage.is_some()
+        self.nodes.len() >= MOST_NODES
+            || self.summands.len() >= MOST_SUMMANDS
+            || self.is_overrun
+            || self.shortage.is_some()
     }
 
     pub fn check_memory(&self) -> Result<()> {
@@ -95,7 +105,8 @@ impl Graph {
     /// One that can be assembled, but not extended.
     pub(super) fn copy(&self) -> Result<Self> {
         let (nodes, summands) = (memory::copy(&self.nodes)?, memory::copy(&self.summands)?);
-        Ok(Self { nodes, summands, weights: memory::copy(&self.weights)?, ..Self::default() })
+        let (weights, sites) = (memory::copy(&self.weights)?, memory::collect(self.sites.iter().cloned())?);
+        Ok(Self { nodes, summands, weights, sites, ..Self::default() })
     }
 
     pub fn has(&self, id: Id) -> bool {
@@ -110,12 +121,13 @@ impl Graph {
     }
 
     pub(super) fn run_of(node: &Node) -> std::ops::Range<usize> {
-        let (start, len) = if node.op == Op::Linear { (node.operands[0], node.operands[1]) } else { (0, 0) };
+        let has_run = matches!(node.op, Op::Linear | Op::Call);
+        let (start, len) = if has_run { (node.operands[0], node.operands[1]) } else { (0, 0) };
         start as usize..(start + len) as usize
     }
 
     pub(super) fn operands_of<'a>(&'a self, node: &'a Node) -> &'a [Id] {
-        if node.op == Op::Linear {
+        if matches!(node.op, Op::Linear | Op::Call) {
             &self.summands[Self::run_of(node)]
         } else {
             &node.operands[..node.op.arity()]
@@ -124,13 +136,14 @@ impl Graph {
 
     /// Adds a node unless an equal one exists. A weighted sum's summands must be the last ones pushed.
     pub(super) fn intern(&mut self, node: Node) -> Term {
+        let node = Node { scope: node.scope | self.scope_of(self.operands_of(&node)), ..node };
         let (run, mut hash) = (Self::run_of(&node), IdHasher(node.op as u64 + 1));
         self.operands_of(&node).iter().for_each(|&id| hash.write_u32(id));
         node.constants.iter().chain(&self.weights[run.clone()]).for_each(|x| hash.write_u64(x.to_bits()));
         let is_same = |id: &Id| {
             let other = &self.nodes[*id as usize];
-            (other.op, other.is_loose, other.constants.map(f64::to_bits))
-                == (node.op, node.is_loose, node.constants.map(f64::to_bits))
+            (other.op, other.is_loose, other.scope, other.constants.map(f64::to_bits))
+                == (node.op, node.is_loose, node.scope, node.constants.map(f64::to_bits))
                 && self.operands_of(other) == self.operands_of(&node)
                 && self.weights[Self::run_of(other)] == self.weights[run.clone()]
         };
@@ -151,19 +164,27 @@ impl Graph {
         found.map_or(Term::Constant(f64::NAN), Term::Node)
     }
 
-    fn leaf(&mut self, op: Op, constant: f64, value: f64) -> Term {
-        self.intern(Node { op, is_loose: false, operands: [0; 3], constants: [constant, 0.0], value })
+    pub(super) fn scope_of(&self, ids: &[Id]) -> u8 {
+        ids.iter().fold(0, |scope, &id| scope | self.nodes[id as usize].scope)
+    }
+
+    pub(super) fn scope(&self, term: Term) -> u8 {
+        if let Term::Node(id) = term { self.nodes[id as usize].scope } else { 0 }
+    }
+
+    pub(super) fn leaf(&mut self, op: Op, scope: u8, constant: f64, value: f64) -> Term {
+        self.intern(Node { op, is_loose: false, scope, operands: [0; 3], constants: [constant, 0.0], value })
     }
 
     pub fn input(&mut self, number: usize, value: f64) -> Term {
-        self.leaf(Op::Input, number as f64, value)
+        self.leaf(Op::Input, 0, number as f64, value)
     }
 
     /// The number of a term's node, which a constant gets too.
     pub fn node_of(&mut self, term: Term) -> Id {
         match term {
             Term::Node(id) => id,
-            Term::Constant(value) => match self.leaf(Op::Constant, value, value) {
+            Term::Constant(value) => match self.leaf(Op::Constant, 0, value, value) {
                 Term::Node(id) => id,
                 Term::Constant(_) => 0,
             },
@@ -187,7 +208,7 @@ impl Graph {
         if matches!(op, Op::Add | Op::Mul | Op::Equal | Op::And | Op::Tie) {
             operands[..2].sort_unstable();
         }
-        self.intern(Node { op, is_loose: false, operands, constants, value })
+        self.intern(Node { op, is_loose: false, scope: 0, operands, constants, value })
     }
 
     pub fn affine(&mut self, a: Term, factor: f64, offset: f64) -> Term {

@@ -1,6 +1,6 @@
 //! Linear algebra on matrices of terms. Wherever LAPACK could raise an error, the host decides.
 
-use super::{Op, Tape, Term};
+use super::{Op, Routine, Tape, Term};
 use crate::error::Result;
 use crate::memory;
 use std::ops::{Index, IndexMut};
@@ -87,6 +87,28 @@ impl Tape {
             }
         }
         Ok(product)
+    }
+
+    /// The product of `b` and a sparse matrix of so many `rows`, whose `entries` are in the order of their rows.
+    pub fn multiply_sparse(
+        &mut self,
+        entries: &[(usize, usize, f64)],
+        rows: usize,
+        b: &TermMatrix,
+    ) -> Result<TermMatrix> {
+        let mut product = TermMatrix::filled(rows, b.columns(), |_, _| 0.0.into())?;
+        for row in entries.chunk_by(|a, b| a.0 == b.0) {
+            for j in 0..b.columns() {
+                let mut pairs = row.iter().map(|&(_, k, weight)| (weight.into(), b[(k, j)]));
+                product[(row[0].0, j)] = self.dot(0.0.into(), 1.0, &mut pairs);
+            }
+        }
+        Ok(product)
+    }
+
+    /// The eigenvectors of a symmetric matrix, by falling eigenvalue. They have arbitrary signs, and no derivatives.
+    pub fn eigenvectors(&mut self, a: &TermMatrix) -> Result<Vec<Term>> {
+        self.graph.call(&Routine::eigenvectors(a.rows).into(), &a.terms)
     }
 
     /// The upper factor, from the upper triangle.

@@ -1,7 +1,7 @@
 //! The instruction set, and what each instruction means for one number.
 
-use crate::simd::scalar;
-use statrs::function::{beta::checked_beta_reg, gamma::checked_gamma_lr, gamma::checked_gamma_ur};
+use crate::simd::{scalar, series};
+use statrs::function::gamma::{checked_gamma_lr, checked_gamma_ur};
 
 /// Between these sizes of a, a moderate multiple of exp a overflows or loses digits.
 pub(super) const EXP_EDGE: [f64; 2] = [650.0, 800.0];
@@ -35,6 +35,12 @@ operations! {
     Constant = "constant" / 0,
     /// k plus a weighted sum of any number of terms.
     Linear = "linear" / 0,
+    /// Variable number k of a body or of a row. No program holds one.
+    Variable = "variable" / 0,
+    /// Output m of call number k, which has any number of arguments.
+    Call = "call" / 0,
+    /// The derivative of the call's output a by its argument k.
+    Slope = "slope" / 1,
     /// a k + m.
     Affine = "affine" / 1,
     /// a k + b.
@@ -86,6 +92,9 @@ operations! {
     GammaAbove = "gammaAbove" / 2,
     /// The regularised incomplete beta function at a, with shapes b and c.
     BetaBelow = "betaBelow" / 3,
+    /// The logs of the modified Bessel functions at a, of order b: I times exp(-a), and K times exp(a).
+    LnBesselI = "logBesselI" / 2,
+    LnBesselK = "logBesselK" / 2,
     /// ln exp a: a itself, an infinity where exp has long left the range of doubles, and NaN near that edge.
     LnOfExp = "logOfExp" / 1,
     /// (a k + m)^2.
@@ -101,6 +110,7 @@ impl Op {
             Self::AffineSquare | Self::ScaledSquare => 2,
             Self::Div | Self::Sqrt | Self::LnOfExp => 3,
             Self::Exp | Self::ExpM1 | Self::Ln | Self::Ln1p | Self::Logistic => 12,
+            Self::BetaBelow | Self::LnBesselI | Self::LnBesselK => 400,
             _ if (self as usize) < Self::Exp as usize => 1,
             _ => 40,
         }
@@ -134,6 +144,7 @@ impl Op {
         let unless_nan = |value: f64| if a.is_nan() || b.is_nan() { f64::NAN } else { value };
         match self {
             Self::Input | Self::Constant | Self::Linear => k,
+            Self::Variable | Self::Call | Self::Slope => f64::NAN,
             Self::Affine => a * k + m,
             Self::AddScaled => a * k + b,
             Self::MulAdd => a * b + c,
@@ -178,10 +189,12 @@ impl Op {
             Self::Atan => a.atan(),
             Self::Asin => a.asin(),
             Self::Acos => a.acos(),
-            Self::GammaBelow | Self::GammaAbove | Self::BetaBelow if (a + b + c).is_nan() => f64::NAN,
+            Self::GammaBelow | Self::GammaAbove if (a + b).is_nan() => f64::NAN,
             Self::GammaBelow => checked_gamma_lr(b, a).unwrap_or(f64::NAN),
             Self::GammaAbove => checked_gamma_ur(b, a).unwrap_or(f64::NAN),
-            Self::BetaBelow => checked_beta_reg(b, c, a).unwrap_or(f64::NAN),
+            Self::BetaBelow => series::at_one(series::Function::BetaBelow, [a, b, c]),
+            Self::LnBesselI => series::at_one(series::Function::LnBesselI, [a, b, c]),
+            Self::LnBesselK => series::at_one(series::Function::LnBesselK, [a, b, c]),
         }
     }
 }

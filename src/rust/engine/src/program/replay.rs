@@ -5,30 +5,55 @@ use super::{Graph, Op, Program, Tape, Term};
 use crate::error::Result;
 use crate::memory;
 
+/// More instructions than this, over all rows of a program's tables, would fill a graph.
+const MOST_UNROLLED: usize = 3_000_000;
+
+#[derive(Clone, Copy)]
+pub(super) struct Replay {
+    /// Makes each operation that has no constants.
+    pub apply: fn(&mut Graph, Op, &[Term]) -> Term,
+    /// Whether each row of a table gets nodes of its own.
+    pub unrolls: bool,
+}
+
+pub(super) const AS_IT_IS: Replay = Replay { apply: Graph::apply, unrolls: false };
+
 impl Program<'_> {
+    pub(super) fn can_unroll(&self) -> bool {
+        let size = |routine: &super::Routine| routine.rows().len() * routine.body.code.len() / WORDS;
+        self.routines.iter().map(|routine| size(routine)).sum::<usize>() <= MOST_UNROLLED
+    }
+
     /// The program of the first inputs alone, with all that follows from `data` folded. One trace then serves many
     /// data sets. `point` is any value of those inputs. `None` if it is too large.
     pub fn specialise(&self, point: &[f64], data: &[f64]) -> Result<Option<Program<'static>>> {
         let mut tape = Tape::new(point)?;
         let inputs = memory::collect(tape.inputs.iter().copied().chain(data.iter().map(|&x| x.into())))?;
-        let outputs = self.replay(&mut tape.graph, &inputs, Graph::apply)?;
+        let outputs = self.replay(&mut tape.graph, &inputs, AS_IT_IS)?;
         tape.restrict(outputs[0]);
-        tape.finish(outputs[1], false)
+        Ok(tape.finish(outputs[1], false)?.map(|finished| finished.value.program))
     }
 
-    /// The outputs as terms of `graph`. `apply` makes each operation that has no constants, as [`Graph::apply`] does.
-    pub(super) fn replay(
-        &self,
-        graph: &mut Graph,
-        inputs: &[Term],
-        apply: fn(&mut Graph, Op, &[Term]) -> Term,
-    ) -> Result<Vec<Term>> {
+    /// The outputs as terms of `graph`.
+    pub(super) fn replay(&self, graph: &mut Graph, inputs: &[Term], how: Replay) -> Result<Vec<Term>> {
+        let apply = how.apply;
         let padded = inputs.iter().copied().chain(std::iter::repeat(0.0.into()));
         let mut terms = memory::collect(padded.take(self.registers))?;
         let (mut summands, mut constants) = (self.summands.iter(), self.constants.iter());
         let (mut next, mut parts) = (|| *constants.next().expect("a constant"), Vec::new());
         for &[code, out, first, second, third] in self.code.as_chunks::<WORDS>().0 {
             let op = Op::ALL[code as usize];
+            if op == Op::Call {
+                let arguments = summands.by_ref().take(first as usize).map(|&place| terms[place as usize]);
+                let (arguments, routine) = (memory::collect(arguments)?, &self.routines[second as usize]);
+                let outputs = if how.unrolls && routine.is_table() {
+                    routine.unroll(graph, &arguments, how)?
+                } else {
+                    graph.call(&routine.share()?, &arguments)?
+                };
+                terms[out as usize..][..outputs.len()].copy_from_slice(&outputs);
+                continue;
+            }
             let places = [first, second, third];
             let operands =
                 [0, 1, 2].map(|k| if k < op.arity() { terms[places[k] as usize] } else { 0.0.into() });

@@ -41,6 +41,7 @@ impl Graph {
         self.intern(Node {
             op: Op::Linear,
             is_loose,
+            scope: 0,
             operands,
             constants: [offset, 0.0],
             value: value + offset,

@@ -1,9 +1,9 @@
 //! One run of the user's function: its graph, and the conditions under which that is the function.
 
-use super::dependence::{count_kinks, dependences};
-use super::gradient::gradient;
-use super::registers::assemble;
-use super::{Graph, Op, Program, Term};
+use super::body::{OpenBody, UNKNOWN};
+use super::foreign::ForeignCall;
+use super::rows::Rows;
+use super::{Graph, Op, Term};
 use crate::error::Result;
 use crate::memory;
 
@@ -17,7 +17,16 @@ pub enum Reduction {
 }
 
 impl Reduction {
-    fn step(self) -> Op {
+    pub(super) fn neutral(self) -> f64 {
+        match self {
+            Self::Sum => 0.0,
+            Self::Product | Self::All => 1.0,
+            Self::Smallest => f64::INFINITY,
+            Self::Largest => f64::NEG_INFINITY,
+        }
+    }
+
+    pub(super) fn step(self) -> Op {
         match self {
             Self::Sum => Op::Add,
             Self::Product => Op::Mul,
@@ -32,29 +41,44 @@ pub struct Tape {
     pub graph: Graph,
     pub inputs: Vec<Term>,
     /// Whether a point takes every branch as the traced one did. One that does not needs another tape.
-    on_path: Term,
+    pub(super) on_path: Term,
     /// Whether nothing happens at a point that only the host can decide, such as an error.
-    is_sure: Term,
+    pub(super) is_sure: Term,
+    /// Whether the code that is being traced is reached. Requirements count only there.
+    pub is_reached: Term,
+    pub(super) bodies: Vec<OpenBody>,
+    pub(super) rows: Rows,
+    pub(super) foreign_calls: Vec<ForeignCall>,
 }
 
 impl Tape {
     pub fn new(point: &[f64]) -> Result<Self> {
         let mut graph = Graph::default();
         let inputs = memory::collect(point.iter().enumerate().map(|(j, &value)| graph.input(j, value)))?;
-        Ok(Self { graph, inputs, on_path: 1.0.into(), is_sure: 1.0.into() })
+        let (bodies, rows, foreign_calls, holds) = (Vec::new(), Rows::default(), Vec::new(), 1.0.into());
+        Ok(Self {
+            graph,
+            inputs,
+            on_path: holds,
+            is_sure: holds,
+            is_reached: holds,
+            bodies,
+            rows,
+            foreign_calls,
+        })
     }
 
     /// The value of a term at the traced point, to which the tape is restricted from here on.
-    pub fn pin(&mut self, term: Term, is_truth: bool) -> f64 {
-        let value = self.graph.value(term);
+    pub fn pin(&mut self, term: Term, is_truth: bool) -> Result<f64> {
+        let value = self.value(term)?;
         let holds = match term {
-            Term::Constant(_) => return value,
+            Term::Constant(_) => return Ok(value),
             _ if is_truth && value == 1.0 => term,
             _ if is_truth && value == 0.0 => self.graph.not(term),
             _ => self.graph.binary(Op::Equal, term, value),
         };
         self.restrict(holds);
-        value
+        Ok(value)
     }
 
     /// Points at which `condition` is false are off the path.
@@ -64,6 +88,10 @@ impl Tape {
 
     /// Leaves to the host the points at which `condition` is not true.
     pub fn require(&mut self, condition: Term) {
+        if self.graph.scope(condition) & UNKNOWN != 0 {
+            return;
+        }
+        let condition = self.graph.select(self.is_reached, condition, 1.0);
         self.is_sure = self.graph.binary(Op::And, self.is_sure, condition);
     }
 
@@ -95,21 +123,5 @@ impl Tape {
             }
         }
         Ok(totals)
-    }
-
-    /// `None` if the graph has outgrown its limits.
-    pub fn finish(mut self, result: Term, with_gradient: bool) -> Result<Option<Program<'static>>> {
-        let graph = &mut self.graph;
-        let mut outputs = vec![self.on_path, graph.select(self.is_sure, result, f64::NAN)];
-        if with_gradient {
-            let dependences = dependences(graph)?;
-            let kinks = count_kinks(graph, &dependences, [self.on_path, result])?;
-            let mark = graph.affine(kinks, 1.0, 1.0);
-            outputs[0] = graph.binary(Op::Mul, self.on_path, mark);
-            memory::extend(&mut outputs, gradient(graph, &dependences, result, self.inputs.len())?)?;
-        }
-        let outputs = memory::collect(outputs.into_iter().map(|term| graph.node_of(term)))?;
-        graph.check_memory()?;
-        if graph.is_full() { Ok(None) } else { assemble(self.graph, self.inputs.len(), &outputs).map(Some) }
     }
 }

@@ -7,6 +7,7 @@ mod lane_array;
 mod lanes;
 mod math;
 pub mod scalar;
+pub mod series;
 mod special;
 
 pub use fearless_simd::{Level, Simd, dispatch};

@@ -6,10 +6,12 @@ pub mod checks;
 pub mod gradient;
 mod kernel;
 mod program_gradient;
+mod spot_checks;
 
 pub use budget::Budget;
 pub use gradient::{GradientSource, NativeGradient};
 pub use kernel::Kernel;
+pub use spot_checks::SpotChecks;
 
 use crate::error::Result;
 use crate::points::Points;

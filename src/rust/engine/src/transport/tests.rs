@@ -86,7 +86,7 @@ fn random_program(kind: Kind, latent: usize, stream: &mut Stream) -> Program<'st
         terms.push((-2.0, square(graph, total)));
     }
     let value = graph.sum(terms);
-    tape.finish(value, false).unwrap().unwrap()
+    tape.finish(value, false).unwrap().unwrap().value.program
 }
 
 struct Case {
@@ -261,6 +261,22 @@ fn a_gaussian_has_constant_weights_that_are_its_marginal() {
             );
         }
     }
+}
+
+/// A turn keeps volume, so the density at its end is that of the start, over that of the last momentum.
+#[test]
+fn the_work_of_a_turn_is_its_change_of_energy() {
+    Case::new(Kind::Skewed, 25, 1).with_map(|map, _| {
+        let mut start = vec![LaneArray::default(); 2 * map.vector.len()];
+        let same = &mut stream(3);
+        start.chunks_mut(map.vector.len()).for_each(|half| crate::hmc::fill_normal(same, half));
+        let found = Flow { turns: 1, steps_per_turn: 4 }.draw(map, &mut stream(3), &[], None);
+        for lane in 0..LANES {
+            let energy =
+                |values: &[LaneArray]| values.iter().map(|own| 0.5 * own.0[lane].powi(2)).sum::<f64>();
+            assert!((found.0[lane] + energy(&start) - energy(&map.spare[1])).abs() < 1e-10);
+        }
+    });
 }
 
 #[test]

@@ -212,6 +212,8 @@ impl Edges<'_> {
                 | Op::Min
                 | Op::Max
                 | Op::Abs
+                // A solver's own curvature is left out, as in the method of Gauss and Newton.
+                | Op::Call
         );
         if row.is_empty() && !is_curved {
             return Ok(());

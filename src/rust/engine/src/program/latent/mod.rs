@@ -13,6 +13,7 @@ use super::fuse::count_uses;
 use super::gradient::{gradient, reverse_sweep};
 use super::graph::{Id, Node};
 use super::registers::assemble;
+use super::replay::Replay;
 use super::{Graph, Op, Program, Tape, Term};
 use crate::error::Result;
 use crate::memory;
@@ -23,6 +24,9 @@ use hessian::{Hessian, hessian};
 const HESSIAN_ROUNDING: f64 = 4.0;
 /// With this 16 leapfrog steps follow it as well as 64 follow the kink.
 const GRADIENT_ROUNDING: f64 = 0.4;
+
+/// The structure inside a table would be hidden.
+const REPLAY: Replay = Replay { apply: apply_with_detached_guards, unrolls: true };
 
 /// The user's values and their log Jacobian, from the free ones.
 pub type Constrain<'a> = dyn Fn(&mut Graph, &[Term]) -> Result<(Vec<Term>, Term)> + 'a;
@@ -58,11 +62,14 @@ pub struct Derivatives {
 impl LogDensity {
     /// `programs` are those of a function's paths, of which there is one at least. `None` if it is too large.
     pub fn new(programs: &[Program], point: &[f64], constrain: &Constrain) -> Result<Option<Self>> {
+        if !programs.iter().all(Program::can_unroll) {
+            return Ok(None);
+        }
         let Tape { mut graph, inputs, .. } = Tape::new(point)?;
         let (user, log_jacobian) = constrain(&mut graph, &inputs)?;
-        let mut value = programs[0].replay(&mut graph, &user, apply_with_detached_guards)?[1];
+        let mut value = programs[0].replay(&mut graph, &user, REPLAY)?[1];
         for program in &programs[1..] {
-            let outputs = program.replay(&mut graph, &user, apply_with_detached_guards)?;
+            let outputs = program.replay(&mut graph, &user, REPLAY)?;
             let is_on_path = graph.binary(Op::Tie, outputs[0], 1.0);
             value = apply_with_detached_guards(&mut graph, Op::Select, &[is_on_path, outputs[1], value]);
         }

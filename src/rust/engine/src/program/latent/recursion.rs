@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::memory;
 use crate::program::fuse::count_uses;
 use crate::program::gradient::partial;
-use crate::program::graph::{Id, Node};
+use crate::program::graph::Id;
 use crate::program::{Graph, Op, Tape, Term};
 
 /// A shorter recursion is cheap enough as a dense block.
@@ -191,28 +191,14 @@ fn copy_nodes(
     terms: &mut [Option<Term>],
     is_wanted: impl Fn(usize) -> bool,
 ) -> Result<()> {
-    let (mut operands, mut parts) = (Vec::new(), Vec::new());
-    for (id, node @ &Node { op, constants, .. }) in
-        old.nodes.iter().enumerate().filter(|own| is_wanted(own.0))
-    {
-        if terms[id].is_some() {
-            continue;
+    let mut operands = Vec::new();
+    for (id, node) in old.nodes.iter().enumerate().filter(|own| is_wanted(own.0)) {
+        if terms[id].is_none() {
+            operands.clear();
+            let copies = old.operands_of(node).iter().map(|&own| terms[own as usize].expect("an operand"));
+            memory::extend(&mut operands, copies)?;
+            terms[id] = Some(graph.copy_node(old, node, &operands)?);
         }
-        operands.clear();
-        memory::extend(
-            &mut operands,
-            old.operands_of(node).iter().map(|&own| terms[own as usize].expect("an operand")),
-        )?;
-        terms[id] = Some(match op {
-            Op::Constant => node.value.into(),
-            Op::Linear => {
-                let weighted = old.weights[Graph::run_of(node)].iter().copied().zip(operands.iter().copied());
-                parts.clear();
-                memory::extend(&mut parts, weighted.chain([(1.0, constants[0].into())]))?;
-                graph.weighted_sum(&parts, false)
-            }
-            _ => graph.push(op, &operands, constants),
-        });
     }
     Ok(())
 }

@@ -11,7 +11,9 @@ use crate::target::Kernel;
 pub const FOLLOWED: usize = 6;
 /// Enough halvings to reach an edge to the last digit, and see a density that falls to zero there.
 const MOST_STEPS: usize = 64;
-pub const MOST_PROBES: usize = 2 * FOLLOWED * MOST_STEPS;
+/// On the way to an edge that lies further off, the mass must still be there at so many spreads.
+const VALLEY_STOPS: [f64; 3] = [16.0, 64.0, 256.0];
+pub const MOST_PROBES: usize = 2 * FOLLOWED * (MOST_STEPS + VALLEY_STOPS.len());
 /// A value that changes by less than this on its way to the edge, so many times, has reached its limit.
 const LEVEL_CHANGE: f64 = 0.01;
 const LEVEL_STEPS: usize = 4;
@@ -88,5 +90,16 @@ pub fn edge_beside_mass<'e>(
             break;
         }
     }
-    Ok(open.into_iter().max_by_key(|search| search.level_steps))
+    let mut reached = Vec::new();
+    for search in open {
+        // Bisection can leap over a valley, into values that an overflow has made high.
+        let stops = VALLEY_STOPS
+            .into_iter()
+            .map(|spreads| spreads * search.unit)
+            .filter(|&share| share < search.good);
+        let values =
+            kernel.probe(&stops.map(|share| search.at(share)).collect::<Vec<_>>())?.unwrap_or_default();
+        reached.extend((!values.iter().any(|&value| value <= level)).then_some(search));
+    }
+    Ok(reached.into_iter().max_by_key(|search| search.level_steps))
 }

@@ -1,0 +1,61 @@
+//! Which of the rows that a program leaves open the host must evaluate.
+//!
+//! Far from the mass most are NaN or negligible there too, and take most of a fit's time. Once that has held for many,
+//! the host sees only a sample, and the others count as NaN. The audit probes those nearest to the mass.
+
+/// So many rows are confirmed before any is skipped, and then as many more as the square root of all.
+const FIRST_CONFIRMED: usize = 32;
+/// A value so far below the best has no weight. The mass of a funnel lies below its top by more for each parameter.
+const DEPTH: f64 = 100.0;
+const DEPTH_PER_PARAMETER: f64 = 20.0;
+
+pub struct SpotChecks {
+    may_skip: bool,
+    best: f64,
+    seen: usize,
+    confirmed: usize,
+    has_found_mass: bool,
+}
+
+impl SpotChecks {
+    pub fn new(may_skip: bool) -> Self {
+        Self { may_skip, best: f64::NEG_INFINITY, seen: 0, confirmed: 0, has_found_mass: false }
+    }
+
+    /// Sees the values that programs have given. NaN stands for all others.
+    pub fn note(&mut self, values: &[f64]) {
+        self.best = values.iter().copied().fold(self.best, f64::max);
+    }
+
+    /// Takes from the `open` rows those that the host must see next, and drops any that are skipped.
+    pub fn take(&mut self, open: &mut Vec<usize>) -> Vec<usize> {
+        let is_doubted = !self.may_skip || self.has_found_mass || !self.best.is_finite();
+        let lacking = FIRST_CONFIRMED.saturating_sub(self.confirmed);
+        let due = match self.seen + open.len() {
+            _ if is_doubted => open.len(),
+            _ if lacking > 0 => lacking,
+            all => (FIRST_CONFIRMED + all.isqrt()).saturating_sub(self.confirmed),
+        }
+        .min(open.len());
+        // They are spread evenly, since a batch may be sorted by its components.
+        let (len, places) = (open.len(), 0..open.len());
+        let (taken, rest): (Vec<usize>, Vec<usize>) =
+            places.partition(|k| (k + 1) * due / len > k * due / len);
+        let (taken, rest) =
+            (taken.iter().map(|&k| open[k]).collect(), rest.iter().map(|&k| open[k]).collect());
+        *open = if lacking > 0 { rest } else { Vec::new() };
+        (self.seen, self.confirmed) = (self.seen + len - open.len(), self.confirmed + due);
+        taken
+    }
+
+    /// Sees what the host made of those rows.
+    pub fn confirm(&mut self, mut values: impl Iterator<Item = f64>, dim: usize) {
+        let level = self.best - DEPTH_PER_PARAMETER.mul_add(dim as f64, DEPTH);
+        self.has_found_mass |= values.any(|value| value > level);
+    }
+
+    /// Whether the run must be made again with no row skipped.
+    pub fn may_have_skipped_mass(&self, is_nan_beside_mass: bool) -> bool {
+        self.seen > self.confirmed && (self.has_found_mass || is_nan_beside_mass)
+    }
+}
