@@ -11,9 +11,11 @@ checkDistances <- c(1e-3, 1e-3, 0.03, 0.03, 0.3, 0.3, 1, 3, 30, 1000)
 # Relative steps that change a value's rounding, and the value hardly at all.
 roundingNudges <- c(0, c(-1, 1) * 10^-(15:10))
 
-# A program that costs more has long data, on which each point takes R long too. It is checked on so few.
+# A program that costs more has long data, on which each point takes R long too. It is checked on fewer.
 longProgramCost <- 1e6
-pointsForLongPrograms <- c(1, 6, 8)
+longCheckDistances <- c(0.3, 1)
+# Further off than this, an ODE may magnify the errors of both solvers without limit.
+farthestSolverCheck <- 3
 
 isCompilingOn <- function() checkFlag(getOption("admitr.compile", TRUE), "options(admitr.compile)")
 
@@ -71,8 +73,7 @@ addPath <- function(compiler, point, bounds) {
     return(FALSE)
   }
   compiler$mayHaveEffects <- compiler$mayHaveEffects || traced$mayHaveEffects
-  points <- checkPointsAround(point, bounds)
-  if (traced$program$cost > longProgramCost) points <- points[seq_len(nrow(points)) %in% pointsForLongPrograms, , drop = FALSE]
+  points <- checkPointsAround(point, bounds, checkDistancesFor(traced$program))
   # Rows of different paths share the batch, which shows a kernel that lets one row decide for all.
   if (!agreesWithR(c(compiler$programs, list(traced$program)), compiler, do.call(rbind, c(list(points), compiler$points)))) {
     if (length(compiler$programs) == 0 && !all(traced$doubted %in% compiler$source$avoided)) {
@@ -93,12 +94,17 @@ abandon <- function(compiler) {
   compiler$reason <- "its compiled form disagreed with R"
 }
 
+checkDistancesFor <- function(program) {
+  distances <- if (program$cost > longProgramCost) longCheckDistances else checkDistances
+  if (is.null(program$slack)) distances else distances[distances <= farthestSolverCheck]
+}
+
 # The point, and others near and far inside the bounds. They owe nothing to R's generator.
-checkPointsAround <- function(point, bounds) {
+checkPointsAround <- function(point, bounds, distances = checkDistances) {
   centre <- c(freePoints(t(point), bounds)$points)
-  count <- length(checkDistances)
+  count <- length(distances)
   directions <- 2 * ((seq_len(count * length(point))^2 * (sqrt(5) - 1) / 2) %% 1) - 1
-  free <- rep(centre, each = count) + outer(checkDistances, abs(centre) + 0.1) * directions
+  free <- rep(centre, each = count) + outer(distances, abs(centre) + 0.1) * directions
   points <- rbind(point, if (is.null(bounds[["lower"]])) free else constrainPoints(free, bounds), deparse.level = 0)
   `colnames<-`(points[is.finite(rowSums(points)), , drop = FALSE], names(point))
 }

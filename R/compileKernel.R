@@ -8,37 +8,68 @@
 #' @section What compiles:
 #' The kernel is run once on numbers that record what happens to them. That follows
 #' your helper functions, package functions written in R, S3 methods, S4 generics on
-#' plain values, loops, the apply family, lists, data frames, and branches on data and on
-#' parameters. The functions listed below have rules of their own. Your own function of
-#' the same name is never taken for R's.
+#' plain values, loops, the apply family, lists, data frames, environments of its own, and
+#' branches on data and on parameters. The functions listed below have rules of their own.
+#' Your own function of the same name is never taken for R's.
 #'
-#' An `if` that only computes or returns a value, [ifelse()], `x[mask] <- value` and
-#' `sum(x[mask])` cost nothing extra. Any other branch or index that depends on the
-#' parameters, such as `return(-Inf)` or a `while`, makes a program for each path, up to 16.
-#' R evaluates the points on further paths, and annealing goes without the gradient if
-#' those are many.
+#' * **Branches.** An `if` that only computes or returns a value, [ifelse()], `x[mask] <- value`,
+#'   `x[which(mask)] <- value` and `sum(x[mask])` cost nothing extra. Any other branch or index that
+#'   depends on the parameters, such as `return(-Inf)` or a `while`, makes a program for each path, up
+#'   to 16. R evaluates the points on further paths, and annealing goes without the gradient if
+#'   those are many.
+#' * **Work on data alone**, such as [model.matrix()], [subset()] or dates, is run once by R.
+#'   A matrix of the Matrix package may be data. Its product with parameters is a plain matrix.
+#' * **Long data.** A vector of 100,000 elements or more is a table, on which each operation
+#'   is one instruction.
+#' * **Long loops.** The body of a `for` loop of 200 turns or more is traced once, if it only
+#'   updates variables of a fixed shape and fills arrays, and its indices depend on the
+#'   loop's variable and on data. Any other loop is traced turn by turn.
+#' * **Random draws** may be made, as long as the result does not use them.
 #'
-#' @section What does not:
+#' @section Solvers:
+#' `deSolve::ode()` and its kin, and [integrate()], run in the engine with their gradients.
+#' Their results may differ from R's by the tolerance that you ask for. Every adaptive `method`
+#' becomes the Runge-Kutta pair of Dormand and Prince, and `"euler"` and `"rk4"` stay as they
+#' are. A point that is stiff, explodes or has a strong singularity goes to R. A call with
+#' events, roots, lags, compiled code or times that depend on the parameters is a foreign call.
+#' See `vignette("ode")`.
+#'
+#' @section Foreign calls:
+#' A package's function that has no rule, or whose rule does not cover its arguments, is evaluated
+#' by R, and the rest stays compiled. If it works element by element, it is called once for a
+#' batch, and otherwise once for each point. Its slopes come from differences of that call alone.
+#' It may take your own functions, as [uniroot()] does.
+#'
+#' Such a kernel is only as fast as that call, and does not go through the
+#' [transport][admitr-transport]. A point at which the call fails, warns, prints or draws is
+#' evaluated in R. A state that compiled code keeps for itself cannot be seen: if it has one, turn
+#' compiling off.
+#'
+#' @section What does not compile:
 #' The kernel then runs in R as it is, with no warning.
 #'
-#' * Side effects: output, warnings, random draws, the clock, files, and assignments
-#'   outside the call. The attempt ends before any of them happens.
-#' * Compiled code that has no rule, as in [integrate()], [optim()] or an ODE solver,
-#'   and S4 objects.
-#' * Non-central distributions, formulas, and counts or sizes that depend on the parameters.
-#' * More than 400,000 calls, 4 million operations, 16 million terms of sums and
-#'   matrix products, or calls nested some hundreds deep; or more than the memory holds.
+#' * Side effects: output, warnings, random draws that are used, the clock, files, and changes
+#'   to options or variables outside the call. The attempt ends before any of them can be seen.
+#' * Code that reads the frames around it, and your own S4 objects with parameters in them.
+#' * Foreign calls that give no real numbers, that stand in a solver's function, that follow from
+#'   one another more than 24 deep, or that a matrix kernel would make for each row.
+#' * More than 400,000 calls, 4 million operations, 16 million terms of sums and matrix
+#'   products, vectors of more than 100 million elements, or calls nested some hundreds deep; or
+#'   more than the memory holds. A table or a loop that is traced once counts once.
 #'
 #' `print()` of a result says which happened, and names the call that stopped it. The
-#' result's `compilation` holds `compiled`, that `reason`, and the `rowsInR`; for
+#' result's `compilation` holds `compiled`, that `reason`, the `rowsInR` and any `foreign` functions; for
 #' [sampleIS()] it is an attribute. [AdMit()], [AdMitIS()] and [AdMitMH()] compile too, but
 #' return only what AdMit does. `options(admitr.compile = FALSE)` turns compiling off.
 #' A [glmKernel()] is part of the engine and needs none; its `reason` is empty.
 #'
 #' @section The same answers:
 #' R itself evaluates any point at which the program gives `NaN` or `+Inf`, could meet
-#' an error, or is unsure of its digits. So a kernel that is often `NaN` gains less;
-#' give it bounds. Each program is compared with R on near and far points, and again on
+#' an error, or is unsure of its digits. In a sampler, once 32 such points have proved to have no
+#' mass, R sees only a sample of the rest, and those nearest to the mass. If one of them has mass,
+#' the call is redone with all.
+#'
+#' Each program is compared with R on near and far points, and again on
 #' the heaviest draws of the result. If they differ by more than rounding, the call is
 #' redone in R. Values agree with R's to about ten digits, and not to the last bit, so
 #' a comparison of two numbers that differ only by rounding may fall the other way.

@@ -17,6 +17,25 @@ isNanWarning <- function(w) {
   conditionMessage(w)[1] %in% c(gettext("NaNs produced", domain = "R"), gettext("NaNs produced", domain = "stats"))
 }
 
+# deSolve warns and prints where its solver gives up, which matters only where there is mass.
+isSolverWarning <- function(w) {
+  call <- conditionCall(w)
+  is.call(call) && sub("^deSolve::", "", deparse1(call[[1]])) %in% c("lsoda", "lsode", "lsodes", "lsodar", "vode", "daspk", "radau", "rk")
+}
+
+# The value of `code`. What it prints waits until the end, and is dropped if a solver has warned.
+holdingSolverOutput <- function(code) {
+  output <- rawConnection(raw(), "w")
+  hasWarned <- FALSE
+  on.exit({
+    sink()
+    if (!hasWarned) cat(rawToChar(rawConnectionValue(output)))
+    close(output)
+  })
+  sink(output)
+  withCallingHandlers(code, warning = function(w) hasWarned <<- hasWarned || isSolverWarning(w))
+}
+
 # A handler that lets each text through once.
 oncePerText <- function() {
   seen <- character()
@@ -37,7 +56,7 @@ newGuard <- function(evaluate, compiler, bounds) {
     hasWorked = FALSE,
     failures = 0,
     error = NULL, # the last plain error
-    nanWarning = NULL, # R's warning about NaN, held until the engine knows where it arose
+    nanWarning = NULL, # R's warning about NaN, or a solver's, held until the engine knows where it arose
     hasWarned = FALSE, # whether the call in progress has raised that warning
     randomState = NULL, # R's generator before the kernel first touched it
     findings = NULL # what the engine reports at the end
@@ -49,7 +68,7 @@ newGuard <- function(evaluate, compiler, bounds) {
 attemptKernel <- function(guard, theta, isProbe) {
   delayedAssign("giveUp", return(NULL))
   withCallingHandlers(
-    guard$evaluate(theta),
+    if (isTRUE(guard$compiler$mayHaveEffects)) holdingSolverOutput(guard$evaluate(theta)) else guard$evaluate(theta),
     error = function(e) {
       if (if (isProbe) !isTimeLimit(e) else isPlainError(e) && !guard$isFirstCall) {
         guard$error <- e
@@ -57,8 +76,9 @@ attemptKernel <- function(guard, theta, isProbe) {
       }
     },
     warning = function(w) {
-      if (isNanWarning(w)) list2env(list(nanWarning = w, hasWarned = TRUE), guard)
-      if (isProbe || isNanWarning(w) || isRestartedPromise(w)) tryInvokeRestart("muffleWarning") else guard$passOnce(w)
+      isHeld <- isNanWarning(w) || isSolverWarning(w)
+      if (isHeld) list2env(list(nanWarning = w, hasWarned = TRUE), guard)
+      if (isProbe || isHeld || isRestartedPromise(w)) tryInvokeRestart("muffleWarning") else guard$passOnce(w)
     }
   )
 }

@@ -55,6 +55,9 @@ records! {
     }
 }
 
+/// The batches of an optimiser are smaller, and show the best value at no cost.
+const SMALL_BATCH: usize = 256;
+
 struct RTarget<'a> {
     spec: &'a Spec<'a>,
     /// One for each path that has been compiled. R adds to them as new paths turn up.
@@ -63,7 +66,8 @@ struct RTarget<'a> {
     runtime: &'a Runtime<'a>,
     /// With the number of programs that there were when R gave it.
     gradient: Option<(usize, GradientSource)>,
-    spot_checks: SpotChecks,
+    /// For all other purposes, and for surveys.
+    spot_checks: [SpotChecks; 2],
 }
 
 impl RTarget<'_> {
@@ -116,12 +120,13 @@ impl Target for RTarget<'_> {
         if purpose == Purpose::Probe {
             off_path.append(&mut unsure);
         }
-        if !unsure.is_empty() {
+        if !unsure.is_empty() || points.len() < SMALL_BATCH {
             off_path.iter().chain(&unsure).for_each(|&row| out[row] = f64::NAN);
-            self.spot_checks.note(out);
+            self.spot_checks.iter_mut().for_each(|own| own.note(out));
         }
+        let kind = usize::from(purpose == Purpose::Survey);
         while !(off_path.is_empty() && unsure.is_empty()) {
-            let checked = self.spot_checks.take(&mut unsure);
+            let checked = self.spot_checks[kind].take(&mut unsure);
             self.ask_r_for(
                 &[&std::mem::take(&mut off_path), &checked[..]].concat(),
                 points,
@@ -129,7 +134,7 @@ impl Target for RTarget<'_> {
                 purpose,
                 &mut status,
             )?;
-            self.spot_checks.confirm(checked.iter().map(|&row| out[row]), points.dim());
+            self.spot_checks[kind].confirm(checked.iter().map(|&row| out[row]), points.dim());
         }
         Ok(status)
     }
@@ -180,7 +185,7 @@ impl Spec<'_> {
     ) -> Result<T> {
         let programs = self.programs.0.iter().map(ProgramList::to_program).collect();
         let regression = if let NotNull(design) = &self.regression { Some(design.to_model()) } else { None };
-        let spot_checks = SpotChecks::new(self.may_skip_rows);
+        let spot_checks = [false, true].map(|is_survey| SpotChecks::new(self.may_skip_rows, is_survey));
         let mut target = RTarget { spec: self, programs, regression, runtime, gradient: None, spot_checks };
         let mut kernel = Kernel::new(runtime, &mut target, self.to_transform(), Budget::new(limit));
         let outcome = body(&mut kernel);
@@ -193,7 +198,8 @@ impl Spec<'_> {
                 | Error::OutOfMemory { .. })
         ) {
             let report = audit(&mut kernel)?;
-            let is_in_doubt = target.spot_checks.may_have_skipped_mass(report.missing.is_some());
+            let is_in_doubt =
+                target.spot_checks.iter().any(|own| own.may_have_skipped_mass(report.missing.is_some()));
             shim::call(self.on_findings, &report_to_list(&report, is_in_doubt)?)?;
         }
         outcome

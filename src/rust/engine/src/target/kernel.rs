@@ -47,6 +47,13 @@ impl<'a> Kernel<'a> {
         Ok(out)
     }
 
+    /// The same for a [`Purpose::Survey`].
+    pub fn survey(&mut self, points: Points) -> Result<Vec<f64>> {
+        let mut out = memory::filled(points.len(), 0.0)?;
+        self.evaluate_for(Purpose::Survey, points, None, &mut out)?;
+        Ok(out)
+    }
+
     /// The same for draws from a proposal. Their weights show where the mass is, and expose rounding noise.
     pub fn evaluate_draws(&mut self, points: Points, log_proposal: &[f64]) -> Result<Vec<f64>> {
         let mut out = memory::filled(points.len(), 0.0)?;
@@ -60,8 +67,18 @@ impl<'a> Kernel<'a> {
         log_proposal: Option<&[f64]>,
         out: &mut [f64],
     ) -> Result<()> {
-        self.budget.require(points.len())?;
         let purpose = if log_proposal.is_some() { Purpose::Draw } else { Purpose::Search };
+        self.evaluate_for(purpose, points, log_proposal, out)
+    }
+
+    fn evaluate_for(
+        &mut self,
+        purpose: Purpose,
+        points: Points,
+        log_proposal: Option<&[f64]>,
+        out: &mut [f64],
+    ) -> Result<()> {
+        self.budget.require(points.len())?;
         blocks(points.len(), even_size(points.len(), BATCH_ROWS)).try_for_each(|rows| {
             let _later_batches = self.budget.reserve(points.len() - rows.end);
             let (batch, out) = (points.rows(rows.clone()), &mut out[rows.clone()]);

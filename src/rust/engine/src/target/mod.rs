@@ -24,6 +24,8 @@ pub const BATCH_ROWS: usize = 8192;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     Search,
+    /// Points far and wide, of which only the highest matter.
+    Survey,
     Draw,
     /// A test of the target itself, whose errors and warnings are no concern of the user's.
     Probe,

@@ -5,12 +5,14 @@
 
 /// So many rows are confirmed before any is skipped, and then as many more as the square root of all.
 const FIRST_CONFIRMED: usize = 32;
-/// A value so far below the best has no weight. The mass of a funnel lies below its top by more for each parameter.
-const DEPTH: f64 = 100.0;
-const DEPTH_PER_PARAMETER: f64 = 20.0;
+/// A value so far below the best, and so much further for each parameter, has no weight even in a funnel.
+const DEPTH: [f64; 2] = [50.0, 10.0];
+/// In a survey such a value is no rival of the best.
+const SURVEY_DEPTH: [f64; 2] = [10.0, 2.0];
 
 pub struct SpotChecks {
     may_skip: bool,
+    depth: [f64; 2],
     best: f64,
     seen: usize,
     confirmed: usize,
@@ -18,8 +20,9 @@ pub struct SpotChecks {
 }
 
 impl SpotChecks {
-    pub fn new(may_skip: bool) -> Self {
-        Self { may_skip, best: f64::NEG_INFINITY, seen: 0, confirmed: 0, has_found_mass: false }
+    pub fn new(may_skip: bool, is_survey: bool) -> Self {
+        let depth = if is_survey { SURVEY_DEPTH } else { DEPTH };
+        Self { may_skip, depth, best: f64::NEG_INFINITY, seen: 0, confirmed: 0, has_found_mass: false }
     }
 
     /// Sees the values that programs have given. NaN stands for all others.
@@ -50,7 +53,7 @@ impl SpotChecks {
 
     /// Sees what the host made of those rows.
     pub fn confirm(&mut self, mut values: impl Iterator<Item = f64>, dim: usize) {
-        let level = self.best - DEPTH_PER_PARAMETER.mul_add(dim as f64, DEPTH);
+        let level = self.best - self.depth[1].mul_add(dim as f64, self.depth[0]);
         self.has_found_mass |= values.any(|value| value > level);
     }
 

@@ -165,7 +165,9 @@ impl Target for MarginalTarget<'_, '_> {
     fn log_kernel(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<CallStatus> {
         let Self { runtime, marginal } = self;
         // No stencil for a Hessian is larger.
-        let values = if purpose == Purpose::Search && points.len() <= 2 * points.dim().pow(2) + 1 {
+        let values = if matches!(purpose, Purpose::Search | Purpose::Survey)
+            && points.len() <= 2 * points.dim().pow(2) + 1
+        {
             let parts = blocks(points.len(), LANES).map(|rows| marginal.exact_values(points.rows(rows)));
             parts.collect::<Result<Vec<_>>>()?.concat()
         } else {

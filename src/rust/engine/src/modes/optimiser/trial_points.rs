@@ -78,7 +78,7 @@ impl<'a> TrialPoints<'a> {
             places.push((band, centre + offset));
         }
         let (bands, points): (Vec<usize>, Vec<Vector>) = places.into_iter().unzip();
-        let values = kernel.evaluate((&from_rows(&points)).into())?;
+        let values = kernel.survey((&from_rows(&points)).into())?;
         for ((band, point), value) in
             bands.into_iter().zip(points).zip(values).filter(|(_, value)| value.is_finite())
         {
