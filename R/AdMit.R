@@ -54,7 +54,7 @@
 AdMit <- function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) {
   checkSupplied(KERNEL = missing(KERNEL))
   KERNEL <- checkKernel(KERNEL, parent.frame())
-  kernel <- bindKernel(KERNEL, list(...))
+  kernel <- refuseConstrained(bindKernel(KERNEL, list(...)), "Use autoMit().")
   mu0 <- startOf(mu0, kernel, limits$dFitted)
   d <- length(mu0)
   if (!is.null(Sigma0)) Sigma0 <- checkScaleMatrix(plainNumbers(Sigma0), d, "Sigma0")

@@ -91,6 +91,10 @@ shapeMit <- function(mit, prefix) {
   if (is.null(mit[["lower"]]) && is.null(mit[["upper"]])) {
     return(shaped)
   }
+  if (!is.null(mit[["constraints"]])) {
+    checkMitSize(ncol(mu), length(freePlaces(mit)))
+    return(c(shaped, boundsOf(mit)))
+  }
   c(shaped, checkBounds(mit[["lower"]], mit[["upper"]], ncol(mu), prefix, colnames(mu)))
 }
 
@@ -163,7 +167,7 @@ mitFromEngine <- function(flat, parameters = NULL, bounds = list(), ...) {
     p = flat$p, mu = matrix(flat$mu, H, byrow = TRUE), Sigma = rows(flat$Sigma),
     df = if (all(flat$df == flat$df[1])) flat$df[1] else flat$df
   )
-  c(labelMit(mit, parameters, ...), bounds[intersect(c("lower", "upper"), names(bounds))])
+  c(labelMit(mit, freeNames(parameters, bounds), ...), boundsOf(bounds))
 }
 
 # One mixture of several with the same bounds, in these `shares`, less the components that get none.
@@ -172,5 +176,5 @@ blendMits <- function(mits, shares) {
   rows <- function(part) t(do.call(rbind, lapply(mits, `[[`, part))[p > 0, , drop = FALSE])
   df <- unlist(lapply(mits, function(mit) rep_len(mit$df, length(mit$p))))
   flat <- list(p = p[p > 0], mu = rows("mu"), Sigma = rows("Sigma"), df = df[p > 0])
-  mitFromEngine(flat, colnames(mits[[1]]$mu), mits[[1]])
+  mitFromEngine(flat, colnames(userColumns(mits[[1]])), mits[[1]])
 }

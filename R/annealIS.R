@@ -98,14 +98,14 @@ annealIS <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N 
   origin <- originOf(start, list(lower = lower, upper = upper), c(!missing(lower), !missing(upper)), mit, kernel)
   checkDimension(length(origin$start), "mit")
   budget <- checkAnnealingBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
-  parameters <- parameterNames(origin$names, kernel, length(origin$start))
+  parameters <- parameterNames(origin$names, kernel, userDimension(origin))
   options <- annealingOptions(progressBar("annealIS", environment()), kernel, parameters)
   spec <- kernelSpec(kernel, parameters, origin$bounds, report = identity)
   run <- runKernel(spec, function(spec) fit_annealed(options, newSeed(), spec, origin, budget$N, budget$limit))
   result <- annealedResult(run, spec$guard$findings, parameters, origin$bounds)
   warnTrouble(result$findings)
   warnCautions(result$cautions, isUntrusted = TRUE)
-  result$fit$sample <- withRegression(result$fit$sample, kernel)
+  result$fit$sample <- withModel(result$fit$sample, kernel)
   result$fit
 }
 

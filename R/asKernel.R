@@ -23,8 +23,8 @@
 #' Results name them as the posterior package does, `beta[1]` or `Sigma[1,2]`, so
 #' `posterior::as_draws_rvars()` restores the shapes. A block's name bounds all of it, as in
 #' `lower = c(s = 0)`, and `mu0` may be a list of some blocks. A block keeps its own names or
-#' dimnames, and starts and bounds are matched by them. Every element is free: for a
-#' covariance matrix, take a factor of it as the parameter. If `vectorized`, each argument
+#' dimnames. Starts and bounds are matched by them, and they label its elements in tables and plots.
+#' [constrained()] makes a block bounded, ordered, a simplex or a covariance matrix. If `vectorized`, each argument
 #' gains a first dimension of N, so that a number becomes a vector and a vector a matrix.
 #' @return A kernel: a function of a matrix of points, the data and `log`.
 #' @seealso [compileKernel()], [parallelKernel()] and [glmKernel()].
@@ -48,14 +48,13 @@ asKernel <- function(logDensity, vectorized = FALSE, parameters = NULL, gradient
     stopArgument("logDensity", "takes no argument. Make the parameter vector its first.")
   }
   if (!is.null(parameters)) {
-    parameters <- checkShapes(parameters, logDensity, "logDensity")
-    logDensity <- flatFunction(logDensity, parameters, vectorized)
-    attributes(logDensity)[c("shapes", "parameters")] <- list(parameters, names(flatten(parameters)))
+    logDensity <- shapedFunction(logDensity, parameters, vectorized)
+    parameters <- attr(logDensity, "shapes")
   }
   if (!is.null(gradient)) {
     gradient <- gradientOfRows(checkFunction(gradient, "gradient", parent.frame()), parameters, vectorized)
   }
-  latent <- checkLatent(latent, parameters)
+  latent <- checkLatent(latent, parameters, attr(logDensity, "bounds", exact = TRUE))
   takesLog <- "log" %in% dataArguments(logDensity)
   # The dot keeps data with a name such as `t` from being matched to the first argument.
   kernel <- function(.theta, ..., log = TRUE) {
@@ -71,6 +70,15 @@ asKernel <- function(logDensity, vectorized = FALSE, parameters = NULL, gradient
   )
 }
 
+# `f` as a function of flat points, which carries its `shapes`, `parameters` and any `bounds`.
+shapedFunction <- function(f, parameters, vectorized) {
+  shapes <- checkShapes(parameters, f, "logDensity")
+  bounds <- blockBounds(parameters)
+  start <- flatten(shapes)
+  if (length(bounds)) freeStart(start, bounds, "parameters")
+  structure(flatFunction(f, shapes, vectorized), shapes = shapes, parameters = names(start), bounds = if (length(bounds)) bounds)
+}
+
 # What a user may pass to a kernel by hand. A vector is one point.
 kernelPoints <- function(theta) {
   if (is.object(theta)) theta <- plainNumbers(theta)
@@ -79,7 +87,7 @@ kernelPoints <- function(theta) {
 
 # A wrapper declares the data arguments and parameter names of the function inside it, and what it `wraps` at last.
 wrapping <- function(kernel, inner, wraps) {
-  kept <- c("parameters", "shapes", "gradient", "latent", "globals", "guarantees")
+  kept <- c("parameters", "shapes", "bounds", "gradient", "latent", "globals", "guarantees")
   carried <- attributes(inner)[intersect(kept, names(attributes(inner)))]
   attributes(kernel) <- c(list(arguments = dataArguments(inner), wraps = wraps), carried)
   kernel

@@ -41,7 +41,7 @@ print.admitr_auto <- function(x, ..., parameters = NULL, digits = NULL) {
     )
   }
   sayCompilation(x$compilation, x$evaluations)
-  shown <- utils::head(leadingParameters(x), max(printedRows, length(x[["transport"]]$hyperparameters)))
+  shown <- tellingColumns(x$sample, leadingParameters(x), max(printedRows, length(x[["transport"]]$hyperparameters)))
   printSample(checkSample(x), x$caution, parameters, digits, shown)
   invisible(x)
 }

@@ -1,7 +1,7 @@
 # The Laplace transport as a route of autoMit(): what the engine is told, and the result.
 
 # `latent` as asKernel() keeps it.
-checkLatent <- function(latent, shapes) {
+checkLatent <- function(latent, shapes, bounds) {
   latent <- plainNumbers(latent)
   if (is.null(latent) || isFALSE(latent)) {
     return(latent)
@@ -12,14 +12,15 @@ checkLatent <- function(latent, shapes) {
       "it is ", describeValue(latent), "."
     )
   }
-  if (length(shapes)) hyperparametersBeside(latent, names(flatten(shapes)))
+  if (length(shapes)) hyperparametersBeside(latent, names(flatten(shapes)), bounds)
   c(latent)
 }
 
 namesParameters <- function(x) (is.character(x) || is.numeric(x)) && length(x) > 0 && !anyNA(x)
 
-hyperparametersBeside <- function(latent, parameters) {
-  others <- seq_along(parameters)[-findParameters(latent, parameters, "latent")]
+# Their numbers on the free scale.
+hyperparametersBeside <- function(latent, parameters, bounds) {
+  others <- which(!freePlaces(bounds, length(parameters)) %in% findParameters(latent, parameters, "latent"))
   if (length(others) > limits$hyperparameters) {
     stopArgument(
       "latent", "leaves ", formatCount(length(others)), " hyperparameters, and the limit is ", limits$hyperparameters,
@@ -30,10 +31,10 @@ hyperparametersBeside <- function(latent, parameters) {
 }
 
 # The routes that are open, and any `hyperparameters` with their earlier `marginal`. `earlier` is a fit's `transport`.
-routesOf <- function(kernel, parameters, earlier, mayHandOver) {
-  known <- if (length(earlier)) match(earlier$hyperparameters, parameters)
+routesOf <- function(kernel, parameters, bounds, earlier, mayHandOver) {
+  known <- if (length(earlier)) match(earlier$hyperparameters, freeNames(parameters, bounds))
   isRuledOut <- isFALSE(kernel$latent)
-  given <- if (namesParameters(kernel$latent)) hyperparametersBeside(kernel$latent, parameters)
+  given <- if (namesParameters(kernel$latent)) hyperparametersBeside(kernel$latent, parameters, bounds)
   isContinued <- suitsSplit(known, given)
   if (length(parameters) > limits$d && isRuledOut) refuseWithoutMap("ruledOut", length(parameters))
   list(
@@ -70,17 +71,14 @@ refuseWithoutMap <- function(refusal, d, compilation = NULL) {
 # The fields of a transported fit that other fits lack or fill otherwise.
 transportFields <- function(run, parameters, bounds) {
   own <- run$hyperparameters
-  marginal <- if (length(own)) {
-    ownBounds <- lapply(bounds, `[`, own)
-    ownBounds <- if (any(is.finite(unlist(ownBounds)))) ownBounds else list()
-    markDefence(mitFromEngine(run$marginal, parameters[own], ownBounds), run$defensive)
-  }
+  names <- freeNames(parameters, bounds)[own]
+  marginal <- if (length(own)) markDefence(mitFromEngine(run$marginal, names, freeBounds(bounds, own)), run$defensive)
   list(
     mit = if (length(run$mit)) {
       structure(mitFromEngine(run$mit, parameters, bounds, mostLabelled = 50), defensive = character())
     },
     hasGradient = TRUE,
-    transport = c(list(hyperparameters = parameters[own], mit = marginal), run[c("steps", "misfit")], bounds)
+    transport = c(list(hyperparameters = names, mit = marginal), run[c("steps", "misfit")], bounds)
   )
 }
 

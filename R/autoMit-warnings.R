@@ -56,6 +56,7 @@ nearlyOutOfReach <- 300
 # The parameters with mass at distances from a bound that doubles cannot tell apart, or cannot hold.
 roundedParameters <- function(sample, bounds) {
   w <- if (length(bounds)) weights(sample)
+  bounds <- impliedBounds(bounds)
   isRounded <- function(j) {
     x <- sample$draws[w > 0, j]
     nearest <- ifelse(x - bounds$lower[j] < bounds$upper[j] - x, bounds$lower[j], bounds$upper[j])

@@ -120,7 +120,7 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   run <- fitAutomatically(kernel, origin, budget, mayHandOver = TRUE, progressBar("autoMit", environment()))
   warnTrouble(run$findings)
   warnCautions(run$cautions, isUntrusted = run$fit$method != "mixture")
-  run$fit$sample <- withRegression(run$fit$sample, kernel)
+  run$fit$sample <- withModel(run$fit$sample, kernel)
   run$fit
 }
 
@@ -128,8 +128,8 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
 fitAutomatically <- function(kernel, origin, budget, mayHandOver, progress = NULL) {
   d <- length(origin$start)
   bounds <- origin$bounds
-  parameters <- parameterNames(origin$names, kernel, d)
-  routes <- routesOf(kernel, parameters, origin$transport, mayHandOver)
+  parameters <- parameterNames(origin$names, kernel, userDimension(origin))
+  routes <- routesOf(kernel, parameters, bounds, origin$transport, mayHandOver)
   spec <- kernelSpec(kernel, parameters, bounds, report = identity)
   options <- annealingOptions(progress, kernel, parameters)
   run <- runKernel(spec, function(spec) fit_auto(options, newSeed(), spec, origin, budget, routes))
@@ -152,7 +152,7 @@ fitAutomatically <- function(kernel, origin, budget, mayHandOver, progress = NUL
   if (isTransported) {
     own <- transportFields(run, parameters, bounds)
     fit[names(own)] <- own
-    cautions <- c(cautions, transportShortfalls(run, parameters, kernel$latent))
+    cautions <- c(cautions, transportShortfalls(run, freeNames(parameters, bounds), kernel$latent))
   }
   fit["caution"] <- list(if (length(cautions)) paste(cautions, collapse = " "))
   list(fit = structure(fit, class = c("admitr_auto", "admitr_fit")), findings = findings, cautions = cautions)
@@ -166,7 +166,7 @@ asAutomatic <- function(result, run) {
   fit$trace <- list2DF(c(own, fit$trace))
   fit$mit <- structure(fit$mit, defensive = character())
   fit[c("efficiency", "method")] <- run[c("efficiency", "method")]
-  fit$modes <- `dimnames<-`(constrainPoints(fit$mit$mu, fit$mit), list(NULL, colnames(fit$mit$mu)))
+  fit$modes <- `dimnames<-`(constrainPoints(fit$mit$mu, fit$mit), list(NULL, colnames(fit$sample$draws)))
   fit$ending <- if (run$isImproper) "improper" else if (run$isOverBudget) "budget" else "settled"
   replace(result, "fit", list(structure(fit, class = c("admitr_anneal", "admitr_auto", "admitr_fit"))))
 }

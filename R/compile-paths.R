@@ -103,7 +103,7 @@ checkDistancesFor <- function(program) {
 checkPointsAround <- function(point, bounds, distances = checkDistances) {
   centre <- c(freePoints(t(point), bounds)$points)
   count <- length(distances)
-  directions <- 2 * ((seq_len(count * length(point))^2 * (sqrt(5) - 1) / 2) %% 1) - 1
+  directions <- 2 * ((seq_len(count * length(centre))^2 * (sqrt(5) - 1) / 2) %% 1) - 1
   free <- rep(centre, each = count) + outer(distances, abs(centre) + 0.1) * directions
   points <- rbind(point, if (is.null(bounds[["lower"]])) free else constrainPoints(free, bounds), deparse.level = 0)
   `colnames<-`(points[is.finite(rowSums(points)), , drop = FALSE], names(point))

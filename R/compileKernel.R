@@ -121,12 +121,14 @@ compileKernel <- function(KERNEL, mu0, ...) {
   }
   source[c("f", "extras")] <- frozen(source[c("f", "extras")])
   compiler <- newCompiler(source, plainEvaluator(source))
-  if (!addPath(compiler, start, list())) {
+  bounds <- as.list(attr(KERNEL, "bounds", exact = TRUE))
+  if (!addPath(compiler, meetConstraints(start, bounds, "mu0"), bounds[length(bounds$constraints) > 0])) {
     if (compiler$isOpen) compiler$evaluate(t(start))
     abort("not_compiled", "`KERNEL` was not compiled: ", compiler$reason, ". See ?compileKernel for what can be.")
   }
   kernel <- newCompiledKernel(list2env(list(dim = length(start), names = names(start)), compiler))
-  structure(kernel, shapes = attr(KERNEL, "shapes", exact = TRUE), latent = attr(KERNEL, "latent", exact = TRUE))
+  carried <- attributes(KERNEL)[intersect(c("shapes", "bounds", "latent"), names(attributes(KERNEL)))]
+  `attributes<-`(kernel, c(attributes(kernel), carried))
 }
 
 # The source in R, as a function of the matrix alone.

@@ -22,12 +22,12 @@ dMit <- function(theta, mit = list(), log = TRUE) {
   labels <- names(theta)
   theta <- checkPoints(theta, "theta")
   mit <- checkMitOrDefault(mit, ncol(theta))
-  d <- ncol(mit$mu)
+  d <- ncol(userColumns(mit))
   if (bare && d > 1) theta <- `colnames<-`(t(theta), labels)
   if (ncol(theta) != d) {
     stopArgument("theta", "needs a column for each of the ", d, " parameter(s) of `mit`; it has ", ncol(theta), ".")
   }
-  theta <- matchColumns(theta, ownNames(mit$mu), "theta")
+  theta <- matchColumns(theta, ownNames(userColumns(mit)), "theta")
   density <- unwrap(mixture_density(engineOptions(), mit, theta))
   if (log) density else exp(density)
 }
@@ -37,8 +37,8 @@ dMit <- function(theta, mit = list(), log = TRUE) {
 rMit <- function(N = 1, mit = list()) {
   N <- checkCount(N, "N", min = 0)
   mit <- checkMitOrDefault(mit)
-  checkMemory(N * ncol(mit$mu), "N")
-  names <- ownNames(mit$mu)
+  checkMemory(N * ncol(userColumns(mit)), "N")
+  names <- ownNames(userColumns(mit))
   dimnames <- if (!is.null(names)) list(NULL, names)
   draws <- unwrap(mixture_draws(engineOptions(), newSeed(), mit, N, dimnames))
   if (N == 1) drop(draws) else draws

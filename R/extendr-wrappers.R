@@ -103,6 +103,9 @@ tape_reach <- function(tape, condition) .Call(wrap__tape_reach, tape, condition)
 # The programs that give `result`, which is one double.
 tape_finish <- function(tape, result, with_gradient) .Call(wrap__tape_finish, tape, result, with_gradient)
 
+# The program that gives all of `results`.
+tape_finish_many <- function(tape, results) .Call(wrap__tape_finish_many, tape, results)
+
 # Starts the function of a solver, and gives so many variables.
 tape_open_body <- function(tape, count) .Call(wrap__tape_open_body, tape, count)
 

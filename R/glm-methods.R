@@ -102,12 +102,6 @@ expectedResponse <- function(predictors, kind, draws) {
   )
 }
 
-# The sample knows the design of its kernel, if that is a regression's.
-withRegression <- function(sample, kernel) {
-  design <- kernel$regression
-  if (is.null(design)) sample else structure(sample, regression = design())
-}
-
 # The sample of a regression, with its columns in the design's order.
 regressionSample <- function(x, name) {
   sample <- checkSample(x, name)
@@ -139,12 +133,10 @@ newCases <- function(design, newdata) {
   built[c("x", "offsets")]
 }
 
-looOfFit <- function(x, ...) {
-  checkUnused(..., .harmless = c("cores", "save_psis", "is_method"))
+looOfRegression <- function(x, ...) {
   sample <- regressionSample(x, "x")
   design <- attr(sample, "regression")
-  caution <- cautionOf(x, sample)
-  if (length(caution)) warn("unreliable_weights", caution)
+  warnedSample(x)
   draws <- resampleIS(sample, min(round(diagnose(sample)$ESS), mostLooDraws))
   observations <- split(seq_along(design$cases$rows), design$cases$rows)
   covariates <- matrix(design$design, design$coefficients, length(design$responses))

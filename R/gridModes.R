@@ -35,7 +35,7 @@ gridModes <- function(KERNEL, lower, upper, ..., n = 50, neighbours = 8) {
   checkSupplied(KERNEL = missing(KERNEL), lower = missing(lower), upper = missing(upper))
   KERNEL <- checkKernel(KERNEL, parent.frame())
   checkCapture(KERNEL, parent.frame())
-  kernel <- bindKernel(KERNEL, list(...))
+  kernel <- refuseConstrained(bindKernel(KERNEL, list(...)), "Use autoMit(), which finds the modes.")
   corner <- function(x, name) checkNumbers(x, name, "one or two finite numbers, since the grid is a plane", size = 1:2)
   parameters <- parameterNames(if (length(lower) == 2) names(lower), kernel, 2)
   far <- matrix(corner(upper, "upper"), 1, dimnames = list(NULL, if (length(upper) == 2) names(upper)))

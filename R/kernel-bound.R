@@ -4,7 +4,7 @@
 # * `evaluate`: the log-kernel in R, as a function of the matrix alone;
 # * `compiler`: its programs, as from newCompiler();
 # * `guarantees`: any of "rowWise" and "accurate";
-# * `parameters`, `shapes`: NULL, or the names and the blocks that it brings;
+# * `parameters`, `shapes`, `bounds`: NULL, or the names, the blocks and the constraints that it brings;
 # * `latent`: as in asKernel();
 # * `start`, `regression`: NULL, or functions that give its own start and a regression's design;
 # * `gradient`: NULL, or its author's, as a function of the matrix alone.
@@ -25,7 +25,7 @@ bindKernel <- function(KERNEL, extras) {
   start <- function() if (length(shapes)) flatten(shapes) else glmStart(regression())
   list(
     evaluate = evaluate, parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE), shapes = shapes,
-    regression = regression, latent = attr(KERNEL, "latent", exact = TRUE),
+    bounds = attr(KERNEL, "bounds", exact = TRUE), regression = regression, latent = attr(KERNEL, "latent", exact = TRUE),
     start = if (length(c(shapes, regression))) start,
     gradient = if (length(gradient)) bindGradient(gradient, extras),
     compiler = compilerFor(KERNEL, source, evaluate, isRegression = !is.null(regression))
@@ -69,6 +69,11 @@ wrappedBySaved <- function(KERNEL) {
   } else if (isWrapper && !is.null(home$logDensity)) {
     list(f = home$logDensity, takesLog = home$takesLog, isPointwise = !home$vectorized)
   }
+}
+
+parametersOfMit <- function(mit, kernel) {
+  columns <- userColumns(mit)
+  parameterNames(ownNames(columns), kernel, ncol(columns))
 }
 
 # The user's names, or else those that a bound kernel carries, or else k1, k2, ...

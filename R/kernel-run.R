@@ -7,7 +7,7 @@ kernelSpec <- function(kernel, parameters = NULL, bounds = list(), report = warn
   # A kernel from compileKernel() reorders its columns itself, which its programs do not.
   isReordered <- length(compiler$names) && !is.null(parameters) && !identical(parameters, compiler$names)
   if (isReordered) compiler <- newCompiler(NULL, kernel$evaluate, "")
-  guard <- newGuard(kernel$evaluate, compiler, bounds[names(bounds) %in% c("lower", "upper")])
+  guard <- newGuard(kernel$evaluate, compiler, boundsOf(bounds))
   list(
     evaluate = function(theta) answerEngine(guard, theta, FALSE),
     probe = function(theta) answerEngine(guard, theta, TRUE),
@@ -16,6 +16,7 @@ kernelSpec <- function(kernel, parameters = NULL, bounds = list(), report = warn
     regression = nativeDesign(kernel, parameters), isRowWise = "rowWise" %in% kernel$guarantees,
     isAccurate = "accurate" %in% kernel$guarantees,
     dimnames = if (!is.null(parameters)) list(NULL, parameters), lower = bounds[["lower"]], upper = bounds[["upper"]],
+    constraints = bounds[["constraints"]],
     onFindings = function(findings) guard$findings <- findings, guard = guard, report = report
   )
 }
@@ -61,7 +62,7 @@ findingsOf <- function(guard, parameters) {
   found <- guard$findings
   newFindings(
     found$evaluations, found$trouble, found$missingPoint, if (found$hasWarned) guard$nanWarning,
-    completeNames(parameters, max(0, found$excluded))[found$excluded], found$isNoisy, found$looksLikeDensity,
+    completeNames(freeNames(parameters, guard$bounds), max(0, found$excluded))[found$excluded], found$isNoisy, found$looksLikeDensity,
     if (length(found$noisePoint)) list(point = found$noisePoint, advice = stableForms(guard$compiler$source$f)),
     compilationOf(guard$compiler, guard$rowsInR)
   )

@@ -1,4 +1,5 @@
-# Bounds, and the maps between them and the unconstrained scale. `bounds` is any list with `lower` and `upper`.
+# Bounds, and the maps between them and the unconstrained scale. `bounds` is any list with `lower` and `upper`,
+# and perhaps `constraints`.
 
 # Bounds as two vectors of length d, or an empty list when none is finite. Names that are those of
 # `parameters` count.

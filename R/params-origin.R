@@ -15,49 +15,51 @@ startOf <- function(mu0, kernel, max, isNeeded = TRUE) {
 # and its `transport`. `isGiven` says which of the bounds the user gave.
 originOf <- function(start, bounds, isGiven, mit, kernel) {
   bounds <- lapply(bounds, withFlatNames, kernel$shapes)
-  if (is.null(mit)) coldOrigin(start, bounds, kernel) else warmOrigin(start, bounds[isGiven], mit)
+  if (is.null(mit)) coldOrigin(start, bounds, kernel) else warmOrigin(start, bounds[isGiven], mit, kernel)
 }
 
 coldOrigin <- function(start, bounds, kernel) {
   parameters <- parameterNames(names(start), kernel, length(start))
   if (anyDuplicated(names(start))) parameters <- names(start)
-  bounds <- checkBounds(bounds$lower, bounds$upper, length(start), parameters = parameters)
+  bounds <- withinOwnBounds(checkBounds(bounds$lower, bounds$upper, length(start), parameters = parameters), kernel$bounds)
   list(start = freeStart(start, bounds), bounds = bounds, names = names(start), searchFully = TRUE)
 }
 
-warmOrigin <- function(start, given, mit) {
+warmOrigin <- function(start, given, mit, kernel) {
   transport <- if (inherits(mit, "admitr_auto")) mit[["transport"]]
   isUnmixed <- length(transport) && is.null(mit[["mit"]])
-  earlier <- if (isUnmixed) modesAsMit(mit, length(start)) else checkMit(mit, if (length(start)) length(start))
+  earlier <- mitForKernel(if (isUnmixed) modesAsMit(mit) else checkMit(mit), kernel)
+  columns <- userColumns(earlier)
+  if (length(start)) checkMitSize(ncol(columns), length(start))
   sides <- c(given, earlier)
-  parameters <- if (anyDuplicated(names(start))) names(start) else colnames(earlier$mu)
-  bounds <- checkBounds(sides[["lower"]], sides[["upper"]], ncol(earlier$mu), parameters = parameters)
-  if (isMisplaced(names(start), colnames(earlier$mu))) {
-    stopArgument("mu0", "must keep the order of the parameters in `mit`: ", formatNames(colnames(earlier$mu)), ".")
+  parameters <- if (anyDuplicated(names(start))) names(start) else colnames(columns)
+  bounds <- withinOwnBounds(checkBounds(sides[["lower"]], sides[["upper"]], ncol(columns), parameters = parameters), kernel$bounds)
+  if (isMisplaced(names(start), colnames(columns))) {
+    stopArgument("mu0", "must keep the order of the parameters in `mit`: ", formatNames(colnames(columns)), ".")
   }
-  if (!identical(unname(unlist(bounds)), c(earlier$lower, earlier$upper))) {
+  if (!identical(c(bounds$lower, bounds$upper), c(earlier$lower, earlier$upper))) {
     stopArgument("mit", "has other bounds than `lower` and `upper`. Leave those out, or start without `mit`.")
   }
   list(
     start = if (is.null(start)) earlier$mu[which.max(earlier$p), ] else freeStart(start, bounds), bounds = bounds,
-    names = if (is.null(names(start))) ownNames(earlier$mu) else names(start),
+    names = if (is.null(names(start))) ownNames(columns) else names(start),
     mit = if (ncol(earlier$mu) <= limits$dFitted) withoutDefence(earlier, defenceOf(mit)),
     draws = if (!isUnmixed) inheritedDraws(mit, earlier), transport = transport,
     searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
   )
 }
 
-# The locations and bounds of a fit that has too many parameters for a mixture. `d` is zero if any number will do.
-modesAsMit <- function(fit, d) {
-  if (d > 0) checkMitSize(ncol(fit$modes), d)
-  bounds <- fit$transport[intersect(c("lower", "upper"), names(fit$transport))]
+# The locations and bounds of a fit that has too many parameters for a mixture.
+modesAsMit <- function(fit) {
+  bounds <- boundsOf(fit$transport)
   mu <- freePoints(fit$modes[1, , drop = FALSE], bounds)$points
-  c(list(p = 1, mu = `colnames<-`(mu, colnames(fit$modes))), bounds)
+  c(list(p = 1, mu = `colnames<-`(mu, freeNames(colnames(fit$modes), bounds))), bounds)
 }
 
 # Draws of an earlier fit on the unconstrained scale, from which annealing's chains can start.
 inheritedDraws <- function(fit, mit, count = 96) {
-  hasSample <- identical(colnames(sampleOf(fit)$draws), completeNames(colnames(mit$mu), ncol(mit$mu)))
+  columns <- userColumns(mit)
+  hasSample <- identical(colnames(sampleOf(fit)$draws), completeNames(colnames(columns), ncol(columns)))
   draws <- freePoints(if (hasSample) resampleIS(fit, count) else matrix(rMit(count, mit), count), mit)$points
   draws[is.finite(rowSums(draws)), , drop = FALSE]
 }
@@ -97,10 +99,16 @@ checkAnnealingBudget <- function(N, maxEvaluations, d, mayShrink) {
 }
 
 # The start on the unconstrained scale. A start on a bound moves a little inside.
-freeStart <- function(start, bounds) {
+freeStart <- function(start, bounds, name = "mu0") {
+  start <- meetConstraints(start, bounds, name)
   if (length(bounds)) {
-    step <- pmin(0.01 * (bounds$upper - bounds$lower), pmax(0.01, 1e-8 * abs(start)))
+    room <- bounds$upper - bounds$lower
+    for (constraint in bounds[["constraints"]]) room[cellsOf(constraint)] <- min(room[cellsOf(constraint)], abs(diff(start[cellsOf(constraint)])))
+    step <- pmin(0.01 * room, pmax(0.01, 1e-8 * abs(start)))
     start <- start + step * ((start == bounds$lower) - (start == bounds$upper))
   }
-  c(freePoints(checkInside(t(start), bounds, "mu0"), bounds)$points)
+  c(freePoints(checkInside(t(start), bounds, name), bounds)$points)
 }
+
+# The number of the user's parameters.
+userDimension <- function(origin) max(length(origin$start), length(origin$bounds$lower))

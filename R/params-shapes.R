@@ -1,7 +1,7 @@
 # Parameters in blocks with shapes, as one flat vector with posterior's names.
 
 checkShapes <- function(parameters, f, name) {
-  parameters <- plainNumbers(parameters)
+  parameters <- plainNumbers(if (is.list(parameters)) lapply(parameters, unconstrainedBlock) else parameters)
   isBlock <- function(x) is.numeric(x) && length(x) > 0 && all(is.finite(x))
   isList <- is.list(parameters) && length(parameters) > 0 && all(vapply(parameters, isBlock, NA))
   if (!isList || length(setdiff(names(parameters), "")) < length(parameters)) {
@@ -56,9 +56,10 @@ labelsOf <- function(block) {
 }
 
 # `f` as a function of one flat point, or of a matrix of them. It is plain code, so that it compiles.
-flatFunction <- function(f, shapes, vectorized) {
-  argumentOf <- function(block, last) {
-    cells <- last - length(block) + seq_along(block)
+# `places` has the coordinates of each block, where those do not simply follow each other.
+flatFunction <- function(f, shapes, vectorized, places = NULL) {
+  if (is.null(places)) places <- split(seq_len(sum(lengths(shapes))), rep(seq_along(shapes), lengths(shapes)))
+  argumentOf <- function(block, cells) {
     if (vectorized) {
       extent <- if (!isScalar(block)) bquote(c(nrow(.point), .(extentOf(block))))
       values <- bquote(`dim<-`(c(.point[, .(cells)]), .(extent)))
@@ -70,7 +71,7 @@ flatFunction <- function(f, shapes, vectorized) {
       bquote(array(.point[.(cells)], .(dim(block)), .(dimnames(block))))
     }
   }
-  call <- as.call(c(quote(.f), Map(argumentOf, shapes, cumsum(lengths(shapes))), quote(...)))
+  call <- as.call(c(quote(.f), Map(argumentOf, shapes, places), quote(...)))
   flat <- eval(call("function", as.pairlist(alist(.point = , ... = )), call), list(.f = f), baseenv()) # nolint
   structure(flat, arguments = setdiff(names(formals(args(f))), names(shapes)))
 }
@@ -98,7 +99,7 @@ shapedPoints <- function(theta, names) {
 
 # The start for a shaped kernel, in its own order. Names or a list may give some blocks alone.
 shapedStart <- function(mu0, shapes) {
-  mu0 <- plainNumbers(mu0)
+  mu0 <- plainNumbers(if (is.list(mu0)) lapply(mu0, unconstrainedBlock) else mu0)
   own <- flatten(shapes)
   if (is.list(mu0) && length(names(mu0)) && all(names(mu0) %in% names(shapes))) {
     return(flatten(filledBlocks(shapes, mu0)))

@@ -29,7 +29,8 @@ plot.admitr_sample <- function(x, ..., parameters = NULL,
   sample <- checkSample(x)
   # Released programs may pass the four first types as the default.
   type <- checkChoice(if (identical(type, sampleTypes[1:4])) "all" else type, "type", sampleTypes)
-  columns <- chooseParameters(parameters, colnames(sample$draws), if (type == "intervals") Inf else defaultPanels)
+  columns <- plottedColumns(sample, parameters, if (type == "intervals") Inf else defaultPanels)
+  colnames(sample$draws) <- withLabels(colnames(sample$draws), sampleLabels(sample))
   if (length(columns) > mostPanels && type != "weights") type <- "intervals"
   localCanvas(list(...))
   switch(type,
@@ -39,6 +40,16 @@ plot.admitr_sample <- function(x, ..., parameters = NULL,
     drawSamplePairs(viewSample(sample, columns), if (type == "all") function() drawWeights(sample, isAside = TRUE))
   )
   invisible(x)
+}
+
+# A block that is named shows only its elements that tell something.
+plottedColumns <- function(sample, parameters, most) {
+  if (is.null(parameters)) {
+    return(tellingColumns(sample, most = most))
+  }
+  columns <- findParameters(parameters, colnames(sample$draws))
+  isNamed <- is.numeric(parameters) | colnames(sample$draws)[columns] %in% parameters
+  columns[isNamed | columns %in% tellingColumns(sample, columns)]
 }
 
 defaultPanels <- 5

@@ -32,8 +32,14 @@ plotMit <- function(mit, KERNEL = NULL, ..., parameters = NULL, xlim = NULL, yli
   isForPlot <- isMeantForPlot(extras, KERNEL)
   kernel <- if (!is.null(KERNEL)) bindKernel(KERNEL, extras[!isForPlot])
   graphical <- checkGraphical(c(extras[isForPlot], list(xlim = xlim, ylim = ylim)))
+  if (length(kernel$bounds$constraints) || length(shaped[["constraints"]])) {
+    if (!is.null(kernel)) stopArgument("KERNEL", "cannot be drawn beside constrained blocks. Leave it out, and plot the sample.")
+    shaped <- onFreeScale(shaped)
+  }
+  if (!is.null(kernel)) shaped <- mitForKernel(shaped, kernel)
   colnames(shaped$mu) <- parameterNames(ownNames(shaped$mu), kernel, ncol(shaped$mu))
   columns <- choosePanels(parameters, colnames(shaped$mu))
+  colnames(shaped$mu)[shaped$isFree] <- paste("free", colnames(shaped$mu)[shaped$isFree])
   ranges <- vapply(columns, function(j) marginalRange(marginalMit(shaped, j)), numeric(2))
   overlay <- if (is.null(kernel)) {
     list()
@@ -58,6 +64,12 @@ isMeantForPlot <- function(extras, KERNEL) {
   names <- c(names(extras), character(length(extras)))[seq_along(extras)]
   isData <- !is.na(pmatch(names, setdiff(offered, "log"), duplicates.ok = TRUE))
   isGraphical(names) & !isData & (!"..." %in% offered | vapply(extras, is.character, NA))
+}
+
+# A constrained block has no marginals on the user's scale, so its coordinates, which `isFree` marks, stay as they are.
+onFreeScale <- function(mit) {
+  isFree <- freePlaces(mit) %in% unlist(lapply(mit$constraints, cellsOf))
+  c(mit[c("p", "mu", "Sigma", "df")], freeBounds(mit, seq_len(ncol(mit$mu))), list(isFree = isFree))
 }
 
 marginalMit <- function(mit, columns) {

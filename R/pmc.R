@@ -79,7 +79,7 @@ pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureSche
   runScheme <- if (scheme$kind == "mixture") runMixtures else runWalks
   run <- withCallingHandlers(runScheme(kernel, mit, scheme, settings, options), warning = oncePerText())
   fit <- pmcResult(run, scheme)
-  fit$sample <- withRegression(fit$sample, kernel)
+  fit$sample <- withModel(fit$sample, kernel)
   if (fit$ending == "collapsed") {
     warnTrouble(run$findings)
     abort(
@@ -106,14 +106,14 @@ runMixtures <- function(kernel, mit, scheme, settings, options) {
   if (is.null(earlier) && !is.null(sampleOf(mit)) && is.null(mit[["mit"]])) {
     stopArgument("mit", "holds draws but no mixture. Fit one to them with fitMit(), or use walkScheme().")
   }
-  start <- checkMit(if (is.null(earlier)) mit else earlier$start)
+  start <- mitForKernel(checkMit(if (is.null(earlier)) mit else earlier$start), kernel)
   adapted <- if (is.null(earlier)) start else checkMit(earlier$adapted, ncol(start$mu))
   checkPmcMemory(settings, adapted)
-  parameters <- parameterNames(ownNames(start$mu), kernel, ncol(start$mu))
+  parameters <- parametersOfMit(start, kernel)
   if (!is.null(scheme$G)) scheme$G <- finiteIntegrand(bindFunction(scheme$G))
   spec <- kernelSpec(kernel, parameters, start, report = identity)
   run <- runKernel(spec, function(spec) mixture_pmc(options, newSeed(), spec, settings, scheme, adapted, start))
-  c(run, list(findings = spec$guard$findings, earlier = earlier, start = labelMit(start, parameters), bounds = start))
+  c(run, list(findings = spec$guard$findings, earlier = earlier, start = labelMit(start, freeNames(parameters, start)), bounds = start))
 }
 
 finiteIntegrand <- function(evaluate) {
@@ -135,26 +135,27 @@ runWalks <- function(kernel, mit, scheme, settings, options) {
   earlier <- if (inherits(mit, "admitr_pmc") && identical(mit$scheme$kind, "walk")) mit
   particles <- if (!is.null(sampleOf(mit))) checkSample(mit, "mit")
   start <- if (!is.null(earlier)) earlier$start else if (!inherits(mit, "admitr_sample")) checkMit(mit)
-  shape <- if (is.null(particles)) start$mu else particles$draws
+  bounds <- if (is.null(start)) kernel$bounds else start <- mitForKernel(start, kernel)
+  shape <- if (is.null(particles)) userColumns(start) else particles$draws
   parameters <- parameterNames(ownNames(shape), kernel, ncol(shape))
   checkDimension(ncol(shape), "mit")
-  steps <- walkSteps(scheme, ncol(shape))
+  steps <- walkSteps(scheme, length(freePlaces(bounds, ncol(shape))))
   if (length(earlier$adapted$p) != length(steps$p)) earlier <- NULL
   if (identical(earlier$scheme$scales, scheme$scales)) steps <- checkMit(replace(steps, "p", earlier$adapted["p"]))
   checkPmcMemory(settings, steps)
   checkParticleCount(particles, scheme)
   first <- if (is.null(particles)) drawWeighted(settings$N, kernel, start, parameters)
   if (is.null(particles)) particles <- first$sample
-  free <- list(draws = freePoints(particles$draws, start)$points, logWeights = particles$logWeights)
-  spec <- kernelSpec(kernel, parameters, start, report = identity)
+  free <- list(draws = freePoints(particles$draws, bounds)$points, logWeights = particles$logWeights)
+  spec <- kernelSpec(kernel, parameters, bounds, report = identity)
   run <- runKernel(spec, function(spec) walk_pmc(options, newSeed(), spec, settings, scheme$raoBlackwell, steps, free))
   findings <- if (is.null(first)) spec$guard$findings else addFindings(first$findings, spec$guard$findings)
-  c(run, list(findings = findings, earlier = earlier, start = start))
+  c(run, list(findings = findings, earlier = earlier, start = start, stepNames = freeNames(parameters, bounds)))
 }
 
 pmcResult <- function(run, scheme) {
   parameters <- colnames(run$sample$draws)
-  asMit <- function(flat) mitFromEngine(flat, parameters, run$bounds)
+  asMit <- function(flat) mitFromEngine(flat, if (is.null(run$stepNames)) parameters else run$stepNames, run$bounds)
   probabilities <- do.call(rbind, lapply(run$proposals, `[[`, "p"))
   colnames(probabilities) <- paste0("p", seq_len(ncol(probabilities)))
   trace <- data.frame(iteration = NROW(run$earlier$trace) + seq_along(run$proposals), run$trace, probabilities)

@@ -2,6 +2,11 @@
 
 # With a `subsample`, its criterion picks a pool for each column of G.
 estimateDataset <- function(design, kernel, dataset, number, pools, subsample = NULL) {
+  if (seesDataset(design$G)) {
+    evaluate <- integrandOf(design, dataset)
+    pools <- lapply(pools, withValues, evaluate)
+    if (!is.null(subsample)) subsample$values <- evaluate(subsample$points)
+  }
   criteria <- if (!is.null(subsample)) {
     logKernel <- kernel$at(subsample$points, subsample$logIntensity)
     matrix(unwrap(judge_references(engineOptions(), subsample, logKernel)), length(pools), byrow = TRUE)

@@ -5,18 +5,32 @@ smallestSubsample <- 500
 
 partOf <- function(records, part) lapply(records, `[[`, part)
 
+# Whether G takes the data set: as its second argument, which then has no default.
+seesDataset <- function(G) {
+  second <- formals(G)[2]
+  isUsersFunction(G) && length(formals(G)) > 1 && names(second) != "..." && !isGiven(second) && !"missing" %in% all.names(body(G))
+}
+
+integrandOf <- function(design, dataset) {
+  bindFunction(design$G, if (seesDataset(design$G)) stats::setNames(list(dataset), names(formals(design$G))[2]))
+}
+
 # `linkage` has the fields that the engine gives.
 poolOf <- function(design, references, linkage) {
-  evaluate <- bindFunction(design$G)
   draws <- do.call(rbind, partOf(references, "draws"))
-  probes <- do.call(rbind, partOf(references, "probes"))
-  # A probe may lie outside the support, where G need not be defined.
-  values <- rbind(evaluate(draws), if (length(linkage$counts) > 1) suppressWarnings(evaluate(probes)))
-  do.call(newPool, c(linkage, list(
+  pool <- do.call(newPool, c(linkage, list(
     numbers = unlist(partOf(references, "number")), cautions = partOf(references, "caution"),
-    points = rbind(draws, probes),
-    values = values, orders = matrix(apply(values, 2, order), nrow(values))
+    points = rbind(draws, do.call(rbind, partOf(references, "probes"))), draws = nrow(draws)
   )))
+  if (seesDataset(design$G)) pool else withValues(pool, integrandOf(design))
+}
+
+withValues <- function(pool, evaluate) {
+  isDraw <- seq_len(nrow(pool$points)) <= pool$draws
+  # A probe may lie outside the support, where G need not be defined.
+  atProbes <- if (length(pool$counts) > 1) suppressWarnings(evaluate(pool$points[!isDraw, , drop = FALSE]))
+  values <- rbind(evaluate(pool$points[isDraw, , drop = FALSE]), atProbes)
+  replace(pool, c("values", "orders"), list(values, matrix(apply(values, 2, order), nrow(values))))
 }
 
 singlePool <- function(reference, design) {
@@ -52,5 +66,6 @@ subsampleOf <- function(design, pools) {
     unwrap(spaced_rows(pool$counts, floor(min(wanted, pool$counts))))
   })
   stack <- function(part) do.call(rbind, Map(function(x, i) as.matrix(x)[i, , drop = FALSE], partOf(pools, part), rows))
-  newSubsample(design$criterion, as.double(lengths(rows)), stack("points"), stack("values"), c(stack("logIntensity")))
+  values <- if (!seesDataset(design$G)) stack("values")
+  newSubsample(design$criterion, as.double(lengths(rows)), stack("points"), values, c(stack("logIntensity")))
 }

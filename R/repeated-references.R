@@ -10,8 +10,9 @@ makeReference <- function(design, kernel, dataset, number, draws = NULL) {
   chain <- if (isOwn) sampleReference(design, kernel) else list(draws = readChain(draws, design, kernel))
   draws <- chain$draws
   # Any failure of G is then this data set's alone.
-  bindFunction(design$G)(draws)
-  probeMit <- probeMixture(draws, checkBounds(design$lower, design$upper, ncol(draws), "", colnames(draws)), number)
+  integrandOf(design, dataset)(draws)
+  bounds <- checkBounds(design$lower, design$upper, ncol(draws), "", colnames(draws))
+  probeMit <- probeMixture(draws, withinOwnBounds(bounds, kernel$bound$bounds), number)
   probes <- rMit(max(fewestProbes, nrow(draws) %/% drawsPerProbe), probeMit)
   probes <- matrix(probes, ncol = ncol(draws), dimnames = dimnames(draws))
   points <- rbind(draws, probes)
@@ -30,6 +31,9 @@ makeReference <- function(design, kernel, dataset, number, draws = NULL) {
 }
 
 probeMixture <- function(draws, bounds, number) {
+  if (!is.null(bounds[["constraints"]]) && anyNA(freePoints(draws, bounds)$points)) {
+    stopArgument("draws", "of data set ", number, " break the constraints of `KERNEL`. Pass them with all their digits.")
+  }
   flat <- probe_mixture(engineOptions(), bounds, checkInside(draws, bounds, "draws"))
   if (identical(flat$kind, "singular")) {
     stopArgument("draws", "of data set ", number, " has a column that never moves or that the others determine.")

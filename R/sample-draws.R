@@ -68,7 +68,8 @@ lazyMethods <- function() {
     "posterior::as_draws" = "asDraws", "posterior::as_draws_matrix" = "asDraws",
     "posterior::as_draws_df" = "asDrawsDf", "posterior::as_draws_array" = "asDrawsArray",
     "posterior::as_draws_list" = "asDrawsList", "posterior::as_draws_rvars" = "asDrawsRvars",
-    "coda::as.mcmc" = "asMcmc", "loo::loo" = "looOfFit"
+    "coda::as.mcmc" = "asMcmc", "loo::loo" = "looOfFit", "generics::tidy" = "tidySample",
+    "generics::glance" = "glanceSample"
   )
   classes <- rep(c("admitr_sample", "admitr_fit"), each = length(methods))
   sprintf("S3method(%s, %s, %s)", names(methods), classes, methods)

@@ -121,8 +121,8 @@ quantilesOf <- function(sample, probs) {
   matrix(quantiles, ncol = length(probs), byrow = TRUE, dimnames = list(colnames(sample$draws), percentNames(probs)))
 }
 
-tailsOf <- function(level) {
-  (1 + c(-1, 1) * checkNumbers(level, "level", "one number between 0 and 1", isShare, 1)) / 2
+tailsOf <- function(level, name = "level") {
+  (1 + c(-1, 1) * checkNumbers(level, name, "one number between 0 and 1", isShare, 1)) / 2
 }
 
 # confint() has a space in its labels.

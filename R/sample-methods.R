@@ -28,6 +28,8 @@ summary.admitr_sample <- function(object, ..., probs = c(0.025, 0.5, 0.975), par
   sample <- checkSample(object, "object")
   table <- summaryTable(withParameters(sample, parameters), checkProbabilities(probs))
   table <- withCaution(table, cautionOf(object, sample))
+  labels <- sampleLabels(sample)
+  if (length(labels)) table <- structure(table, labels = labels, class = c("admitr_labelled", class(table)))
   if (nrow(table) <= limits$d) {
     return(table)
   }
@@ -55,7 +57,9 @@ summary.admitr_fit <- summary.admitr_sample
 summaryTable <- function(sample, probs = c(0.025, 0.5, 0.975)) {
   estimates <- estimate(sample)
   data.frame(
-    mean = estimates$ghat, sd = estimates$sd, quantilesOf(sample, probs), NSE = estimates$NSE, RNE = estimates$RNE,
+    mean = estimates$ghat, sd = estimates$sd, quantilesOf(sample, probs), NSE = estimates$NSE,
+    # Every draw gives a constant exactly, as a direct one would.
+    RNE = replace(estimates$RNE, estimates$sd == 0 & nrow(sample$draws) > 1, 1),
     row.names = make.unique(colnames(sample$draws)), check.names = FALSE
   )
 }
@@ -106,12 +110,12 @@ sayOmitted <- function(total, parameters, shown = printedRows) {
 }
 
 # `shown` has the numbers of the parameters that stand in for NULL.
-printSample <- function(sample, caution, parameters, digits, shown = seq_len(min(ncol(sample$draws), printedRows))) {
+printSample <- function(sample, caution, parameters, digits, shown = tellingColumns(sample, most = printedRows)) {
   digits <- checkDigits(digits)
   table <- summaryTable(withParameters(sample, if (is.null(parameters)) shown else parameters))
   cat("\n")
   cells <- Map(formatNumber, table, pmax(1, c(digits - c(0, 1, 0, 0, 0), 2, 2)))
-  print(data.frame(cells, row.names = rownames(table), check.names = FALSE))
+  print(data.frame(cells, row.names = withLabels(rownames(table), sampleLabels(sample)), check.names = FALSE))
   sayOmitted(ncol(sample$draws), parameters, length(shown))
   diagnosis <- diagnose(sample)
   evidence <- logEvidence(sample)

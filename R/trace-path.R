@@ -5,7 +5,7 @@ mostForeignFunctions <- 24
 
 # The `program`, or else the `reason` and whether that `isRefusal` or an error. `point` may have names.
 # A source with further `inputs` has a function to `insert` those into its first extra argument. Its `foreign` functions
-# come back with any that were added.
+# come back with any that were added. If it `hasManyResults`, they are the program's further outputs, in that `shape`.
 tracePath <- function(source, point, withGradient = FALSE) {
   # R would spend longer on byte-compiling the rewritten code than on running it once.
   jit <- compiler::enableJIT(0)
@@ -84,9 +84,14 @@ traceProgram <- function(trace, source, point, withGradient, rows) {
   names(theta) <- names(point)
   if (!source$isPointwise) theta <- do.call(rbind, rep(list(theta), rows))
   value <- callTraced(source, theta)
+  if (length(changedOptions())) refuse("it changes an option and does not restore it")
+  if (isTRUE(source$hasManyResults)) {
+    parts <- lapply(if (is.list(value)) value else list(value), checkUsable)
+    staged <- unlessFailed(tape_finish_many(trace$tape, c(numeric(), unlist(parts, use.names = FALSE))))
+    return(c(withForeignCalls(staged, trace$foreignCalls), list(shape = lengths(parts))))
+  }
   isNumbers <- (is.numeric(checkUsable(value)) || is.logical(value)) && length(value) == rows
   if (!isNumbers || isTruth(value)) refuse("it does not return a number for each point")
-  if (length(changedOptions())) refuse("it changes an option and does not restore it")
   finished <- unlessFailed(tape_finish(trace$tape, as.double(value[1]), withGradient))
   program <- withForeignCalls(finished$value, trace$foreignCalls)
   program$slack <- withForeignCalls(finished$slack, trace$foreignCalls)

@@ -80,12 +80,12 @@ sampleIS <- function(N = 1e5, KERNEL, mit, ...) {
   KERNEL <- checkKernel(KERNEL, parent.frame())
   checkCapture(KERNEL, parent.frame())
   kernel <- bindKernel(KERNEL, list(...))
-  mit <- checkMit(mit)
-  parameters <- parameterNames(ownNames(mit$mu), kernel, ncol(mit$mu))
+  mit <- mitForKernel(checkMit(mit), kernel)
+  parameters <- parametersOfMit(mit, kernel)
   run <- drawWeighted(N, kernel, mit, parameters)
   caution <- warnSample(run$findings, diagnose(run$sample), run$missed)
   structure(
-    withRegression(run$sample, kernel),
+    withModel(run$sample, kernel),
     caution = caution, trouble = if (any(run$findings$trouble > 0)) run$findings$trouble,
     compilation = run$findings$compilation
   )
@@ -97,10 +97,15 @@ newSample <- function(draws, logWeights, groups = NULL) {
   structure(sample, class = "admitr_sample")
 }
 
+# The sample knows the blocks of its kernel, and the design if that is a regression's.
+withModel <- function(sample, kernel) {
+  structure(sample, regression = if (!is.null(kernel$regression)) kernel$regression(), shapes = kernel$shapes)
+}
+
 # The `sample`, with the `findings` of which the caller must warn, and any share of the mass that it `missed`.
 drawWeighted <- function(N, kernel, mit, parameters) {
   N <- checkCount(N, "N")
-  checkMemory(N * (ncol(mit$mu) + 1), "N")
+  checkMemory(N * (ncol(userColumns(mit)) + 1), "N")
   spec <- kernelSpec(kernel, parameters, mit, report = identity)
   run <- runKernel(spec, function(spec) importance_sample(engineOptions(), newSeed(), spec, mit, N))
   list(sample = newSample(run$draws, run$logWeights), findings = spec$guard$findings, missed = run$missed)

@@ -46,8 +46,8 @@ needs its sign changed first.
 Results name them as the posterior package does, \code{beta[1]} or \code{Sigma[1,2]}, so
 \code{posterior::as_draws_rvars()} restores the shapes. A block's name bounds all of it, as in
 \code{lower = c(s = 0)}, and \code{mu0} may be a list of some blocks. A block keeps its own names or
-dimnames, and starts and bounds are matched by them. Every element is free: for a
-covariance matrix, take a factor of it as the parameter. If \code{vectorized}, each argument
+dimnames. Starts and bounds are matched by them, and they label its elements in tables and plots.
+\code{\link[=constrained]{constrained()}} makes a block bounded, ordered, a simplex or a covariance matrix. If \code{vectorized}, each argument
 gains a first dimension of N, so that a number becomes a vector and a vector a matrix.
 }
 

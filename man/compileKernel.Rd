@@ -35,32 +35,65 @@ for many calls, or to find out why a kernel does not compile.
 
 The kernel is run once on numbers that record what happens to them. That follows
 your helper functions, package functions written in R, S3 methods, S4 generics on
-plain values, loops, the apply family, lists, data frames, and branches on data and on
-parameters. The functions listed below have rules of their own. Your own function of
-the same name is never taken for R's.
-
-An \code{if} that only computes or returns a value, \code{\link[=ifelse]{ifelse()}}, \code{x[mask] <- value} and
-\code{sum(x[mask])} cost nothing extra. Any other branch or index that depends on the
-parameters, such as \code{return(-Inf)} or a \code{while}, makes a program for each path, up to 16.
-R evaluates the points on further paths, and annealing goes without the gradient if
+plain values, loops, the apply family, lists, data frames, environments of its own, and
+branches on data and on parameters. The functions listed below have rules of their own.
+Your own function of the same name is never taken for R's.
+\itemize{
+\item \strong{Branches.} An \code{if} that only computes or returns a value, \code{\link[=ifelse]{ifelse()}}, \code{x[mask] <- value},
+\code{x[which(mask)] <- value} and \code{sum(x[mask])} cost nothing extra. Any other branch or index that
+depends on the parameters, such as \code{return(-Inf)} or a \code{while}, makes a program for each path, up
+to 16. R evaluates the points on further paths, and annealing goes without the gradient if
 those are many.
+\item \strong{Work on data alone}, such as \code{\link[=model.matrix]{model.matrix()}}, \code{\link[=subset]{subset()}} or dates, is run once by R.
+A matrix of the Matrix package may be data. Its product with parameters is a plain matrix.
+\item \strong{Long data.} A vector of 100,000 elements or more is a table, on which each operation
+is one instruction.
+\item \strong{Long loops.} The body of a \code{for} loop of 200 turns or more is traced once, if it only
+updates variables of a fixed shape and fills arrays, and its indices depend on the
+loop's variable and on data. Any other loop is traced turn by turn.
+\item \strong{Random draws} may be made, as long as the result does not use them.
+}
 }
 
-\section{What does not}{
+\section{Solvers}{
+
+\code{deSolve::ode()} and its kin, and \code{\link[=integrate]{integrate()}}, run in the engine with their gradients.
+Their results may differ from R's by the tolerance that you ask for. Every adaptive \code{method}
+becomes the Runge-Kutta pair of Dormand and Prince, and \code{"euler"} and \code{"rk4"} stay as they
+are. A point that is stiff, explodes or has a strong singularity goes to R. A call with
+events, roots, lags, compiled code or times that depend on the parameters is a foreign call.
+See \code{vignette("ode")}.
+}
+
+\section{Foreign calls}{
+
+A package's function that has no rule, or whose rule does not cover its arguments, is evaluated
+by R, and the rest stays compiled. If it works element by element, it is called once for a
+batch, and otherwise once for each point. Its slopes come from differences of that call alone.
+It may take your own functions, as \code{\link[=uniroot]{uniroot()}} does.
+
+Such a kernel is only as fast as that call, and does not go through the
+\link[=admitr-transport]{transport}. A point at which the call fails, warns, prints or draws is
+evaluated in R. A state that compiled code keeps for itself cannot be seen: if it has one, turn
+compiling off.
+}
+
+\section{What does not compile}{
 
 The kernel then runs in R as it is, with no warning.
 \itemize{
-\item Side effects: output, warnings, random draws, the clock, files, and assignments
-outside the call. The attempt ends before any of them happens.
-\item Compiled code that has no rule, as in \code{\link[=integrate]{integrate()}}, \code{\link[=optim]{optim()}} or an ODE solver,
-and S4 objects.
-\item Non-central distributions, formulas, and counts or sizes that depend on the parameters.
-\item More than 400,000 calls, 4 million operations, 16 million terms of sums and
-matrix products, or calls nested some hundreds deep; or more than the memory holds.
+\item Side effects: output, warnings, random draws that are used, the clock, files, and changes
+to options or variables outside the call. The attempt ends before any of them can be seen.
+\item Code that reads the frames around it, and your own S4 objects with parameters in them.
+\item Foreign calls that give no real numbers, that stand in a solver's function, that follow from
+one another more than 24 deep, or that a matrix kernel would make for each row.
+\item More than 400,000 calls, 4 million operations, 16 million terms of sums and matrix
+products, vectors of more than 100 million elements, or calls nested some hundreds deep; or
+more than the memory holds. A table or a loop that is traced once counts once.
 }
 
 \code{print()} of a result says which happened, and names the call that stopped it. The
-result's \code{compilation} holds \code{compiled}, that \code{reason}, and the \code{rowsInR}; for
+result's \code{compilation} holds \code{compiled}, that \code{reason}, the \code{rowsInR} and any \code{foreign} functions; for
 \code{\link[=sampleIS]{sampleIS()}} it is an attribute. \code{\link[=AdMit]{AdMit()}}, \code{\link[=AdMitIS]{AdMitIS()}} and \code{\link[=AdMitMH]{AdMitMH()}} compile too, but
 return only what AdMit does. \code{options(admitr.compile = FALSE)} turns compiling off.
 A \code{\link[=glmKernel]{glmKernel()}} is part of the engine and needs none; its \code{reason} is empty.
@@ -69,8 +102,11 @@ A \code{\link[=glmKernel]{glmKernel()}} is part of the engine and needs none; it
 \section{The same answers}{
 
 R itself evaluates any point at which the program gives \code{NaN} or \code{+Inf}, could meet
-an error, or is unsure of its digits. So a kernel that is often \code{NaN} gains less;
-give it bounds. Each program is compared with R on near and far points, and again on
+an error, or is unsure of its digits. In a sampler, once 32 such points have proved to have no
+mass, R sees only a sample of the rest, and those nearest to the mass. If one of them has mass,
+the call is redone with all.
+
+Each program is compared with R on near and far points, and again on
 the heaviest draws of the result. If they differ by more than rounding, the call is
 redone in R. Values agree with R's to about ten digits, and not to the last bit, so
 a comparison of two numbers that differ only by rounding may fall the other way.

@@ -10,7 +10,7 @@ case "$1" in
     packages="$packages r-recommended r-cran-testthat r-cran-withr r-cran-lintr r-cran-roxygen2 r-cran-knitr
       r-cran-rmarkdown r-cran-mvtnorm r-cran-fgarch r-cran-loo r-cran-mclust r-cran-posterior r-cran-coda
       r-cran-tibble r-cran-future r-cran-rjags r-cran-remotes r-cran-bit64 r-cran-desolve r-cran-expm
-      r-cran-matrixstats r-cran-purrr pandoc qpdf tidy git devscripts"
+      r-cran-matrixstats r-cran-purrr r-cran-broom r-cran-bayesplot pandoc qpdf tidy git devscripts"
     ;;
   *) echo "usage: $0 run|test|bench|valgrind|arm" >&2; exit 2 ;;
 esac

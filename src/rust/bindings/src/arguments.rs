@@ -1,13 +1,13 @@
 //! The argument types that several entry points share. Numbers are read in place.
 
-use crate::record::records;
+use crate::record::{ListOf, records};
 use crate::shim;
 use admitr_engine::error::{Error as EngineError, Result};
 use admitr_engine::mixture::{Component, Mixture};
 use admitr_engine::points::Points;
 use admitr_engine::random::{self, Stream};
 use admitr_engine::threads::Runtime;
-use admitr_engine::transform::Transform;
+use admitr_engine::transform::{Structure, Transform};
 use admitr_engine::{Matrix, Vector};
 use extendr_api::prelude::*;
 
@@ -88,10 +88,19 @@ impl Seed {
 }
 
 records! {
-    /// Any list with both of these or neither.
+    /// Any list with both bounds or neither. With `constraints` it has both.
     struct Bounds<'a> {
         lower: Reals<'a>,
         upper: Reals<'a>,
+        constraints: ListOf<Constraint<'a>>,
+    }
+
+    /// From `blockBounds()`: a block of so many `rows` and `columns`, from the user's coordinate `first` on.
+    struct Constraint<'a> {
+        kind: &'a str = "type",
+        first: usize,
+        rows: usize,
+        columns: usize,
     }
 
     /// From `checkMit()`.
@@ -102,6 +111,7 @@ records! {
         df: Reals<'a>,
         lower: Reals<'a>,
         upper: Reals<'a>,
+        constraints: ListOf<Constraint<'a>>,
     }
 
     /// From `checkSample()`.
@@ -120,15 +130,29 @@ records! {
     }
 }
 
+pub fn transform_of(lower: Reals, upper: Reals, constraints: &ListOf<Constraint>) -> Transform {
+    let structure = |&Constraint { kind, first, rows, columns }: &Constraint| {
+        let structure = match kind {
+            "ordered" => Structure::Ordered(columns, [lower, upper].map(|bounds| bounds.values[first - 1])),
+            "simplex" => Structure::Simplex(rows, columns),
+            "sumToZero" => Structure::SumToZero(columns),
+            "correlation" => Structure::Correlation(columns),
+            _ => Structure::Covariance(columns),
+        };
+        (first - 1, structure)
+    };
+    Transform::of_bounds(lower.values, upper.values, &constraints.0.iter().map(structure).collect::<Vec<_>>())
+}
+
 impl Bounds<'_> {
     pub fn to_transform(&self) -> Transform {
-        Transform::of_bounds(self.lower.values, self.upper.values)
+        transform_of(self.lower, self.upper, &self.constraints)
     }
 }
 
 impl Mit<'_> {
     pub fn to_transform(&self) -> Transform {
-        Transform::of_bounds(self.lower.values, self.upper.values)
+        transform_of(self.lower, self.upper, &self.constraints)
     }
 
     pub fn to_mixture(&self, runtime: &Runtime) -> Result<Mixture> {

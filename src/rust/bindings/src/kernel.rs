@@ -1,6 +1,6 @@
 //! An R function as the engine's target.
 
-use crate::arguments::{Ints, Reals};
+use crate::arguments::{Constraint, Ints, Reals, transform_of};
 use crate::glm::Design;
 use crate::gradient::FoundGradient;
 use crate::program::{ProgramList, copy_programs};
@@ -42,6 +42,7 @@ records! {
         dimnames: &'a Robj,
         lower: Reals<'a>,
         upper: Reals<'a>,
+        constraints: ListOf<Constraint<'a>>,
     }
 
     /// From `answerEngine()`.
@@ -117,16 +118,17 @@ impl Target for RTarget<'_> {
         let Unanswered { mut off_path, mut unsure, .. } =
             run_paths(self.runtime, &self.programs, points, out, &mut [])?;
         let mut status = CallStatus::default();
-        if purpose == Purpose::Probe {
-            off_path.append(&mut unsure);
-        }
         if !unsure.is_empty() || points.len() < SMALL_BATCH {
             off_path.iter().chain(&unsure).for_each(|&row| out[row] = f64::NAN);
             self.spot_checks.iter_mut().for_each(|own| own.note(out));
         }
         let kind = usize::from(purpose == Purpose::Survey);
         while !(off_path.is_empty() && unsure.is_empty()) {
-            let checked = self.spot_checks[kind].take(&mut unsure);
+            let checked = if purpose == Purpose::Probe {
+                std::mem::take(&mut unsure)
+            } else {
+                self.spot_checks[kind].take(&mut unsure)
+            };
             self.ask_r_for(
                 &[&std::mem::take(&mut off_path), &checked[..]].concat(),
                 points,
@@ -173,7 +175,7 @@ impl Target for RTarget<'_> {
 
 impl Spec<'_> {
     pub fn to_transform(&self) -> Transform {
-        Transform::of_bounds(self.lower.values, self.upper.values)
+        transform_of(self.lower, self.upper, &self.constraints)
     }
 
     /// Runs `body` on the kernel, audits the run, and reports on it. `limit` is on all its evaluations.
@@ -198,8 +200,7 @@ impl Spec<'_> {
                 | Error::OutOfMemory { .. })
         ) {
             let report = audit(&mut kernel)?;
-            let is_in_doubt =
-                target.spot_checks.iter().any(|own| own.may_have_skipped_mass(report.missing.is_some()));
+            let is_in_doubt = target.spot_checks.iter().any(SpotChecks::may_have_skipped_mass);
             shim::call(self.on_findings, &report_to_list(&report, is_in_doubt)?)?;
         }
         outcome

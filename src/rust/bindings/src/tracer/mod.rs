@@ -154,6 +154,16 @@ fn tape_finish(tape: &mut TapePointer, result: Operand, with_gradient: bool) -> 
     })
 }
 
+/// The program that gives all of `results`.
+#[extendr]
+fn tape_finish_many(tape: &mut TapePointer, results: Operand) -> Robj {
+    boundary(|| {
+        let mut tape = tape.take().expect("a trace in progress").tape;
+        let results = results.to_terms(&mut tape)?;
+        staged_to_list(tape.finish_many(&results)?.as_ref())
+    })
+}
+
 extendr_module! {
     mod tracer;
     use bodies;
@@ -170,4 +180,5 @@ extendr_module! {
     fn tape_require;
     fn tape_reach;
     fn tape_finish;
+    fn tape_finish_many;
 }

@@ -95,6 +95,28 @@ impl Graph {
     }
 }
 
+impl Program<'static> {
+    /// The program of a function of `dim` inputs with so many `results`. If it cannot be made, they are all NaN.
+    pub(crate) fn of_function(
+        dim: usize,
+        results: usize,
+        function: impl FnOnce(&mut Graph, &[Term]) -> Result<Vec<Term>>,
+    ) -> Self {
+        let made = Tape::new(&vec![0.0; dim]).and_then(|mut tape| {
+            let terms = function(&mut tape.graph, &tape.inputs)?;
+            tape.into_body(&terms)
+        });
+        made.unwrap_or_else(|_| Self {
+            dim,
+            registers: dim + 1,
+            code: vec![Op::Constant as i32, dim as i32, 0, 0, 0].into(),
+            constants: vec![f64::NAN].into(),
+            outputs: vec![dim as i32; results].into(),
+            ..Self::default()
+        })
+    }
+}
+
 impl Tape {
     /// Any product on it may be one of zero and infinity, which its derivatives then allow for.
     pub(super) fn of_unknown_point(dim: usize) -> Result<Self> {

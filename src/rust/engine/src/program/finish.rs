@@ -15,6 +15,21 @@ pub struct Finished {
 }
 
 impl Tape {
+    /// The program of a function with many `results`. They follow its value, which is zero where it is sure.
+    pub fn finish_many(mut self, results: &[Term]) -> Result<Option<Staged>> {
+        results.iter().try_for_each(|&term| self.value(term).map(drop))?;
+        let graph = &mut self.graph;
+        let traced = results.iter().filter(|term| matches!(term, Term::Node(_)));
+        let zero = graph.sum(traced.map(|&term| (0.0, term)));
+        let first = [self.on_path, graph.select(self.is_sure, zero, f64::NAN)];
+        let outputs = memory::collect(first.iter().chain(results).map(|&term| graph.node_of(term)))?;
+        graph.check_memory()?;
+        if graph.is_full() || graph.scope_of(&outputs) != 0 {
+            return Ok(None);
+        }
+        assemble_in_stages(self.graph, &self.foreign_calls, self.inputs.len(), &outputs)
+    }
+
     /// `None` if the graph has outgrown its limits.
     pub fn finish(mut self, result: Term, with_gradient: bool) -> Result<Option<Finished>> {
         self.value(result)?;

@@ -33,6 +33,13 @@ pub fn gradient(
     reverse_sweep(graph, dependences, result, dim, &mut |_, _| Ok(()))
 }
 
+impl Graph {
+    /// The same in one step.
+    pub(crate) fn gradient_of(&mut self, result: Term, dim: usize) -> Result<Vec<Term>> {
+        gradient(self, &super::dependence::dependences(self)?, result, dim)
+    }
+}
+
 /// A node whose adjoint is complete.
 pub struct Visit {
     pub id: Id,

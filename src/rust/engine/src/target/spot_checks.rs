@@ -51,14 +51,14 @@ impl SpotChecks {
         taken
     }
 
-    /// Sees what the host made of those rows.
+    /// Sees what the host made of open rows, be they its sample or probes.
     pub fn confirm(&mut self, mut values: impl Iterator<Item = f64>, dim: usize) {
         let level = self.best - self.depth[1].mul_add(dim as f64, self.depth[0]);
         self.has_found_mass |= values.any(|value| value > level);
     }
 
     /// Whether the run must be made again with no row skipped.
-    pub fn may_have_skipped_mass(&self, is_nan_beside_mass: bool) -> bool {
-        self.seen > self.confirmed && (self.has_found_mass || is_nan_beside_mass)
+    pub fn may_have_skipped_mass(&self) -> bool {
+        self.seen > self.confirmed && self.has_found_mass
     }
 }

@@ -103,15 +103,6 @@ impl Map for Intervals {
         self.bounded.iter().map(|&(j, _)| j).collect()
     }
 
-    fn room(&self, coordinate: usize, x: f64) -> f64 {
-        let place = self.bounded.binary_search_by_key(&coordinate, |&(j, _)| j);
-        match place.map_or(Interval::Line, |k| self.bounded[k].1) {
-            Interval::Line => f64::INFINITY,
-            Interval::Above(bound) | Interval::Below(bound) => (x - bound).abs(),
-            Interval::Between(lower, upper) => (x - lower).min(upper - x),
-        }
-    }
-
     fn constrain(&self, runtime: &Runtime, values: &mut [f64], rows: usize) -> Result<()> {
         for &(j, interval) in &self.bounded {
             runtime.map(values[j * rows..][..rows].chunks_mut(BLOCK_ROWS), |block| {

@@ -4,8 +4,12 @@
 //! simplex does. Blocks work in place: each gets room for its user values, with its free values first.
 
 mod intervals;
+mod structured;
+mod structures;
 
 pub use intervals::Intervals;
+pub use structured::Structured;
+pub use structures::Structure;
 
 use crate::error::Result;
 use crate::mixture::Mixture;
@@ -30,9 +34,6 @@ pub trait Map: Send + Sync {
 
     /// The free coordinates that go through an exponential, in rising order.
     fn log_scaled(&self) -> Vec<usize>;
-
-    /// The distance from one user value to the nearest edge of its range.
-    fn room(&self, coordinate: usize, x: f64) -> f64;
 
     fn constrain(&self, runtime: &Runtime, values: &mut [f64], rows: usize) -> Result<()>;
 
@@ -90,10 +91,23 @@ impl Transform {
         transform
     }
 
-    /// One lower and upper bound per coordinate, infinite where there is none.
-    pub fn of_bounds(lower: &[f64], upper: &[f64]) -> Self {
-        let is_bounded = lower.iter().chain(upper).any(|bound| bound.is_finite());
-        Self::new(is_bounded.then(|| Arc::new(Intervals::new(lower, upper)) as Arc<dyn Map>))
+    /// One lower and upper bound per user coordinate, infinite where there is none. Each of the `structures` starts at
+    /// its coordinate, and those rise.
+    pub fn of_bounds(lower: &[f64], upper: &[f64], structures: &[(usize, Structure)]) -> Self {
+        if structures.is_empty() && !lower.iter().chain(upper).any(|bound| bound.is_finite()) {
+            return Self::default();
+        }
+        let intervals = |range: Range<usize>| {
+            (!range.is_empty())
+                .then(|| Arc::new(Intervals::new(&lower[range.clone()], &upper[range])) as Arc<dyn Map>)
+        };
+        let (mut maps, mut next) = (Vec::new(), 0);
+        for &(first, structure) in structures {
+            maps.extend(intervals(next..first));
+            maps.push(Arc::new(Structured::new(structure)));
+            next = first + structure.user_len();
+        }
+        Self::new(maps.into_iter().chain(intervals(next..lower.len())))
     }
 
     pub fn is_identity(&self) -> bool {
@@ -110,12 +124,6 @@ impl Transform {
 
     pub fn is_log_scaled(&self, free_coordinate: usize) -> bool {
         self.log_scaled.binary_search(&free_coordinate).is_ok()
-    }
-
-    /// As [`Map::room`].
-    pub fn room(&self, user_coordinate: usize, x: f64) -> f64 {
-        let block = self.blocks.iter().find(|block| block.user.contains(&user_coordinate));
-        block.map_or(f64::INFINITY, |block| block.map.room(user_coordinate - block.user.start, x))
     }
 
     /// Moves a free point just within the range that can be represented.

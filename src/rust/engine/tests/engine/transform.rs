@@ -5,7 +5,6 @@ use admitr_engine::auto::{self, AutoFit};
 use admitr_engine::error::Result;
 use admitr_engine::importance::Sample;
 use admitr_engine::points::Points;
-use admitr_engine::program::{Graph, Op, Term};
 use admitr_engine::random::{normal, stream};
 use admitr_engine::sampler::Sampler;
 use admitr_engine::simd::LaneArray;
@@ -14,74 +13,16 @@ use admitr_engine::target::{
     Budget, CallStatus, GradientSource, Guarantees, Kernel, NativeGradient, Purpose, Target,
 };
 use admitr_engine::threads::Runtime;
-use admitr_engine::transform::{Intervals, Map, Transform};
+use admitr_engine::transform::{Structure, Transform, Workspace};
 use admitr_engine::weights::{Groups, Weights};
 use admitr_engine::{Matrix, Vector};
 use std::sync::Arc;
 
-/// A probability and its complement, from one logit.
-struct TwoSimplex;
-
-fn logistic(z: f64) -> f64 {
-    1.0 / (1.0 + (-z).exp())
-}
-
-impl Map for TwoSimplex {
-    fn free_len(&self) -> usize {
-        1
-    }
-
-    fn user_len(&self) -> usize {
-        2
-    }
-
-    fn constrain_terms(&self, graph: &mut Graph, point: &mut [Term]) -> Term {
-        point[0] = graph.unary(Op::Logistic, point[0]);
-        point[1] = graph.not(point[0]);
-        let product = graph.binary(Op::Mul, point[0], point[1]);
-        graph.unary(Op::Ln, product)
-    }
-
-    fn log_scaled(&self) -> Vec<usize> {
-        vec![0]
-    }
-
-    fn room(&self, _: usize, x: f64) -> f64 {
-        x.min(1.0 - x)
-    }
-
-    fn constrain(&self, _: &Runtime, values: &mut [f64], rows: usize) -> Result<()> {
-        (0..rows).for_each(|i| (values[i], values[rows + i]) = (logistic(values[i]), logistic(-values[i])));
-        Ok(())
-    }
-
-    fn unconstrain(&self, values: &mut [f64], rows: usize) {
-        (0..rows).for_each(|i| values[i] = (values[i] / values[rows + i]).ln());
-    }
-
-    fn add_log_jacobian(&self, free: Points, sums: &mut [f64]) {
-        sums.iter_mut().zip(free.column(0)).for_each(|(sum, &z)| *sum += (logistic(z) * logistic(-z)).ln());
-    }
-
-    fn constrain_lanes(&self, points: &mut [LaneArray], jacobian: &mut Vec<LaneArray>) -> LaneArray {
-        let [p, q] = [1.0, -1.0].map(|sign| LaneArray(points[0].0.map(|z| logistic(sign * z))));
-        points.copy_from_slice(&[p, q]);
-        jacobian.extend([p, q]);
-        LaneArray::from_fn(|lane| (p.0[lane] * q.0[lane]).ln())
-    }
-
-    fn pull_back(&self, gradient: &mut [LaneArray], jacobian: &[LaneArray]) {
-        gradient[0] = LaneArray::from_fn(|lane| {
-            let (p, q) = (jacobian[0].0[lane], jacobian[1].0[lane]);
-            (gradient[0].0[lane] - gradient[1].0[lane]) * p * q + q - p
-        });
-    }
-}
-
 /// Two simplexes around a positive number and a share.
 fn transform() -> Transform {
-    let bounded = Intervals::new(&[0.0, 0.0], &[f64::INFINITY, 1.0]);
-    Transform::new([Arc::new(TwoSimplex) as Arc<dyn Map>, Arc::new(bounded), Arc::new(TwoSimplex)])
+    let (mut lower, mut upper) = ([f64::NEG_INFINITY; 6], [f64::INFINITY; 6]);
+    (lower[2], lower[3], upper[3]) = (0.0, 0.0, 1.0);
+    Transform::of_bounds(&lower, &upper, &[0, 4].map(|first| (first, Structure::Simplex(1, 2))))
 }
 
 /// Beta(2, 3), gamma(3), beta(2, 1) and beta(5, 2), without their constants.
@@ -153,6 +94,67 @@ fn points_return_from_the_user_scale_and_gradients_equal_differences() {
             }
         }
     });
+}
+
+/// Each structure, with the user's values that carry its measure.
+fn structures() -> Vec<(Structure, Vec<usize>)> {
+    let (low, high) = (f64::NEG_INFINITY, f64::INFINITY);
+    let ordered = [[low, high], [1.0, high], [low, -2.0], [-1.0, 3.0]]
+        .map(|ends| (Structure::Ordered(4, ends), vec![0, 1, 2, 3]));
+    let others = [
+        (Structure::Simplex(1, 5), vec![0, 1, 2, 3]),
+        (Structure::Simplex(2, 3), vec![0, 1, 2, 3]),
+        (Structure::SumToZero(4), vec![0, 1, 2]),
+        (Structure::Correlation(4), vec![1, 2, 3, 6, 7, 11]),
+        (Structure::Covariance(3), vec![0, 1, 2, 4, 5, 8]),
+    ];
+    ordered.into_iter().chain(others).collect()
+}
+
+#[test]
+fn each_structure_has_the_numerical_jacobian_and_gradient() {
+    const STEP: f64 = 1e-5;
+    let (runtime, stream) = (&Runtime::standalone(1), &mut stream(4));
+    for (structure, places) in structures() {
+        let (dim, len) = (structure.free_len(), structure.user_len());
+        let transform = Transform::of_bounds(&vec![0.0; len], &vec![0.0; len], &[(0, structure)]);
+        for spread in [0.1, 1.0, 2.0, 30.0, 100.0] {
+            let (free, slopes) = (
+                Matrix::from_fn(1, dim, |_, _| spread * normal(stream)),
+                Vector::from_fn(len, |_, _| normal(stream)),
+            );
+            let moved = |sign: f64| {
+                Matrix::from_fn(dim, dim, |i, j| free[j] + if i == j { sign * STEP } else { 0.0 })
+            };
+            let user = |free: Matrix| transform.constrain(runtime, free).unwrap();
+            let logs = |sign: f64| Vector::from_vec(transform.log_jacobian((&moved(sign)).into()));
+            let (jacobian, at) = ((user(moved(1.0)) - user(moved(-1.0))) / (2.0 * STEP), user(free.clone()));
+            let log_jacobian = transform.log_jacobian((&free).into())[0];
+            // Further out, differences of the user's values keep too few digits for a determinant.
+            if spread <= 2.0 {
+                assert!(
+                    (jacobian.select_columns(&places).determinant().abs().ln() - log_jacobian).abs() < 1e-4
+                );
+                assert!((transform.unconstrain((&at).into()).unwrap() - &free).amax() < 1e-7);
+            }
+            let (mut points, mut gradient) =
+                (LaneArray::of_points((&free).into()), vec![LaneArray::default(); dim]);
+            let scaled = slopes / (1.0 + at.amax());
+            transform.pull_back_gradient(
+                &mut points,
+                &mut gradient,
+                &mut Workspace::default(),
+                |_, log, out| {
+                    assert!(log_jacobian.is_finite() && (log.0[0] - log_jacobian).abs() < 1e-9);
+                    out.iter_mut().zip(&scaled).for_each(|(out, &slope)| *out = LaneArray::splat(slope));
+                },
+            );
+            let expected = jacobian * scaled + (logs(1.0) - logs(-1.0)) / (2.0 * STEP);
+            assert!(
+                gradient.iter().zip(&expected).all(|(found, expected)| (found.0[0] - expected).abs() < 1e-6)
+            );
+        }
+    }
 }
 
 fn assert_exact(kernel: &Kernel, sample: &Sample, labels: &[usize]) {
