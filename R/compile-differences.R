@@ -9,22 +9,23 @@ stepDecades <- 1:13
 # The two longest steps see a parabola if their curvatures differ by less than this share.
 parabolaShare <- 1e-3
 
-# The `derivative` of `f` along coordinate `j` of `point`, a matrix of one row, and its `error`.
-slopeByDifferences <- function(f, point, j) {
+# The `derivative` of `f` along coordinate `j` of `point`, a matrix of one row, and its `error`. `noise` is the
+# error of a value beyond its rounding.
+slopeByDifferences <- function(f, point, j, noise = 0) {
   size <- abs(point[j])
   step <- usualStep * (size + (size == 0))
-  best <- bestDifference(f, point, j, step * c(10, 1))
+  best <- bestDifference(f, point, j, step * c(10, 1), noise)
   if (!isTRUE(best$error <= settledShare * abs(best$derivative))) {
     steps <- 10^sort(unique(c(outer(floor(log10(c(1, size[size > 0]))), stepDecades, "-"))), decreasing = TRUE)
     # No share settles a slope of zero. Where the function is a parabola already, shorter steps see only rounding.
-    best <- bestDifference(f, point, j, if (best$isParabola) steps[steps > step / 100] else steps)
+    best <- bestDifference(f, point, j, if (best$isParabola) steps[steps > step / 100] else steps, noise)
   }
   best
 }
 
 # `steps` fall. Each difference is judged by the rounding of its values and by both neighbours, since two long steps
 # across a corner can agree by chance.
-bestDifference <- function(f, point, j, steps) {
+bestDifference <- function(f, point, j, steps, noise) {
   shifts <- c(0, outer(steps, c(1, -1)))
   points <- point[rep(1, length(shifts)), , drop = FALSE]
   points[, j] <- point[j] + shifts
@@ -36,7 +37,7 @@ bestDifference <- function(f, point, j, steps) {
   values <- matrix(replace(values, isOutside, centre)[-1], ncol = 2)
   widths <- places[, 1] - places[, 2]
   derivatives <- (values[, 1] - values[, 2]) / widths
-  rounding <- .Machine$double.eps * rowSums(abs(values)) / widths
+  rounding <- (.Machine$double.eps * rowSums(abs(values)) + noise) / widths
   changes <- abs(diff(derivatives))
   errors <- pmax(c(NA, changes), c(changes, 0)) + rounding
   # A step far too long gives a tiny derivative and a tinier error, so errors count as shares unless none is small.

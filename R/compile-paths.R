@@ -14,7 +14,7 @@ roundingNudges <- c(0, c(-1, 1) * 10^-(15:10))
 # A program that costs more has long data, on which each point takes R long too. It is checked on fewer.
 longProgramCost <- 1e6
 longCheckDistances <- c(0.3, 1)
-# Further off than this, an ODE may magnify the errors of both solvers without limit.
+# Further off than this, an ODE may magnify the errors of both solvers without limit, and a foreign one may never end.
 farthestSolverCheck <- 3
 
 isCompilingOn <- function() checkFlag(getOption("admitr.compile", TRUE), "options(admitr.compile)")
@@ -96,7 +96,7 @@ abandon <- function(compiler) {
 
 checkDistancesFor <- function(program) {
   distances <- if (program$cost > longProgramCost) longCheckDistances else checkDistances
-  if (is.null(program$slack)) distances else distances[distances <= farthestSolverCheck]
+  if (is.null(c(program$slack, program$foreign))) distances else distances[distances <= farthestSolverCheck]
 }
 
 # The point, and others near and far inside the bounds. They owe nothing to R's generator.
@@ -145,9 +145,14 @@ checkValues <- function(compiler, points, warningCounts = FALSE) {
 
 # Two solvers need agree only as far as the user has asked of them. Far out, R's may give up where the engine's does not.
 isSolversDifference <- function(programs, compiler, point, difference, mayFail) {
+  slack <- slackAt(programs, point)
+  length(slack) > 0 && (isTRUE(abs(difference) <= slack) || (mayFail && is.na(checkValues(compiler, point, warningCounts = TRUE))))
+}
+
+# How far the solvers may take the value at a point from the true one. NULL if it needs none.
+slackAt <- function(programs, point) {
   run <- runPrograms(Filter(length, lapply(programs, `[[`, "slack")), point)
-  length(run$offPath) == 0 &&
-    (isTRUE(abs(difference) <= run$values) || (mayFail && is.na(checkValues(compiler, point, warningCounts = TRUE))))
+  if (length(run$offPath) == 0) run$values
 }
 
 # R's own rounding shows in how its value jumps between neighbouring points.

@@ -215,7 +215,8 @@ valuesAndSlopes <- function(compiler, theta) {
   isDoubtful <- (is.na(gradient) | row(gradient) %in% run$onKink) & is.finite(values)
   for (k in which(isDoubtful)) {
     place <- arrayInd(k, dim(gradient))
-    found <- slopeByDifferences(quietly, theta[place[1], , drop = FALSE], place[2])
+    point <- theta[place[1], , drop = FALSE]
+    found <- slopeByDifferences(quietly, point, place[2], noise = max(0, slackAt(compiler$programs, point), na.rm = TRUE) / 100)
     # At a kink the program's derivative is more often right than not, and then has more digits.
     if (!isTRUE(abs(gradient[k] - found$derivative) <= 10 * found$error)) gradient[k] <- found$derivative
   }

@@ -13,7 +13,7 @@
 #' | `"real"` | any shape, within the bounds | every element | a log or a logit where there are bounds |
 #' | `"ordered"` | an increasing vector, within the bounds | every element | the mean, and the logs of the gaps |
 #' | `"simplex"` | a vector, or a matrix with one in each row | all but the last of each | the isometric log ratio |
-#' | `"sumToZero"` | a vector | all but the last element | a rotation |
+#' | `"sumToZero"` | a vector | all but the last element | orthonormal contrasts |
 #' | `"correlation"` | a matrix | those below the diagonal | partial correlations, through `atanh()` |
 #' | `"covariance"` | a matrix | the diagonal and those below it | the same, and the log standard deviations |
 #'

@@ -1,8 +1,6 @@
 # The arguments of a foreign call, as a template whose traced numbers can be filled in. A function among them brings the
 # variables that it reads.
 
-refuseEffect <- function(what) refuse(what, suspects = list())
-
 # `x`, with each function that reads a traced number as its code and its variables. Nothing in it has a side effect.
 asTemplate <- function(x, seen = utils::hashtab("address")) {
   if (inherits(x, "admitr_opaque")) checkUsable(x)
@@ -10,8 +8,8 @@ asTemplate <- function(x, seen = utils::hashtab("address")) {
     return(functionTemplate(x, seen))
   }
   if (is.environment(x) && !isPackageEnvironment(x)) refuse("it passes an environment to a function that has no rule")
-  if (inherits(x, "formula") && is.environment(environment(x)) && isTraced(variablesOf(x, environment(x), seen))) {
-    refuse("a formula in it names a variable that depends on the parameters")
+  if (inherits(x, "formula") && is.environment(environment(x))) {
+    return(withVariables(x, variablesOf(x, environment(x), seen)))
   }
   hasParts <- typeof(x) == "list" && !all(vapply(unclass(x), is.atomic, NA))
   if (hasParts) shapedLike(lapply(unclass(x), asTemplate, seen), x) else x
@@ -23,16 +21,19 @@ functionTemplate <- function(f, seen) {
     return(known)
   }
   utils::sethash(seen, f, f)
-  if (!isUsersFunction(f) && mayHaveEffect(f)) refuseEffect("it calls a package's function that may have a side effect")
+  if (!isUsersFunction(f) && mayHaveEffect(f)) {
+    refuse(paste0("it calls a function of ", homeOf(f), " that has no rule, and may keep a state or reach a file. Move it out of the kernel"))
+  }
   if (is.primitive(f) || isNamespace(environment(f))) {
     return(f)
   }
   variables <- variablesOf(codeOf(f), environment(f), seen, names(formals(f)), isUsersFunction(f))
-  if (!isTraced(variables)) {
-    return(f)
-  }
-  bare <- `environment<-`(f, topenv(environment(f)))
-  utils::sethash(seen, f, structure(list(bare, variables), class = "admitr_closure"))
+  utils::sethash(seen, f, withVariables(f, variables))
+}
+
+# A function or a formula, or if its `variables` are traced the two side by side.
+withVariables <- function(x, variables) {
+  if (isTraced(variables)) structure(list(`environment<-`(x, topenv(environment(x))), variables), class = "admitr_closure") else x
 }
 
 # The templates of what some code reads from `env`, up to the packages. A user's code must call nothing with an effect.
@@ -41,7 +42,7 @@ variablesOf <- function(code, env, seen, own = NULL, isUsers = TRUE) {
   for (name in names(called)) {
     f <- called[[name]]
     if (hasKnownEffect(f, name) && !name %in% c("print", "cat", "message", "warning")) {
-      refuseEffect(paste0("`", name, if (name != "<<-") "()", "` has a side effect, in code that R evaluates for it"))
+      refuse(paste0("`", name, if (name != "<<-") "()", "` has a side effect, in code that R evaluates for it"))
     }
     if (grepl("^(m?get0?|eval.*|environment|parent[.]frame|sys[.].*)$", name)) refuse("it passes on code that calls `", name, "()`")
     if (!isUsersFunction(f)) functionTemplate(f, seen)
@@ -50,7 +51,7 @@ variablesOf <- function(code, env, seen, own = NULL, isUsers = TRUE) {
   for (name in setdiff(c(all.names(code), if (isUsers) names(methodsIn(globalenv(), code))), own)) {
     owner <- ownerOf(name, env)
     if (is.null(owner) || isPackageEnvironment(owner)) next
-    if (bindingIsActive(name, owner)) refuseEffect(paste0("it reads the active binding `", name, "`"))
+    if (bindingIsActive(name, owner)) refuse(paste0("it reads the active binding `", name, "`"))
     value <- attempt(list(if (name == "...") eval(quote(list(...)), owner) else get(name, owner)))
     if (!hasFailed(value)) variables[name] <- list(asTemplate(value[[1]], seen))
   }

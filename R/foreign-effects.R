@@ -26,6 +26,8 @@ pureUtilities <- c(
 )
 # Their functions have no effects but those that are caught.
 trustedPackages <- c("deSolve", "Matrix", "mvtnorm", "expm", "matrixStats")
+# So have those of these, which read their arguments as code and so can only be evaluated whole.
+codeReadingPackages <- c("survival", "dplyr", "tidyr", "tibble", "tidyselect", "magrittr", "stringr", "forcats")
 # A function that reaches more of its kind than this is not read to the end.
 mostFunctionsRead <- 400
 
@@ -70,7 +72,7 @@ superassignedIn <- function(code) {
 
 # Whether a package's function, or any that it calls, could keep a state or reach outside R.
 mayHaveEffect <- function(f, seen = utils::hashtab("address")) {
-  if (homeOf(f) %in% c(corePackages, trustedPackages) || !is.null(utils::gethash(seen, f))) {
+  if (homeOf(f) %in% c(corePackages, trustedPackages, codeReadingPackages) || !is.null(utils::gethash(seen, f))) {
     return(FALSE)
   }
   utils::sethash(seen, f, TRUE)

@@ -1,7 +1,7 @@
 # A function that R evaluates: once if it gets only data, and else for each batch, as one node of the program.
 
 # The attributes that give a result its shape. Any other may change from point to point.
-shapeAttributes <- c("names", "dim", "dimnames", "class", "levels", "tsp", "row.names")
+shapeAttributes <- c("names", "dim", "dimnames", "class", "levels", "tsp", "row.names", "Size", "Diag", "Upper", "Labels", "logarithm")
 # The relative changes of the arguments on which a function must work element by element.
 elementwiseProbes <- c(0, 1e-3, -2e-3)
 
@@ -52,8 +52,8 @@ callForeign <- function(.f, .name, .original, .caller, ...) {
 
 # The value of code that R runs during the trace.
 evaluateOnce <- function(code, name, asDraws) {
-  run <- withoutEffects(withCallingHandlers(code, message = function(m) refuseEffect(paste0("`", name, "()` prints a message"))))
-  if (run$hasPrinted) refuseEffect(paste0("`", name, "()` prints"))
+  run <- withoutEffects(withCallingHandlers(code, message = function(m) refuse(paste0("`", name, "()` prints a message"))))
+  if (run$hasPrinted) refuse(paste0("`", name, "()` prints"))
   if (!asDraws) run else if (run$hasDrawn) unknownLike(run$value, usedDraws(name)) else run$value
 }
 
@@ -67,7 +67,7 @@ recordForeignCall <- function(template, name, home) {
   call <- list(
     name = name, home = home, template = template, paths = paths, isTruth = vapply(vectors, isTruth, NA), hasClosures = hasClosures(template),
     columns = unname(split(seq_along(numbers), rep(seq_along(vectors), lengths(vectors)))), isMuffled = tracing$current$muffled > 0,
-    hasCode = any(vapply(template[[2]], is.language, NA)), isElementwise = FALSE
+    hasCode = any(vapply(template[[2]], is.language, NA)) || hasClosures(template), isElementwise = FALSE
   )
   for (k in seq_along(paths)) call$template[[paths[[k]]]] <- shapedLike(at$values[call$columns[[k]]], vectors[[k]])
   run <- evaluateOnce(callAt(call, at$values), name, asDraws = FALSE)

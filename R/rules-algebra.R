@@ -123,8 +123,9 @@ tracedEigen <- function(x, symmetric, only.values = FALSE, EISPACK = FALSE) {
   vectors <- eigenvectorsOf(x)
   rotated <- crossprod(vectors, x %*% vectors)
   values <- diag(rotated)
+  # The vectors of equal values have no derivatives.
   gaps <- outer(-values, values, "+")
-  change <- operate("chain", rotated - operate("detached", rotated), operate("detached", 1 / gaps))
+  change <- operate("chain", rotated - operate("detached", rotated), operate("detached", pick(abs(gaps) > 1e-6 * size, 1 / gaps, NaN)))
   change <- replace(matrix(change, nrow(x)), row(x) == col(x), 0)
   # A value that has cancelled is rounding, and R's would be other rounding.
   values <- pick(abs(values) > 1e-11 * size, values, NaN)

@@ -61,6 +61,26 @@ tracedWith <- function(data, expr, ...) {
   eval(substitute(expr), c(as.list(data), .admitrDepth = branchDepth()), parent.frame())
 }
 
+tracedSubset <- function(x, subset, select, drop = FALSE) {
+  isTable <- is.data.frame(checkUsable(x)) || is.matrix(x)
+  rows <- if (missing(subset)) TRUE else pin(if (is.data.frame(x)) eval(substitute(subset), x, parent.frame()) else subset)
+  if (!is.logical(rows)) refuseCall("subset")
+  if (!isTable) {
+    return(x[rows & !is.na(rows)])
+  }
+  places <- stats::setNames(as.list(seq_len(ncol(x))), colnames(x))
+  columns <- if (missing(select)) TRUE else pin(eval(substitute(select), places, parent.frame()))
+  x[rep_len(rows & !is.na(rows), nrow(x)), columns, drop = drop]
+}
+
+tracedRecall <- function(...) enter(attr(sys.function(sys.parent()), "origin")$f)(...)
+
+tracedRemove <- function(..., list = character()) {
+  frame <- parent.frame()
+  checkUndoable(c(frame[[".admitrDepth"]], -1)[1])
+  rm(list = c(list, vapply(as.list(substitute(list(...)))[-1], as.character, "")), envir = frame)
+}
+
 tracedLocal <- function(expr, envir) {
   if (!missing(envir)) refuseCall("local")
   eval(substitute(expr), list(.admitrDepth = branchDepth()), parent.frame())

@@ -102,7 +102,7 @@ binomialDensity <- function(x, size, prob, log = FALSE) {
   prob <- trusted(prob, 0, 1)
   largest <- if (isTraced(size)) Inf else max(0, size, na.rm = TRUE)
   logMiss <- if (largest > 1000) log1p(-prob) else log(1 - prob)
-  value <- weigh(x, if (largest > 1) logOfNormal(prob) else log(prob), size - x, logMiss, 1, lchoose(size, x))
+  value <- weigh(x, if (largest > 1 && log) logOfNormal(prob) else log(prob), size - x, logMiss, 1, lchoose(size, x))
   asDensity(supported(x < 0 | x > size, if (isTraced(size) || 0 %in% size) value + 0 * prob else value, prob), log)
 }
 

@@ -119,9 +119,10 @@ structuralRules <- function() {
   c(
     allRules("base", "Shapes", moving(), "c list cbind rbind data.frame"),
     allRules("base", "Shapes", moving(c("x", "data", "a", "obj", ".Data")), "rep rep.int rep_len matrix array t aperm
-      drop rev asplit unlist as.vector as.matrix as.array as.list as.data.frame unname unclass structure split
-      names<- dim<- dimnames<- colnames<- rownames<- attr<- attributes<- class<- oldClass<- length<- storage.mode<-"),
+      drop rev asplit unlist as.vector as.matrix as.array as.list as.data.frame unname unclass split
+      names<- dim<- dimnames<- colnames<- rownames<- attributes<- class<- oldClass<- length<- storage.mode<-"),
     allRules("base", "Shapes", moving(c("x", "value")), "diag<-"),
+    allRules("base", "Shapes", attributing, "attr<- structure"),
     rulesOf("stats", "Shapes", setNames = moving("object")),
     allRules("base", "Shapes", extracting, "[ [["),
     allRules("base", "Shapes", storing, "[<- [[<-"),
@@ -139,7 +140,7 @@ structuralRules <- function() {
       vapply = tracedVapply,
       tapply = applying("FUN", data = "INDEX"), outer = applying("FUN", "*"), sweep = applying("FUN", "-"),
       do.call = replacedBy(tracedDoCall), with = replacedBy(tracedWith), local = replacedBy(tracedLocal),
-      Vectorize = asItIs
+      subset = replacedBy(tracedSubset), Vectorize = asItIs
     ),
     allRules("purrr", "Loops", mapping, "map map_dbl map2 map2_dbl imap imap_dbl pmap pmap_dbl"),
     rulesOf("purrr", "Loops", reduce = reducing(FALSE), accumulate = reducing(TRUE)),
@@ -158,7 +159,7 @@ structuralRules <- function() {
       withCallingHandlers = replacedBy(tracedCallingHandlers), suppressMessages = replacedBy(function(expr, ...) expr),
       options = replacedBy(tracedOptions), eval = replacedBy(tracedEval), environment = replacedBy(tracedEnvironment),
       new.env = replacedBy(tracedNewEnvironment), assign = replacedBy(tracedAssign),
-      list2env = replacedBy(tracedListToEnvironment),
+      Recall = replacedBy(tracedRecall), rm = replacedBy(tracedRemove), list2env = replacedBy(tracedListToEnvironment),
       library = attaching, require = attaching, requireNamespace = attaching
     )
   )

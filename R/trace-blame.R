@@ -49,7 +49,7 @@ callsInProgress <- function() {
   list(calls = calls, caller = "")
 }
 
-# The `name` of the call to blame, its `place`, and the `suspects` that may be foreign, the innermost first. What R
+# The `name` of the call to blame, its `place`, and the `suspects` that may be foreign. What R
 # calls within its own functions is no concern of the user's. `leaf` is a call that has no frame.
 culprits <- function(leaf) {
   if (is.null(tracing$current$kernelFrame)) {
@@ -66,8 +66,15 @@ culprits <- function(leaf) {
   callers <- c(if (is.null(leaf)) known else utils::head(known[-1], -1), found$caller)
   list(
     name = known[1], place = if (any(nzchar(callers))) paste0(", in `", utils::tail(callers[nzchar(callers)], 1), "()`"),
-    suspects = if (any(hasEffect)) list() else lapply(calls[!isBound], `[[`, "f")
+    suspects = chosenSuspects(lapply(calls[!isBound & !hasEffect], `[[`, "f"))
   )
+}
+
+# The innermost keeps most of the code compiled, and the outermost is the most likely to do.
+chosenSuspects <- function(functions) {
+  outermost <- utils::tail(functions, 1)
+  isWhole <- length(functions) < 2 || homeOf(outermost[[1]]) %in% codeReadingPackages
+  if (isWhole) outermost else c(functions[1], outermost)
 }
 
 # Ends the trace at a call that has no rule for its arguments.

@@ -134,7 +134,7 @@ checkUndoable <- function(depth) if (tracing$current$nestedBranches > depth) ref
 checkChangeable <- function(home, what) {
   made <- Find(function(own) identical(own$env, home), tracing$current$environments)
   depth <- if (is.null(made)) home[[".admitrDepth"]] else made$depth
-  if (is.null(depth)) refuse(what, suspects = list())
+  if (is.null(depth)) refuse(what)
   checkUndoable(depth)
   # An arm that was only tried may have read the variable too early, through a lazy argument.
   if (tracing$current$hasGuessed && !tracing$current$isStrict) refuse("it assigns outside a branch")

@@ -58,11 +58,17 @@ tracedLength <- function(original, name) {
   }
 }
 
+# Whether `x` holds only data, and a package has the method that indexes it.
+isPackageData <- function(x, operator) {
+  method <- if (!isS4(x) && !is.environment(x)) findMethod(operator, class(x), globalenv())
+  isMatrixObject(x) || (!is.null(method) && !isUsersFunction(method) && !isTraced(x))
+}
+
 indexable <- function(x, operator) {
   if (operator != "$" && isReadByTurn(x)) {
     return(structure(list(x), class = "admitr_by_turn"))
   }
-  if (is.object(x) && !isMatrixObject(x) && !is.null(methodFor(operator, list(checkUsable(x)), parent.frame()))) {
+  if (is.object(x) && !isPackageData(x, operator) && !is.null(methodFor(operator, list(checkUsable(x)), parent.frame()))) {
     refuse("it indexes an object of class ", class(x)[1])
   }
   if (is.environment(x) && operator != "[") outsideEnvironment(x) else x
@@ -72,7 +78,7 @@ subsetByOne <- function(x, index) {
   if (isReadByTurn(x) && (isSeries(x) || differsByTurn(index))) {
     return(readByTurn(x, list(index)))
   }
-  if (is.object(x)) {
+  if (is.object(x) && !isPackageData(x, "[")) {
     method <- methodFor("[", list(checkUsable(x)), parent.frame())
     if (!is.null(method)) {
       return(method(x, index))

@@ -20,7 +20,7 @@ rollsRest <- function(loop, variable, turn, body) {
   if (!is.environment(loop) || (loop$turn <- loop$turn + 1) != turnsBeforeRolling + 1) {
     return(FALSE)
   }
-  mayRoll <- tracing$current$mode == "eager" && is.null(tracing$current$turns)
+  mayRoll <- tracing$current$mode == "eager" && is.null(tracing$current$turns) && !variable %in% assignedIn(body)
   frame <- parent.frame()
   after <- if (mayRoll) unlessRefused(rollLoop(loop$values[-seq_len(turnsBeforeRolling)], variable, turn, body, frame))
   if (!is.null(after)) {
@@ -89,7 +89,7 @@ rollLoop <- function(values, variable, turn, body, frame) {
 }
 
 rollTurn <- function(values, variable, turn, body, frame) {
-  assigned <- setdiff(assignedIn(body), variable)
+  assigned <- as.character(assignedIn(body))
   unknown <- opaque("it uses a variable that a long loop sets")
   before <- mget(assigned, frame, ifnotfound = list(unknown), inherits = TRUE)
   filled <- filledIn(body, variable)
@@ -110,7 +110,7 @@ rollTurn <- function(values, variable, turn, body, frame) {
     tracing$current$tape, c(numbersIn(starts[isCarried]), part(lags, "state")), c(nexts, part(lags, "following")),
     part(stores, "value"), length(values), longSizes$unrolls
   ))
-  after <- lapply(ends, function(x) unknown)
+  after <- lapply(ends, function(x) if (is.atomic(x) && !isTraced(x)) x else unknown)
   after[isCarried] <- withNumbers(ends[isCarried], rolled$last)
   owners <- rep(which(isStored), vapply(ends[isStored], function(x) length(attr(x, "stores")), 0))
   after[isStored] <- before[isStored]
@@ -134,7 +134,8 @@ asLoopVariable <- function(x, isFilled, unknown) {
   if (is.numeric(x) && !is.object(x) && !hasKind(x, "truth") && (isFilled || length(x) >= tracing$current$turns)) {
     return(newSeries(x))
   }
-  isPlain <- function(x) if (is.list(x)) all(vapply(x, isPlain, NA)) else is.null(x) || (isNumberVector(x) && !is.object(x))
+  # An integer is no state, since it can overflow.
+  isPlain <- function(x) if (is.list(x)) all(vapply(x, isPlain, NA)) else is.null(x) || ((is.double(x) || is.logical(x)) && !is.object(x))
   if (!isPlain(x) || length(unlist(x)) > mostStates) {
     return(unknown)
   }

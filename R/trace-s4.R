@@ -18,6 +18,9 @@ dispatchingS4 <- function(f) {
     if (any(vapply(arguments, isMatrixObject, NA))) {
       return(onMatrixObjects(name)(...))
     }
+    if (name == "expm" && isTraced(arguments)) {
+      return(enter(matrixExponential)(...))
+    }
     places <- unlist(matchedPlaces(f, arguments)[f@signature])
     values <- lapply(places, function(place) dispatchedValue(arguments[[place]], name))
     # A traced double may be an integer in R, where that could choose another method.

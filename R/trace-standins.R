@@ -135,6 +135,19 @@ moving <- function(data = NULL) {
   })
 }
 
+# `attr<-` and structure(). An attribute may be a traced number, unless it is one that R reads.
+attributing <- function(original, name) {
+  move <- moving(c("x", ".Data"))(original, name)
+  function(...) {
+    arguments <- list(...)
+    isPlain <- !vapply(arguments, isTraced, NA)
+    given <- if (name == "structure") names(arguments)[!isPlain] else arguments[[2]]
+    isRead <- any(tolower(given) %in% c("dim", ".dim", "dimnames", "names", ".names", "tsp", "levels", "class", "row.names"))
+    if (is.environment(checkUsable(arguments[[1]]))) checkChangeable(arguments[[1]], "it changes an environment outside the call")
+    if (isRead) move(...) else original(...)
+  }
+}
+
 # Not every such argument is a size: an attribute or a grouping keeps its fraction.
 pinArgument <- function(x, name) if (is.list(x)) refuseCall(name) else pinIndex(x, rounding = identity)
 

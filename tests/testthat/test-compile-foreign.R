@@ -16,7 +16,7 @@ test_that("a function without a rule is one node, and the rest keeps its gradien
     sum(besselJ(y * p[1], p[2]), na.rm = TRUE), qgamma(0.3, p[1], p[2]) * p[1], dt(1, 3, ncp = p[1]) * dt(p[2], 4),
     besselJ(besselY(p[1], 1)^2 + p[2], 0), sum(svd(p %o% 1:3 + diag(1, 2, 3))$d^3), sum(binomial()$linkinv(p)),
     uniroot(function(x) x^3 + p[1] * x - p[2], c(-9, 9), tol = 1e-13)$root, sum(spline(1:3, c(p, 1), n = 5)$y),
-    sum(lm.fit(cbind(1, c(p, 0, 4)), 1:4)$residuals^2), Mod(fft(c(p, 1)))[2]
+    sum(lm.fit(cbind(1, c(p, 0, 4)), 1:4)$residuals^2) + sum(as.matrix(dist(cbind(1:4, 4:1) * p))), Mod(fft(c(p, 1)))[2]
   )
   for (use in uses[-10]) {
     f <- eval(bquote(function(p) exp(p[1]) + .(use)))

@@ -184,7 +184,9 @@ test_that("environments, handlers, options and pipes are followed", {
     sum(purrr::pmap_dbl(list(b = p, a = 2:3), function(a, b) a^b), purrr::accumulate(p, `*`, .init = 2)),
     p %>% exp() %>% c(., sum(.)) %>% prod, sum(Vectorize(function(x, k) if (x > 0) x^k else k)(p, 2:3)),
     sum(kronecker(diag(2), p %o% p) %*% 1:4), sum(sort(c(a = p[[2]], b = p[[1]])) * 1:2), sum(ifelse(c(1, 0), p, p^2)),
-    sum(replace(plogis(p)^c(NA, 2), 1, 0)), dbinom(2, floor(5 + p[1]), plogis(p[2]))
+    sum(replace(plogis(p)^c(NA, 2), 1, 0)), dbinom(2, floor(5 + p[1]), plogis(p[2])),
+    attr(structure(1, size = p[1]^2), "size"), sum(subset(transform(cars, v = speed), speed > 9, v) * p[1]),
+    (function(n) if (n > 0) p[1] * Recall(n - 1) else p[2])(3)
   )
   for (use in uses) expectCompiled(eval(bquote(function(p) .(use))), c(0.5, 1.5), label = deparse1(use))
 })

@@ -97,15 +97,17 @@ test_that("a loop that cannot be traced once is traced turn by turn", {
   bodies <- alist(
     if (t > 120) break else s <- s + p[1] * y[t], tally[groups[t]] <- tally[groups[t]] + p[1]^2, s <- s + nchar(t) * p[1],
     tally <- c(tally, p[1] * t), s <- s + switch(groups[t] %% 2 + 1, p[1], p[2]), s <- s + lgamma(-0.5 * groups[t] + 0.2) * p[1],
-    tally[t] <- sum(tally[seq_len(t - 1)], na.rm = TRUE) * p[1] / n, s <- s + besselJ(t * p[1]^2, 0), label <- paste("turn", t)
+    tally[t] <- sum(tally[seq_len(t - 1)], na.rm = TRUE) * p[1] / n, s <- s + besselJ(t * p[1]^2, 0), label <- paste("turn", t),
+    s <- s + p[1] * (t <- t / 2), s <- s + p[1] * is.na(k <- suppressWarnings(k * 2L))
   )
   for (body in bodies) {
     f <- eval(bquote(function(p) {
       s <- 0
+      k <- 1L
       label <- ""
       tally <- rep(1, 12)
       for (t in 1:n) .(body)
-      s + sum(tally) + nchar(label) * p[2]
+      s + sum(tally) + (nchar(label) + t) * p[2]
     }))
     withShortTables(elements = 1e5, turns = 100, unrolls = TRUE, expectCompiled(f, c(0.5, 0.2), 0.1, label = deparse1(body)))
   }

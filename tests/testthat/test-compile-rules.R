@@ -190,6 +190,10 @@ test_that("a result that depends on the sign of an eigenvector gets R's", {
   f <- function(p) eigen(matrix(p[c(1, 2, 2, 3)], 2), symmetric = TRUE)$vectors[1, 1]
   points <- matrix(seeded(1, rnorm(150)), ncol = 3)
   expect_equal(compileKernel(asKernel(f), c(2, 1, 3))(points), valuesInR(f, points))
+  # Two of these values are always equal.
+  form <- function(p) with(eigen(diag(3) + p, symmetric = TRUE), sum(crossprod(vectors, c(1, 2, 4))^2 / values))
+  slopes <- attr(compileKernel(asKernel(form), 0.4)(cbind(1:20 / 10), gradient = TRUE), "gradient")
+  expect_equal(c(slopes), -49 / (1 + 3 * 1:20 / 10)^2, tolerance = 1e-6)
 })
 
 test_that("each name in the table is a function of its package, and the help lists it", {

@@ -72,6 +72,8 @@ test_that("events and roots are foreign calls of the user's solver", {
 test_that("a jump whose place moves with a parameter keeps its true slope", {
   ode <- function(p) deSolve::ode(0, c(0, 1), function(t, y, p) list(if (t < p) 3 else 1), p, rtol = 1e-11, atol = 1e-11)[2, 2]
   expect_equal(attr(compileKernel(asKernel(ode), 0.3)(0.4, gradient = TRUE), "gradient")[1], 2, tolerance = 1e-3)
+  loose <- function(p) -sum(deSolve::ode(0, 0:10, function(t, y, p) list(if (t > p) 1 else 0), p)[, 2]^2)
+  expect_equal(attr(compileKernel(asKernel(loose), 3.2)(3.2, gradient = TRUE), "gradient")[1], 2 * sum(4:10 - 3.2), tolerance = 0.01)
   integral <- function(p) integrate(function(x) ifelse(x < p, 3, 1), 0, 1)$value
   expect_identical(c(slopesOf(programOf(integral, 0.3, withGradient = TRUE), cbind(0.4))), NaN)
 })

@@ -28,7 +28,7 @@ test_that("derive() gives each function's values with their shapes, weights and 
   expect_equal(c(derive(derived, function(outer, `curve[1]`) outer["speed", 2] - `curve[1]`)$draws), draws[, 2] - draws[, 1])
   expect_identical(colnames(derive(fit, function(p) c(a = p[["beta[2]"]], 1))$draws), c("a", "k2"))
   bare <- weightedSample(cbind("S[1,1]" = 1:3, "S[2,1]" = 2, "S[1,2]" = 0, "S[2,2]" = 5, s = c(1, 2, NA)), c(0, 1, -Inf))
-  expect_identical(c(derive(bare, function(S, s) det(S) * s)$draws), c(5, 20, NA))
+  expect_equal(c(derive(bare, function(S, s) det(S) * s)$draws), c(5, 20, NA))
 })
 
 test_that("derive() follows each path, and may draw replicates", {

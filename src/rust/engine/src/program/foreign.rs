@@ -104,7 +104,7 @@ pub fn assemble_in_stages(
     nodes.retain(|&(_, call, place)| place < inputs[call]);
     let depths = depths(&graph, calls)?;
     let used = || (0..calls.len()).filter(|&call| inputs[call] > 0);
-    let deepest = used().map(|call| depths[call]).max().unwrap_or(0);
+    let deepest = used().map(|call| depths[call].0).max().unwrap_or(0);
     if deepest > MOST_STAGES || graph.is_full() {
         return Ok(None);
     }
@@ -115,17 +115,18 @@ pub fn assemble_in_stages(
     }
     let mut stages = Vec::new();
     for depth in 1..=deepest {
-        let own = memory::collect(used().filter(|&call| depths[call] == depth))?;
-        let needs = memory::collect(
-            [idle; 2].into_iter().chain(own.iter().flat_map(|&call| calls[call].needs.iter().copied())),
-        )?;
+        let own = memory::collect(used().filter(|&call| depths[call].0 == depth))?;
+        let needs =
+            |&call: &usize| [depths[call].1].into_iter().chain(calls[call].needs[1..].iter().copied());
+        let needs = memory::collect([idle; 2].into_iter().chain(own.iter().flat_map(needs)))?;
         stages.push(Stage { program: assemble(graph.copy()?, width, &needs)?, calls: own });
     }
     Ok(Some(Staged { program: assemble(graph, width, outputs)?, stages, inputs }))
 }
 
-/// For each call, the length of the longest chain of calls that ends with it.
-fn depths(graph: &Graph, calls: &[ForeignCall]) -> Result<Vec<usize>> {
+/// For each call, the length of the longest chain of calls that ends with it, and the node that says whether a point
+/// reaches it. That is the latest such node which needs no call of its own stage, or each test would start another.
+fn depths(graph: &Graph, calls: &[ForeignCall]) -> Result<Vec<(usize, Id)>> {
     let (mut of_call, mut of_node) =
         (memory::filled(calls.len(), 0)?, memory::with_capacity(graph.nodes.len())?);
     for (id, node) in graph.nodes.iter().enumerate() {
@@ -133,12 +134,16 @@ fn depths(graph: &Graph, calls: &[ForeignCall]) -> Result<Vec<usize>> {
         let depth = match foreign_input(graph, calls, id) {
             Some((call, _)) if of_call[call] > 0 => of_call[call],
             Some((call, _)) => {
-                of_call[call] = 1 + deepest(&calls[call].needs);
+                of_call[call] = 1 + deepest(&calls[call].needs[1..]);
                 of_call[call]
             }
             None => deepest(graph.operands_of(node)),
         };
         of_node.push(depth);
     }
-    Ok(of_call)
+    let with_guard = |(call, &depth): (usize, &usize)| {
+        let guards = calls[..=call].iter().map(|own| own.needs[0]);
+        (depth, guards.rev().find(|&id| of_node[id as usize] < depth).unwrap_or(calls[0].needs[0]))
+    };
+    memory::collect(of_call.iter().enumerate().map(with_guard))
 }

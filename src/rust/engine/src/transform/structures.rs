@@ -2,7 +2,7 @@
 //! [`super::Structured`] makes programs of that.
 //!
 //! The Jacobian is that of the elements which the others follow from: all but the last of a simplex or of a sum to zero,
-//! and the lower triangle of a matrix. Free coordinates come in the order of those elements.
+//! and the lower triangle of a matrix. There is a free coordinate for each of those.
 
 use crate::Matrix;
 use crate::program::{Graph, Op, Term};
@@ -97,19 +97,38 @@ impl Structure {
     }
 }
 
-/// A Householder reflection of the free values and a zero. It keeps distances, so no element is special.
+/// Each free value is a contrast between two halves, as in a Haar basis. That keeps distances, so no element is special,
+/// and each element depends on few free values, so a Hessian stays sparse.
 fn sum_to_zero(graph: &mut Graph, free: &[Term]) -> Vec<Term> {
-    let (len, total) = (free.len() as f64 + 1.0, graph.sum(free.iter().map(|&y| (1.0, y))));
-    let (shift, last) =
-        (graph.scale(total, -1.0 / (len + len.sqrt())), graph.scale(total, -1.0 / len.sqrt()));
-    free.iter().map(|&y| graph.binary(Op::Add, y, shift)).chain([last]).collect()
+    fn split(graph: &mut Graph, free: &[Term], mean: Term, values: &mut Vec<Term>) {
+        if free.is_empty() {
+            return values.push(mean);
+        }
+        let middle = free.len() / 2;
+        for (half, weight) in [&free[..middle], &free[middle + 1..]].into_iter().zip(contrast(free.len())) {
+            let own = graph.weighted_sum(&[(1.0, mean), (weight, free[middle])], false);
+            split(graph, half, own, values);
+        }
+    }
+    let mut values = Vec::new();
+    split(graph, free, 0.0.into(), &mut values);
+    values
+}
+
+/// The weights of the elements in the two halves of a vector with so many free values.
+fn contrast(free_len: usize) -> [f64; 2] {
+    let (left, right) = ((free_len / 2 + 1) as f64, (free_len - free_len / 2) as f64);
+    [(right / left / (left + right)).sqrt(), -(left / right / (left + right)).sqrt()]
 }
 
 /// It takes no notice of the mean.
 fn from_sum_to_zero(user: &[f64]) -> Vec<f64> {
-    let (len, last) = (user.len() as f64, user.len() - 1);
-    let mean = user.iter().sum::<f64>() / len;
-    user[..last].iter().map(|x| x - mean - (user[last] - mean) / (len.sqrt() + 1.0)).collect()
+    if user.len() == 1 {
+        return Vec::new();
+    }
+    let ((left, right), weights) = (user.split_at((user.len() - 1) / 2 + 1), contrast(user.len() - 1));
+    let own = weights[0] * left.iter().sum::<f64>() + weights[1] * right.iter().sum::<f64>();
+    [from_sum_to_zero(left), vec![own], from_sum_to_zero(right)].concat()
 }
 
 /// The inverse of the isometric log ratio (Egozcue et al. 2003).
