@@ -21,8 +21,8 @@
 #'   support, infinite where there is none. Named bounds go to the parameters of
 #'   those names.
 #' @return A list with `p`, `mu` (H x d), `Sigma` (H x d^2) and `df`, and with
-#'   `lower` and `upper` if any bound is finite. A fitted mixture names its defensive
-#'   components in the attribute `"defensive"`.
+#'   `lower` and `upper` if any bound is finite. A fitted mixture also has the `constraints` of any
+#'   [constrained] blocks, and names its defensive components in the attribute `"defensive"`.
 #' @examples
 #' Mit(p = c(0.7, 0.3), mu = rbind(c(0, 0), c(4, 1)), Sigma = list(diag(2), 0.5 * diag(2)), df = 5)
 #'

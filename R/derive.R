@@ -49,10 +49,11 @@ derive <- function(x, G, ...) {
   checkSupplied(x = missing(x), G = missing(G))
   sample <- checkSample(x)
   found <- evaluateDraws(drawFunction(checkFunction(G, "G", parent.frame()), sample, list(...), "G"), sample)
-  values <- checkDrawValues(found$values, sample, "G", is.finite, "Make it finite wherever the target has mass.")
+  checkDrawValues(found$values, sample, "G", is.finite, "Make it finite wherever the target has mass.")
   shapes <- resultBlocks(found$result)
-  dimnames(values) <- list(NULL, if (length(shapes)) names(flatten(shapes)) else completeNames(names(found$result), ncol(values)))
-  structure(newSample(values, sample$logWeights, sample$groups), shapes = shapes, caution = inheritedCaution(x, sample))
+  names <- if (length(shapes)) names(flatten(shapes)) else completeNames(names(found$result), ncol(found$values))
+  dimnames(found$values) <- list(NULL, names)
+  structure(newSample(found$values, sample$logWeights, sample$groups), shapes = shapes, caution = inheritedCaution(x, sample))
 }
 
 # The blocks of a result of `G`, or NULL for a vector.

@@ -137,6 +137,11 @@ tape_foreign <- function(tape, arguments, values, is_elementwise) .Call(wrap__ta
 # A row of `width` numbers for each result, and a last column that is one where it is like the `template`.
 numbers_of_results <- function(results, template, width) .Call(wrap__numbers_of_results, results, template, width)
 
+# The vectors as the `rows` of a matrix, or else the first that is `odd`: no numbers, or not `width` of them.
+rows_of_vectors <- function(vectors, width) .Call(wrap__rows_of_vectors, vectors, width)
+
+all_finite <- function(values) .Call(wrap__all_finite, values)
+
 tape_apply <- function(tape, name, operands) .Call(wrap__tape_apply, tape, name, operands)
 
 # The terms of a density, which a sum may take apart. One whose weight is zero is left out.

@@ -40,7 +40,9 @@
 #' @param mu0 Numeric vector of length d: the start of the built-in sampler. Its
 #'   names name the parameters, and pick the columns of your own draws. With `sampler`
 #'   or `draws`, or for a kernel that brings its own, it may be left out.
-#' @param G A function of the N x d matrix of draws that returns N numbers or N rows.
+#' @param G A function of the N x d matrix of draws that returns N numbers or N rows. If it has a second
+#'   argument with no default, that gets the data set. With a true value in each data set,
+#'   `function(theta, data) theta[, 1] < data$truth` then gives the ranks of a simulation study.
 #' @param strategy,criterion One string each; see below. `criterion` applies to the
 #'   modulated strategy.
 #' @param M One whole number: how many references to choose.

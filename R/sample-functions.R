@@ -40,9 +40,11 @@ evaluateDraws <- function(bound, sample, rows = which(sample$logWeights > -Inf))
   numbers <- resultNumbers(result, bound$name)
   checkMemory(2 * nrow(draws) * length(numbers), bound$name)
   run <- if (isCompilingOn() && length(rows) > rowsPerTrace) compiledResults(bound, draws, c(first, rows[c(1, length(rows))]), rows)
+  if (is.null(run) && length(rows) == nrow(draws)) {
+    return(list(values = resultsInR(bound, draws, rows, result), result = result))
+  }
   values <- if (is.null(run)) matrix(NA_real_, nrow(draws), length(numbers)) else run$values
-  left <- setdiff(if (is.null(run)) rows else intersect(run$left, rows), first)
-  values[first, ] <- numbers
+  left <- if (is.null(run)) rows else run$left[sample$logWeights[run$left] > -Inf]
   if (length(left)) values[left, ] <- resultsInR(bound, draws, left, result)
   if (length(rows) < nrow(draws)) values[-rows, ] <- NA
   list(values = values, result = result)
@@ -81,13 +83,16 @@ resultsInR <- function(bound, draws, rows, example) {
     return(plainNumbers(results[[1]]))
   }
   if (is.object(results[[1]])) results <- lapply(results, plainNumbers)
-  numbers <- unlist(results, use.names = FALSE)
-  isAlike <- if (is.list(example)) vapply(results, function(own) identical(lengths(own), lengths(example)), NA) else lengths(results) == length(example)
-  if (!all(isAlike) || !(is.numeric(numbers) || is.logical(numbers))) {
-    odd <- which(!isAlike | !vapply(results, function(own) isNumberVector(unlist(own)), NA))[1]
-    failAtDraw(bound$name, draws, rows[odd], paste("returns", describeValue(results[[odd]])), ". Make it return as many numbers for every draw.")
+  if (is.list(example)) {
+    isAlike <- vapply(results, function(own) identical(lengths(own), lengths(example)), NA)
+    results[isAlike] <- lapply(results[isAlike], unlist, use.names = FALSE)
   }
-  matrix(as.double(numbers), length(rows), byrow = TRUE)
+  found <- unwrap(rows_of_vectors(results, sum(lengths(as.list(example)))))
+  if (length(found$odd)) {
+    what <- paste("returns", describeValue(results[[found$odd]]))
+    failAtDraw(bound$name, draws, rows[found$odd], what, ". Make it return as many numbers for every draw.")
+  }
+  found$rows
 }
 
 # The message has the draw between `what` happened and the `rest`.
@@ -102,7 +107,7 @@ failAtDraw <- function(name, draws, row, what, rest, parent = NULL) {
 # Fails at the first draw with weight whose values do not pass a test.
 checkDrawValues <- function(values, sample, name, isValid, advice) {
   hasWeight <- sample$logWeights > -Inf
-  if (!all(hasWeight) || !is.finite(sum(values))) {
+  if (!all(hasWeight) || !all_finite(values)) {
     wrong <- which(!isValid(values) & hasWeight, arr.ind = TRUE)
     if (length(wrong)) failAtDraw(name, sample$draws, wrong[1, 1], paste("gives", values[wrong[1, , drop = FALSE]]), paste(".", advice))
   }
@@ -121,7 +126,7 @@ compiledResults <- function(bound, draws, check, rows) {
     programs <- c(programs, list(traced))
     check <- c(check, open[1])
     run <- unwrap(run_programs(engineOptions(), programs, draws, NULL))
-    open <- intersect(run$offPath, rows)
+    open <- if (length(run$offPath)) intersect(run$offPath, rows)
   }
   left <- c(run$offPath, run$unsure)
   check <- setdiff(check, left)

@@ -1,14 +1,15 @@
-//! Calls that R evaluates.
+//! Calls that R evaluates, and their results.
 
 use super::payload::Operand;
 use super::{TapePointer, extend};
 use crate::arguments::Reals;
 use crate::boundary::boundary;
 use crate::record::{ListOf, null};
-use crate::results::Output;
+use crate::results::{Output, record};
 use crate::shim;
 use admitr_engine::error::{Error as EngineError, Result};
 use admitr_engine::program::Cell;
+use admitr_engine::simd::all_between;
 use extendr_api::prelude::*;
 
 /// The outputs of the next foreign call, which have these `values` at the traced point.
@@ -67,8 +68,35 @@ fn numbers_of_results(results: &Robj, template: &Robj, width: usize) -> Robj {
     })
 }
 
+/// The vectors as the `rows` of a matrix, or else the first that is `odd`: no numbers, or not `width` of them.
+#[extendr]
+fn rows_of_vectors(vectors: ListOf<Operand>, width: usize) -> Robj {
+    /// The numbers of so many rows fill whole cache lines of each column.
+    const BLOCK_ROWS: usize = 64;
+    boundary(|| {
+        if let Some(odd) = vectors.0.iter().position(|own| own.len() != width) {
+            return record!(odd = odd + 1);
+        }
+        let (len, mut rows) = (vectors.0.len(), Output::matrix(vectors.0.len(), width, null())?);
+        for (first, block) in (0..).step_by(BLOCK_ROWS).zip(vectors.0.chunks(BLOCK_ROWS)) {
+            for (j, column) in rows.values().chunks_mut(len).enumerate() {
+                let number = |own: &Operand| if let Cell::Plain(x) = own.cell(j) { x } else { f64::NAN };
+                column[first..].iter_mut().zip(block).for_each(|(out, own)| *out = number(own));
+            }
+        }
+        record!(rows = rows)
+    })
+}
+
+#[extendr]
+fn all_finite(values: Reals) -> bool {
+    all_between(values.values, f64::NEG_INFINITY, f64::INFINITY)
+}
+
 extendr_module! {
     mod foreign;
     fn tape_foreign;
     fn numbers_of_results;
+    fn rows_of_vectors;
+    fn all_finite;
 }
