@@ -76,7 +76,9 @@ shapedFunction <- function(f, parameters, vectorized) {
   bounds <- blockBounds(parameters)
   start <- flatten(shapes)
   if (length(bounds)) freeStart(start, bounds, "parameters")
-  structure(flatFunction(f, shapes, vectorized), shapes = shapes, parameters = names(start), bounds = if (length(bounds)) bounds)
+  structure(
+    flatFunction(f, shapes, vectorized), shapes = shapes, parameters = names(start), bounds = if (length(bounds)) bounds
+  )
 }
 
 # What a user may pass to a kernel by hand. A vector is one point.

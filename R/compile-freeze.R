@@ -31,7 +31,11 @@ frozenFunction <- function(f, seen) {
     home$.GlobalEnv <- frozenEnvironment(globalenv(), intersect(names, names(globalenv())), seen, isWhole = FALSE)
   }
   # R would run the loops of such a copy several times before it byte-compiles them.
-  if (any(c("for", "while", "repeat") %in% names) && !isS4(copy)) utils::sethash(seen, f, compiler::cmpfun(copy, list(suppressAll = TRUE))) else copy
+  if (any(c("for", "while", "repeat") %in% names) && !isS4(copy)) {
+    utils::sethash(seen, f, compiler::cmpfun(copy, list(suppressAll = TRUE)))
+  } else {
+    copy
+  }
 }
 
 frozenEnvironment <- function(env, names, seen, isWhole = TRUE) {

@@ -75,7 +75,9 @@ addPath <- function(compiler, point, bounds) {
   compiler$mayHaveEffects <- compiler$mayHaveEffects || traced$mayHaveEffects
   points <- checkPointsAround(point, bounds, checkDistancesFor(traced$program))
   # Rows of different paths share the batch, which shows a kernel that lets one row decide for all.
-  if (!agreesWithR(c(compiler$programs, list(traced$program)), compiler, do.call(rbind, c(list(points), compiler$points)))) {
+  if (!agreesWithR(
+    c(compiler$programs, list(traced$program)), compiler, do.call(rbind, c(list(points), compiler$points))
+  )) {
     if (length(compiler$programs) == 0 && !all(traced$doubted %in% compiler$source$avoided)) {
       compiler$source$avoided <- traced$doubted
       return(addPath(compiler, point, bounds))
@@ -143,10 +145,12 @@ checkValues <- function(compiler, points, warningCounts = FALSE) {
   vapply(rows, function(row) checkValues(compiler, points[row, , drop = FALSE]), 0)
 }
 
-# Two solvers need agree only as far as the user has asked of them. Far out, R's may give up where the engine's does not.
+# Two solvers need agree only as far as the user has asked of them. Far out, R's may give up where the engine's does
+# not.
 isSolversDifference <- function(programs, compiler, point, difference, mayFail) {
   slack <- slackAt(programs, point)
-  length(slack) > 0 && (isTRUE(abs(difference) <= slack) || (mayFail && is.na(checkValues(compiler, point, warningCounts = TRUE))))
+  length(slack) > 0 &&
+    (isTRUE(abs(difference) <= slack) || (mayFail && is.na(checkValues(compiler, point, warningCounts = TRUE))))
 }
 
 # How far the solvers may take the value at a point from the true one. NULL if it needs none.
@@ -172,7 +176,10 @@ isClose <- function(found, expected) {
 # What a result records: whether the kernel was `compiled`, the `reason` for what ran in R, and the `rowsInR`.
 compilationOf <- function(compiler, rowsInR) {
   foreign <- unique(unlist(lapply(compiler$programs, function(program) lapply(program$foreign$calls, `[[`, "name"))))
-  c(list(compiled = length(compiler$programs) > 0, reason = compiler$reason, rowsInR = rowsInR), foreign = list(foreign)[length(foreign) > 0])
+  c(
+    list(compiled = length(compiler$programs) > 0, reason = compiler$reason, rowsInR = rowsInR),
+    foreign = list(foreign)[length(foreign) > 0]
+  )
 }
 
 sayCompilation <- function(compilation, evaluations) {

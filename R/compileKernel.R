@@ -216,7 +216,9 @@ valuesAndSlopes <- function(compiler, theta) {
   for (k in which(isDoubtful)) {
     place <- arrayInd(k, dim(gradient))
     point <- theta[place[1], , drop = FALSE]
-    found <- slopeByDifferences(quietly, point, place[2], noise = max(0, slackAt(compiler$programs, point), na.rm = TRUE) / 100)
+    found <- slopeByDifferences(
+      quietly, point, place[2], noise = max(0, slackAt(compiler$programs, point), na.rm = TRUE) / 100
+    )
     # At a kink the program's derivative is more often right than not, and then has more digits.
     if (!isTRUE(abs(gradient[k] - found$derivative) <= 10 * found$error)) gradient[k] <- found$derivative
   }

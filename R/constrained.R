@@ -48,7 +48,9 @@ constrained <- function(start, type = "real", lower = -Inf, upper = Inf) {
   start[] <- checkNumbers(start, "start", "a vector, matrix or array of finite numbers")
   type <- checkChoice(type, "type", c("real", "ordered", "simplex", "sumToZero", "correlation", "covariance"))
   checkConstrainedShape(start, type)
-  bounds <- checkBounds(lower, upper, if (type == "real") length(start) else 1, parameters = if (type == "real") names(start))
+  bounds <- checkBounds(
+    lower, upper, if (type == "real") length(start) else 1, parameters = if (type == "real") names(start)
+  )
   if (length(bounds) && !type %in% c("real", "ordered")) {
     stopArgument("lower", 'and `upper` apply only to the types "real" and "ordered". Leave them out.')
   }
@@ -58,7 +60,9 @@ constrained <- function(start, type = "real", lower = -Inf, upper = Inf) {
 #' @export
 print.admitr_constrained <- function(x, ...) {
   constraint <- attr(x, "constraint")
-  range <- if (length(constraint$lower)) paste0(", from ", toString(unique(constraint$lower)), " to ", toString(unique(constraint$upper)))
+  range <- if (length(constraint$lower)) {
+    paste0(", from ", toString(unique(constraint$lower)), " to ", toString(unique(constraint$upper)))
+  }
   say('A block of the type "', constraint$type, '"', range, ".")
   print(unconstrainedBlock(x), ...)
   invisible(x)
@@ -73,9 +77,13 @@ checkConstrainedShape <- function(start, type) {
   wanted <- switch(type,
     ordered = if (!isVector) "a vector",
     sumToZero = if (!isVector || length(start) < 2) "a vector of two numbers or more",
-    simplex = if (length(dim(start)) > 2 || ncol(rbind(start)) < 2) "a vector of two shares or more, or a matrix of such rows",
+    simplex = if (length(dim(start)) > 2 || ncol(rbind(start)) < 2) {
+      "a vector of two shares or more, or a matrix of such rows"
+    },
     correlation = if (!isSquare || length(start) == 1) "a square matrix with 2 to 100 rows",
     covariance = if (!isSquare) "a square matrix with up to 100 rows"
   )
-  if (length(wanted)) stopArgument("start", "must be ", wanted, ' for the type "', type, '"; it is ', describeValue(start), ".")
+  if (length(wanted)) {
+    stopArgument("start", "must be ", wanted, ' for the type "', type, '"; it is ', describeValue(start), ".")
+  }
 }

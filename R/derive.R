@@ -53,7 +53,9 @@ derive <- function(x, G, ...) {
   shapes <- resultBlocks(found$result)
   names <- if (length(shapes)) names(flatten(shapes)) else completeNames(names(found$result), ncol(found$values))
   dimnames(found$values) <- list(NULL, names)
-  structure(newSample(found$values, sample$logWeights, sample$groups), shapes = shapes, caution = inheritedCaution(x, sample))
+  structure(
+    newSample(found$values, sample$logWeights, sample$groups), shapes = shapes, caution = inheritedCaution(x, sample)
+  )
 }
 
 # The blocks of a result of `G`, or NULL for a vector.
@@ -80,7 +82,9 @@ reweight <- function(x, logRatio, ...) {
   if (ncol(found$values) != 1) {
     stopArgument("logRatio", "must return one number; its result was ", describeValue(found$result), ". Sum its terms.")
   }
-  ratios <- checkDrawValues(found$values, sample, "logRatio", function(x) (x < Inf) %in% TRUE, "It must be finite or -Inf.")
+  ratios <- checkDrawValues(
+    found$values, sample, "logRatio", function(x) (x < Inf) %in% TRUE, "It must be finite or -Inf."
+  )
   hasWeight <- sample$logWeights > -Inf
   sample$logWeights[hasWeight] <- sample$logWeights[hasWeight] + ratios[hasWeight]
   if (max(sample$logWeights) == -Inf) {

@@ -65,7 +65,9 @@ fitMit <- function(x, H = 1:6, ..., weights = NULL, df = Inf, lower = -Inf, uppe
   bounds <- checkBounds(lower, upper, d, parameters = if (anyDuplicated(given)) given else colnames(data$draws))
   if (!is.null(mit)) {
     if (length(bounds)) stopArgument("lower", "and `upper` come from `mit` when that is given. Leave them out.")
-    if (!is.null(checkMit(mit)[["constraints"]])) stopArgument("mit", "has constrained blocks, which fitMit() cannot fit. Use pmc().")
+    if (!is.null(checkMit(mit)[["constraints"]])) {
+      stopArgument("mit", "has constrained blocks, which fitMit() cannot fit. Use pmc().")
+    }
     bounds <- settings$mit <- checkStartingMit(mit, d, if (!missing(df)) settings$df)
     if (isMisplaced(colnames(data$draws), ownNames(bounds$mu))) {
       stopArgument("x", "must have its columns in the order of `mit`: ", formatNames(colnames(bounds$mu)), ".")

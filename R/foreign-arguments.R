@@ -22,7 +22,10 @@ functionTemplate <- function(f, seen) {
   }
   utils::sethash(seen, f, f)
   if (!isUsersFunction(f) && mayHaveEffect(f)) {
-    refuse(paste0("it calls a function of ", homeOf(f), " that has no rule, and may keep a state or reach a file. Move it out of the kernel"))
+    refuse(paste0(
+      "it calls a function of ", homeOf(f),
+      " that has no rule, and may keep a state or reach a file. Move it out of the kernel"
+    ))
   }
   if (is.primitive(f) || isNamespace(environment(f))) {
     return(f)
@@ -33,7 +36,11 @@ functionTemplate <- function(f, seen) {
 
 # A function or a formula, or if its `variables` are traced the two side by side.
 withVariables <- function(x, variables) {
-  if (isTraced(variables)) structure(list(`environment<-`(x, topenv(environment(x))), variables), class = "admitr_closure") else x
+  if (isTraced(variables)) {
+    structure(list(`environment<-`(x, topenv(environment(x))), variables), class = "admitr_closure")
+  } else {
+    x
+  }
 }
 
 # The templates of what some code reads from `env`, up to the packages. A user's code must call nothing with an effect.
@@ -44,7 +51,9 @@ variablesOf <- function(code, env, seen, own = NULL, isUsers = TRUE) {
     if (hasKnownEffect(f, name) && !name %in% c("print", "cat", "message", "warning")) {
       refuse(paste0("`", name, if (name != "<<-") "()", "` has a side effect, in code that R evaluates for it"))
     }
-    if (grepl("^(m?get0?|eval.*|environment|parent[.]frame|sys[.].*)$", name)) refuse("it passes on code that calls `", name, "()`")
+    if (grepl("^(m?get0?|eval.*|environment|parent[.]frame|sys[.].*)$", name)) {
+      refuse("it passes on code that calls `", name, "()`")
+    }
     if (!isUsersFunction(f)) functionTemplate(f, seen)
   }
   variables <- list()
@@ -69,7 +78,9 @@ fromTemplate <- function(x) {
   if (typeof(x) == "list" && !is.data.frame(x)) shapedLike(lapply(unclass(x), fromTemplate), x) else x
 }
 
-hasClosures <- function(x) inherits(x, "admitr_closure") || (typeof(x) == "list" && any(vapply(unclass(x), hasClosures, NA)))
+hasClosures <- function(x) {
+  inherits(x, "admitr_closure") || (typeof(x) == "list" && any(vapply(unclass(x), hasClosures, NA)))
+}
 
 # The recursive indices of the vectors in a list that pass a `test`.
 pathsTo <- function(x, test, path = integer()) {

@@ -9,7 +9,8 @@ lastingEffects <- paste0(
   "plot.*|.*[.]plot|.*plot|heatmap|qqnorm|qqline|p?acf|ccf|spec[.](ar|pgram)|spectrum|cpgram|scatter[.]smooth|tsdiag|",
   "set(Class|Generic|Method|Validity|RefClass|TimeLimit|Hook))$"
 )
-# Those that print or change variables. A package uses them under flags and on its own frames, and a user's code does not.
+# Those that print or change variables. A package uses them under flags and on its own frames, and a user's code does
+# not.
 plainEffects <- paste0(
   "^(print.*|cat|message|warning|signalCondition|options|assign|delayedAssign|makeActiveBinding|list2env|rm|remove|",
   "(un)?lock.*|<<-|parent[.]env<-|require|requireNamespace|loadNamespace|show)$"
@@ -35,7 +36,8 @@ isRsOwn <- function(f) homeOf(f) %in% corePackages
 
 hasLastingEffect <- function(f, name) {
   home <- homeOf(f)
-  home %in% c("graphics", "grDevices", "grid", "parallel", "tcltk", "tools") || (isRsOwn(f) && grepl(lastingEffects, name))
+  home %in% c("graphics", "grDevices", "grid", "parallel", "tcltk", "tools") ||
+    (isRsOwn(f) && grepl(lastingEffects, name))
 }
 
 hasKnownEffect <- function(f, name) {
@@ -57,7 +59,11 @@ codeOf <- function(f) as.call(c(quote(`{`), Filter(is.language, formals(f)), lis
 calledFunctions <- function(code, env) {
   heads <- Filter(function(head) is.name(head) || isCallTo(head, "::") || isCallTo(head, ":::"), headsIn(code))
   found <- lapply(heads, function(head) {
-    if (is.name(head)) get0(as.character(head), env, "function") else if (isNamespaceLoaded(as.character(head[[2]]))) eval(head)
+    if (is.name(head)) {
+      get0(as.character(head), env, "function")
+    } else {
+      if (isNamespaceLoaded(as.character(head[[2]]))) eval(head)
+    }
   })
   names(found) <- vapply(heads, function(head) utils::tail(as.character(head), 1), "")
   Filter(is.function, found)
@@ -81,7 +87,8 @@ mayHaveEffect <- function(f, seen = utils::hashtab("address")) {
   outside <- mget(setdiff(all.vars(code), c(names(formals(f)), "...")), home, ifnotfound = list(NULL), inherits = TRUE)
   called <- calledFunctions(code, home)
   methods <- if ("UseMethod" %in% names(called)) methodsIn(topenv(home), code)
-  keepsState <- length(setdiff(superassignedIn(code), c(names(formals(f)), assignedIn(code)))) > 0 || any(vapply(outside, is.environment, NA)) ||
+  keepsState <- length(setdiff(superassignedIn(code), c(names(formals(f)), assignedIn(code)))) > 0 ||
+    any(vapply(outside, is.environment, NA)) ||
     any(c("globalenv", "assignInMyNamespace") %in% names(called))
   keepsState || utils::numhash(seen) > mostFunctionsRead || any(unlist(Map(hasLastingEffect, called, names(called)))) ||
     !is.null(Find(function(other) mayHaveEffect(other, seen), c(called, methods)))
@@ -94,7 +101,8 @@ methodsIn <- function(env, code) {
   Filter(is.function, mget(names[sub("[.][^.]*$", "", names) %in% generics & grepl(".", names, fixed = TRUE)], env))
 }
 
-# The `value` of some code, with R's generator as it was and nothing printed. It says if the code `hasDrawn` or `hasPrinted`.
+# The `value` of some code, with R's generator as it was and nothing printed. It says if the code `hasDrawn` or
+# `hasPrinted`.
 withoutEffects <- function(code) {
   home <- globalenv()
   seed <- home$.Random.seed
@@ -108,5 +116,7 @@ withoutEffects <- function(code) {
   })
   sink(output)
   sink(output, type = "message")
-  list(value = code, hasDrawn = !identical(home$.Random.seed, seed), hasPrinted = length(rawConnectionValue(output)) > 0)
+  list(
+    value = code, hasDrawn = !identical(home$.Random.seed, seed), hasPrinted = length(rawConnectionValue(output)) > 0
+  )
 }

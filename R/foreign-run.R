@@ -30,7 +30,10 @@ hasCheapSlopes <- function(program) {
 
 # As runPrograms().
 runInStages <- function(programs, theta) {
-  run <- list(values = rep(NaN, nrow(theta)), gradient = theta * NaN, offPath = seq_len(nrow(theta)), unsure = integer(), onKink = integer())
+  run <- list(
+    values = rep(NaN, nrow(theta)), gradient = theta * NaN, offPath = seq_len(nrow(theta)), unsure = integer(),
+    onKink = integer()
+  )
   for (program in programs) {
     open <- run$offPath
     run$offPath <- integer()
@@ -139,7 +142,10 @@ callByRow <- function(call, numbers) {
 # One call for all rows, or NULL. Data with an element for each result are repeated.
 callJoined <- function(call, numbers) {
   size <- length(call$values)
-  arguments <- lapply(call$template[[2]], function(x) if (size > 1 && is.atomic(x) && length(x) == size) rep(x, each = nrow(numbers)) else x)
+  arguments <- lapply(
+    call$template[[2]],
+    function(x) if (size > 1 && is.atomic(x) && length(x) == size) rep(x, each = nrow(numbers)) else x
+  )
   for (k in seq_along(call$paths)) {
     vector <- rep_len(numbers[, call$columns[[k]]], size * nrow(numbers))
     arguments[[call$paths[[k]][2]]] <- if (call$isTruth[k]) as.logical(vector) else vector
@@ -147,7 +153,9 @@ callJoined <- function(call, numbers) {
   # The rows with NaN go to R, which warns of them.
   passes <- function(w) call$isMuffled || isNanWarning(w)
   values <- unlessSignalled(do.call(call$template[[1]], arguments, quote = call$hasCode, envir = call$home), passes)
-  if (is.double(values) && length(values) == size * nrow(numbers)) `attributes<-`(values, list(dim = c(nrow(numbers), size)))
+  if (is.double(values) && length(values) == size * nrow(numbers)) {
+    `attributes<-`(values, list(dim = c(nrow(numbers), size)))
+  }
 }
 
 # The columns of the arguments that move together in one difference.

@@ -25,7 +25,8 @@ bindKernel <- function(KERNEL, extras) {
   start <- function() if (length(shapes)) flatten(shapes) else glmStart(regression())
   list(
     evaluate = evaluate, parameters = carried, guarantees = attr(KERNEL, "guarantees", exact = TRUE), shapes = shapes,
-    bounds = attr(KERNEL, "bounds", exact = TRUE), regression = regression, latent = attr(KERNEL, "latent", exact = TRUE),
+    bounds = attr(KERNEL, "bounds", exact = TRUE), regression = regression,
+    latent = attr(KERNEL, "latent", exact = TRUE),
     start = if (length(c(shapes, regression))) start,
     gradient = if (length(gradient)) bindGradient(gradient, extras),
     compiler = compilerFor(KERNEL, source, evaluate, isRegression = !is.null(regression))

@@ -20,7 +20,10 @@ isNanWarning <- function(w) {
 # deSolve warns and prints where its solver gives up, which matters only where there is mass.
 isSolverWarning <- function(w) {
   call <- conditionCall(w)
-  is.call(call) && sub("^deSolve::", "", deparse1(call[[1]])) %in% c("lsoda", "lsode", "lsodes", "lsodar", "vode", "daspk", "radau", "rk")
+  is.call(call) &&
+    sub("^deSolve::", "", deparse1(call[[1]])) %in% c(
+      "lsoda", "lsode", "lsodes", "lsodar", "vode", "daspk", "radau", "rk"
+    )
 }
 
 # The value of `code`. What it prints waits until the end, and is dropped if a solver has warned.

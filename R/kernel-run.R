@@ -11,7 +11,8 @@ kernelSpec <- function(kernel, parameters = NULL, bounds = list(), report = warn
   list(
     evaluate = function(theta) answerEngine(guard, theta, FALSE),
     probe = function(theta) answerEngine(guard, theta, TRUE),
-    findGradient = function(nothing) gradientSource(kernel, parameters), gradient = gradientForEngine(kernel, parameters),
+    findGradient = function(nothing) gradientSource(kernel, parameters),
+    gradient = gradientForEngine(kernel, parameters),
     hasGradient = !is.null(kernel$gradient), maySkipRows = TRUE,
     regression = nativeDesign(kernel, parameters), isRowWise = "rowWise" %in% kernel$guarantees,
     isAccurate = "accurate" %in% kernel$guarantees,
@@ -62,7 +63,8 @@ findingsOf <- function(guard, parameters) {
   found <- guard$findings
   newFindings(
     found$evaluations, found$trouble, found$missingPoint, if (found$hasWarned) guard$nanWarning,
-    completeNames(freeNames(parameters, guard$bounds), max(0, found$excluded))[found$excluded], found$isNoisy, found$looksLikeDensity,
+    completeNames(freeNames(parameters, guard$bounds), max(0, found$excluded))[found$excluded], found$isNoisy,
+    found$looksLikeDensity,
     if (length(found$noisePoint)) list(point = found$noisePoint, advice = stableForms(guard$compiler$source$f)),
     compilationOf(guard$compiler, guard$rowsInR)
   )

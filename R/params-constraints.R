@@ -1,5 +1,5 @@
-# Blocks whose elements constrain each other. Bounds then have `constraints`: for each such block its `type`, its `first`
-# coordinate, its `rows` and `columns`, and the `names` of its elements.
+# Blocks whose elements constrain each other. Bounds then have `constraints`: for each such block its `type`, its
+# `first` coordinate, its `rows` and `columns`, and the `names` of its elements.
 
 # A start may miss a sum, a symmetry or a unit diagonal by this share, as numbers with three digits do.
 startTolerance <- 0.005
@@ -12,7 +12,13 @@ unconstrainedBlock <- function(block) {
 blockBounds <- function(parameters) {
   own <- lapply(parameters, attr, "constraint", exact = TRUE)
   side <- function(name, none) {
-    unlist(Map(function(constraint, size) rep_len(c(constraint[[name]], if (is.null(constraint[[name]])) none), size), own, lengths(parameters)), use.names = FALSE)
+    unlist(
+      Map(
+        function(constraint, size) rep_len(c(constraint[[name]], if (is.null(constraint[[name]])) none), size), own,
+        lengths(parameters)
+      ),
+      use.names = FALSE
+    )
   }
   firsts <- cumsum(lengths(parameters)) - lengths(parameters) + 1
   constraints <- lapply(which(vapply(own, function(x) !is.null(x) && x$type != "real", NA)), function(k) {
@@ -40,13 +46,16 @@ freePlaces <- function(bounds, d = length(bounds$lower)) {
   follows <- lapply(bounds[["constraints"]], function(constraint) {
     block <- matrix(cellsOf(constraint), constraint$rows)
     switch(constraint$type,
-      ordered = NULL, correlation = block[upper.tri(block, TRUE)], covariance = block[upper.tri(block)], block[, ncol(block)]
+      ordered = NULL, correlation = block[upper.tri(block, TRUE)], covariance = block[upper.tri(block)],
+      block[, ncol(block)]
     )
   })
   setdiff(seq_len(d), unlist(follows))
 }
 
-freeNames <- function(parameters, bounds) if (is.null(bounds[["constraints"]])) parameters else parameters[freePlaces(bounds)]
+freeNames <- function(parameters, bounds) {
+  if (is.null(bounds[["constraints"]])) parameters else parameters[freePlaces(bounds)]
+}
 
 # A matrix with no rows whose columns are those of a mixture's draws.
 userColumns <- function(mit) {
@@ -111,10 +120,14 @@ meetConstraints <- function(start, bounds, name) {
     block <- metConstraint(matrix(start[cellsOf(constraint)], constraint$rows), constraint$type)
     if (is.null(block)) {
       wanted <- switch(constraint$type,
-        ordered = "strictly increasing", simplex = "positive, with a sum of one in each row", sumToZero = "a vector with a sum of zero",
-        correlation = "symmetric and positive definite, with ones on the diagonal", covariance = "symmetric and positive definite"
+        ordered = "strictly increasing", simplex = "positive, with a sum of one in each row",
+        sumToZero = "a vector with a sum of zero",
+        correlation = "symmetric and positive definite, with ones on the diagonal",
+        covariance = "symmetric and positive definite"
       )
-      stopArgument(name, "breaks the constraint of `", blockOf(constraint$names[1]), "`. Its start must be ", wanted, ".")
+      stopArgument(
+        name, "breaks the constraint of `", blockOf(constraint$names[1]), "`. Its start must be ", wanted, "."
+      )
     }
     start[cellsOf(constraint)] <- block
   }
@@ -150,7 +163,8 @@ mitForKernel <- function(mit, kernel) {
   isWithin <- length(mit[["lower"]]) == length(own$lower) && all(mit$lower >= own$lower, mit$upper <= own$upper)
   if (!isWithin || !identical(mit[["constraints"]], own[["constraints"]])) {
     stopArgument(
-      "mit", "does not have the constraints of `KERNEL`. Take it from a fit of that kernel, or give Mit() no bounds and ",
+      "mit",
+      "does not have the constraints of `KERNEL`. Take it from a fit of that kernel, or give Mit() no bounds and ",
       "the free coordinates ", formatNames(free), "."
     )
   }
@@ -159,6 +173,8 @@ mitForKernel <- function(mit, kernel) {
 
 # For the functions that know no bounds.
 refuseConstrained <- function(kernel, remedy) {
-  if (length(kernel$bounds)) stopArgument("KERNEL", "has constrained parameters, which this function cannot take. ", remedy)
+  if (length(kernel$bounds)) {
+    stopArgument("KERNEL", "has constrained parameters, which this function cannot take. ", remedy)
+  }
   kernel
 }

@@ -21,7 +21,9 @@ originOf <- function(start, bounds, isGiven, mit, kernel) {
 coldOrigin <- function(start, bounds, kernel) {
   parameters <- parameterNames(names(start), kernel, length(start))
   if (anyDuplicated(names(start))) parameters <- names(start)
-  bounds <- withinOwnBounds(checkBounds(bounds$lower, bounds$upper, length(start), parameters = parameters), kernel$bounds)
+  bounds <- withinOwnBounds(
+    checkBounds(bounds$lower, bounds$upper, length(start), parameters = parameters), kernel$bounds
+  )
   list(start = freeStart(start, bounds), bounds = bounds, names = names(start), searchFully = TRUE)
 }
 
@@ -33,7 +35,9 @@ warmOrigin <- function(start, given, mit, kernel) {
   if (length(start)) checkMitSize(ncol(columns), length(start))
   sides <- c(given, earlier)
   parameters <- if (anyDuplicated(names(start))) names(start) else colnames(columns)
-  bounds <- withinOwnBounds(checkBounds(sides[["lower"]], sides[["upper"]], ncol(columns), parameters = parameters), kernel$bounds)
+  bounds <- withinOwnBounds(
+    checkBounds(sides[["lower"]], sides[["upper"]], ncol(columns), parameters = parameters), kernel$bounds
+  )
   if (isMisplaced(names(start), colnames(columns))) {
     stopArgument("mu0", "must keep the order of the parameters in `mit`: ", formatNames(colnames(columns)), ".")
   }
@@ -103,7 +107,9 @@ freeStart <- function(start, bounds, name = "mu0") {
   start <- meetConstraints(start, bounds, name)
   if (length(bounds)) {
     room <- bounds$upper - bounds$lower
-    for (constraint in bounds[["constraints"]]) room[cellsOf(constraint)] <- min(room[cellsOf(constraint)], abs(diff(start[cellsOf(constraint)])))
+    for (constraint in bounds[["constraints"]]) {
+      room[cellsOf(constraint)] <- min(room[cellsOf(constraint)], abs(diff(start[cellsOf(constraint)])))
+    }
     step <- pmin(0.01 * room, pmax(0.01, 1e-8 * abs(start)))
     start <- start + step * ((start == bounds$lower) - (start == bounds$upper))
   }

@@ -24,7 +24,9 @@ plotFit <- function(x, type, ..., drawTrace) {
 
 # Panels show the hyperparameters first.
 plotOwnSample <- function(.fit, .type, ..., parameters = NULL) {
-  if (is.null(parameters) && .type != "intervals") parameters <- tellingColumns(checkSample(.fit), leadingParameters(.fit), defaultPanels)
+  if (is.null(parameters) && .type != "intervals") {
+    parameters <- tellingColumns(checkSample(.fit), leadingParameters(.fit), defaultPanels)
+  }
   plot(checkSample(.fit), ..., parameters = parameters, type = .type)
 }
 

@@ -33,7 +33,9 @@ plotMit <- function(mit, KERNEL = NULL, ..., parameters = NULL, xlim = NULL, yli
   kernel <- if (!is.null(KERNEL)) bindKernel(KERNEL, extras[!isForPlot])
   graphical <- checkGraphical(c(extras[isForPlot], list(xlim = xlim, ylim = ylim)))
   if (length(kernel$bounds$constraints) || length(shaped[["constraints"]])) {
-    if (!is.null(kernel)) stopArgument("KERNEL", "cannot be drawn beside constrained blocks. Leave it out, and plot the sample.")
+    if (!is.null(kernel)) {
+      stopArgument("KERNEL", "cannot be drawn beside constrained blocks. Leave it out, and plot the sample.")
+    }
     shaped <- onFreeScale(shaped)
   }
   if (!is.null(kernel)) shaped <- mitForKernel(shaped, kernel)

@@ -113,7 +113,13 @@ runMixtures <- function(kernel, mit, scheme, settings, options) {
   if (!is.null(scheme$G)) scheme$G <- finiteIntegrand(bindFunction(scheme$G))
   spec <- kernelSpec(kernel, parameters, start, report = identity)
   run <- runKernel(spec, function(spec) mixture_pmc(options, newSeed(), spec, settings, scheme, adapted, start))
-  c(run, list(findings = spec$guard$findings, earlier = earlier, start = labelMit(start, freeNames(parameters, start)), bounds = start))
+  c(
+    run,
+    list(
+      findings = spec$guard$findings, earlier = earlier, start = labelMit(start, freeNames(parameters, start)),
+      bounds = start
+    )
+  )
 }
 
 finiteIntegrand <- function(evaluate) {

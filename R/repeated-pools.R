@@ -8,7 +8,8 @@ partOf <- function(records, part) lapply(records, `[[`, part)
 # Whether G takes the data set: as its second argument, which then has no default.
 seesDataset <- function(G) {
   second <- formals(G)[2]
-  isUsersFunction(G) && length(formals(G)) > 1 && names(second) != "..." && !isGiven(second) && !"missing" %in% all.names(body(G))
+  isUsersFunction(G) && length(formals(G)) > 1 && names(second) != "..." && !isGiven(second) &&
+    !"missing" %in% all.names(body(G))
 }
 
 integrandOf <- function(design, dataset) {

@@ -23,7 +23,8 @@ newReference <- function(number, draws, probes, probeMit, logKernel, logProbe, e
 # The points that a data set reweights: the draws of references `numbers`, with their `cautions`, and then their probes.
 # * `counts`: the lengths of the runs of `points` that count as draws. Any later points only check them;
 # * `draws`: how many of them come from the chains;
-# * `values`, `orders`: G at the draws, and the rows of each of its columns in rising order. NULL if G sees the data set;
+# * `values`, `orders`: G at the draws, and the rows of each of its columns in rising order. NULL if G sees the data
+#   set;
 # * `logIntensity`: the expected draws per unit volume, at each draw;
 # * `leverage`, `shares`, `stride`: for several references, how their estimated constants move an estimate;
 # * `constantError`, `chainAtProbes`, `probeIntensity`: for one, the error of its log constant, and at its probes the

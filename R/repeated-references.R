@@ -32,7 +32,9 @@ makeReference <- function(design, kernel, dataset, number, draws = NULL) {
 
 probeMixture <- function(draws, bounds, number) {
   if (!is.null(bounds[["constraints"]]) && anyNA(freePoints(draws, bounds)$points)) {
-    stopArgument("draws", "of data set ", number, " break the constraints of `KERNEL`. Pass them with all their digits.")
+    stopArgument(
+      "draws", "of data set ", number, " break the constraints of `KERNEL`. Pass them with all their digits."
+    )
   }
   flat <- probe_mixture(engineOptions(), bounds, checkInside(draws, bounds, "draws"))
   if (identical(flat$kind, "singular")) {

@@ -19,7 +19,9 @@ product <- function(turnsFirst, turnsSecond) {
 }
 
 # Long data are not copied where they have the shape already.
-withRows <- function(x, rows) if (is.double(x) && identical(nrow(x), as.integer(rows))) x else matrix(as.double(x), rows)
+withRows <- function(x, rows) {
+  if (is.double(x) && identical(nrow(x), as.integer(rows))) x else matrix(as.double(x), rows)
+}
 
 multiplied <- function(a, b) {
   if (ncol(a) < longSizes$elements) {
@@ -125,11 +127,17 @@ tracedEigen <- function(x, symmetric, only.values = FALSE, EISPACK = FALSE) {
   values <- diag(rotated)
   # The vectors of equal values have no derivatives.
   gaps <- outer(-values, values, "+")
-  change <- operate("chain", rotated - operate("detached", rotated), operate("detached", pick(abs(gaps) > 1e-6 * size, 1 / gaps, NaN)))
+  change <- operate(
+    "chain", rotated - operate("detached", rotated), operate("detached", pick(abs(gaps) > 1e-6 * size, 1 / gaps, NaN))
+  )
   change <- replace(matrix(change, nrow(x)), row(x) == col(x), 0)
   # A value that has cancelled is rounding, and R's would be other rounding.
   values <- pick(abs(values) > 1e-11 * size, values, NaN)
-  if (only.values) list(values = values, vectors = NULL) else structure(list(values = values, vectors = vectors + vectors %*% change), class = "eigen")
+  if (only.values) {
+    list(values = values, vectors = NULL)
+  } else {
+    structure(list(values = values, vectors = vectors + vectors %*% change), class = "eigen")
+  }
 }
 
 eigenvectorsOf <- function(x) matrix(onMatrices("eigenvectors", asNumbers(x)), nrow(x))

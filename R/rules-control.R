@@ -48,7 +48,9 @@ drawing <- function(original, name) {
   }
 }
 
-usedDraws <- function(name) paste0("its result uses the random numbers of `", name, "()`. Draw them once, and pass them as data")
+usedDraws <- function(name) {
+  paste0("its result uses the random numbers of `", name, "()`. Draw them once, and pass them as data")
+}
 
 tracedStopIfNot <- function(...) {
   for (condition in list(...)) {
@@ -63,7 +65,11 @@ tracedWith <- function(data, expr, ...) {
 
 tracedSubset <- function(x, subset, select, drop = FALSE) {
   isTable <- is.data.frame(checkUsable(x)) || is.matrix(x)
-  rows <- if (missing(subset)) TRUE else pin(if (is.data.frame(x)) eval(substitute(subset), x, parent.frame()) else subset)
+  rows <- if (missing(subset)) {
+    TRUE
+  } else {
+    pin(if (is.data.frame(x)) eval(substitute(subset), x, parent.frame()) else subset)
+  }
   if (!is.logical(rows)) refuseCall("subset")
   if (!isTable) {
     return(x[rows & !is.na(rows)])

@@ -10,7 +10,8 @@ tracedApprox <- function(x, y = NULL, xout, method = "linear", n = 50, ...) {
   list(x = xout, y = interpolator(x, y, method, ..., name = "approx")(xout))
 }
 
-interpolator <- function(x, y = NULL, method = "linear", yleft, yright, rule = 1, f = 0, ties, na.rm = TRUE, name = "approxfun") {
+interpolator <- function(x, y = NULL, method = "linear", yleft, yright, rule = 1, f = 0, ties, na.rm = TRUE,
+                         name = "approxfun") {
   if (isTraced(x) || length(y) != length(x) || length(x) < 2) refuseCall(name)
   if (anyDuplicated(x) || anyNA(c(x, y))) refuseCall(name)
   y <- as.double(y)[order(x)]
@@ -26,7 +27,11 @@ interpolated <- function(x, y, v, method, yleft, yright, f, na.rm = TRUE) {
   last <- length(x)
   if (last < 2) refuseCall(".approxfun")
   piece <- function(k, v) {
-    if (method == 1) y[k] + (y[k + 1] - y[k]) * ((v - x[k]) / (x[k + 1] - x[k])) else pick(v == x[k], y[k], (1 - f) * y[k] + f * y[k + 1])
+    if (method == 1) {
+      y[k] + (y[k + 1] - y[k]) * ((v - x[k]) / (x[k + 1] - x[k]))
+    } else {
+      pick(v == x[k], y[k], (1 - f) * y[k] + f * y[k + 1])
+    }
   }
   v <- as.double(v)
   if (isTraced(v)) {

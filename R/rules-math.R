@@ -2,7 +2,8 @@
 
 primitive <- function(name) elementwise(function(x) operate(name, x))
 
-# An operator that gives a number for a missing operand if the other is `decisive` for its side, as in NA^0 or NA & FALSE.
+# An operator that gives a number for a missing operand if the other is `decisive` for its side, as in NA^0 or NA &
+# FALSE.
 despiteNa <- function(compute, decisive) {
   elementwise(function(e1, e2) {
     operands <- list(e1, e2)

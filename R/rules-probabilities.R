@@ -139,7 +139,9 @@ binomialProbability <- function(q, size, prob, lower.tail = TRUE, log.p = FALSE)
   size <- trusted(counts(size, "pbinom"), 0, Inf)
   prob <- trusted(prob, 0, 1)
   isInside <- q >= 0 & q < size
-  value <- betaProbability(prob, pick(isInside, q + 1, 1), pick(isInside, size - q, 1), lower.tail = !lower.tail, log.p = log.p)
+  value <- betaProbability(
+    prob, pick(isInside, q + 1, 1), pick(isInside, size - q, 1), lower.tail = !lower.tail, log.p = log.p
+  )
   pick(isInside, value, 0 * prob + asDensity(pick((q >= 0) == lower.tail, 0, -Inf), log.p))
 }
 # nolint end

@@ -8,7 +8,8 @@ adaptiveMethods <- c(
 )
 # deSolve's defaults. The Jacobian and the first step only change how a solver gets there.
 odeSettings <- list(
-  rtol = 1e-6, atol = 1e-6, hmax = NULL, hini = NULL, maxsteps = 5000, ynames = TRUE, jacfunc = NULL, jactype = NULL, mf = NULL,
+  rtol = 1e-6, atol = 1e-6, hmax = NULL, hini = NULL, maxsteps = 5000, ynames = TRUE, jacfunc = NULL, jactype = NULL,
+  mf = NULL,
   tcrit = NULL
 )
 
@@ -44,7 +45,9 @@ solvingOde <- function(original, name) {
     }
     start <- as.double(y)
     solve <- if (problem$method %in% adaptiveMethods) adaptiveSolution else fixedStepSolution
-    states <- rbind(start, matrix(solve(name, start, times, rates, problem), ncol = length(y), byrow = TRUE), deparse.level = 0)
+    states <- rbind(
+      start, matrix(solve(name, start, times, rates, problem), ncol = length(y), byrow = TRUE), deparse.level = 0
+    )
     colnames(states) <- if (is.null(labels)) seq_along(y) else labels
     path <- withOutputVariables(cbind(time = as.double(times), states), rates)
     unknown <- unknownLike(numeric(20), paste0("it uses the statistics of `", name, "()`"))
@@ -60,10 +63,14 @@ odeProblem <- function(name, y, times, func, given) {
   names(given) <- c(names(given), character(length(given)))[seq_along(given)]
   if (name == "ode" && identical(names(given)[1], "")) names(given)[1] <- "method"
   method <- if (name == "ode") c(given[["method"]], "lsoda")[[1]] else name
-  others <- setdiff(c(names(formals(deSolve::lsoda)), names(formals(deSolve::radau)), names(formals(deSolve::daspk)), ""), names(odeSettings))
+  others <- setdiff(
+    c(names(formals(deSolve::lsoda)), names(formals(deSolve::radau)), names(formals(deSolve::daspk)), ""),
+    names(odeSettings)
+  )
   isPlain <- c(
     is.function(func), is.numeric(y), length(y) > 0, is.numeric(times), length(times) > 1, !names(given) %in% others,
-    is.character(method) && method %in% c(adaptiveMethods, "euler", "rk4"), !isTraced(list(times, given[names(odeSettings)]))
+    is.character(method) && method %in% c(adaptiveMethods, "euler", "rk4"),
+    !isTraced(list(times, given[names(odeSettings)]))
   )
   if (!all(isPlain) || !isTRUE(all(diff(times) > 0))) refuseCall(name)
   isOwn <- names(given) %in% c(names(odeSettings), "method")
@@ -80,7 +87,9 @@ adaptiveSolution <- function(name, start, times, rates, problem) {
 # A step for each interval, or a whole number of `hini`.
 fixedStepSolution <- function(name, start, times, rates, problem) {
   counts <- if (isTRUE(problem$hini > 0)) diff(times) / problem$hini else rep(1, length(times) - 1)
-  if (any(abs(counts - round(counts)) > 1e-9, name != "ode" && !is.null(problem$hini), !is.null(problem$hmax))) refuseCall(name)
+  if (any(abs(counts - round(counts)) > 1e-9, name != "ode" && !is.null(problem$hini), !is.null(problem$hmax))) {
+    refuseCall(name)
+  }
   counts <- round(counts)
   steps <- rep(diff(times) / counts, counts)
   starts <- rep(times[-length(times)], counts) + (sequence(counts) - 1) * steps
@@ -124,7 +133,10 @@ tracedIntegrate <- function(f, lower, upper, ..., subdivisions = 100L, rel.tol =
   standIn <- standInOf(if (is.function(f)) f else get0(f, parent.frame(), "function"), "f")
   extras <- list(...)
   isOpen <- c(isTRUE(is.infinite(lower)), isTRUE(is.infinite(upper)))
-  isPlain <- c(lengths(list(lower, upper)) == 1, !isTraced(list(subdivisions, rel.tol, abs.tol)), c(lower, upper)[isOpen] == c(-Inf, Inf)[isOpen])
+  isPlain <- c(
+    lengths(list(lower, upper)) == 1, !isTraced(list(subdivisions, rel.tol, abs.tol)),
+    c(lower, upper)[isOpen] == c(-Inf, Inf)[isOpen]
+  )
   if (!all(isPlain)) refuseCall("integrate")
   integrand <- structure(function(x) checkUsable(do.call(standIn, c(list(x), extras), quote = TRUE)), isStandIn = TRUE)
   evaluate <- function(u) enter(onUnitInterval)(u, integrand, as.double(lower), as.double(upper), isOpen)

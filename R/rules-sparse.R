@@ -40,5 +40,9 @@ sparseTimes <- function(a, b) {
 
 # A slot holds data, but for the numbers of what R would have as a dense Matrix.
 slotOf <- function(x, name) {
-  if (isS4(x)) methods::slot(x, name) else if (name == "x" && is.matrix(x) && isTraced(x)) c(x) else refuse("it takes the slot `", name, "`")
+  if (isS4(x)) {
+    methods::slot(x, name)
+  } else {
+    if (name == "x" && is.matrix(x) && isTraced(x)) c(x) else refuse("it takes the slot `", name, "`")
+  }
 }

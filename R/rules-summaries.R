@@ -12,7 +12,11 @@ gathered <- function(arguments, neutral, dropsNa) {
     if (!(is.numeric(checkUsable(x)) || is.logical(x) || is.null(x))) refuse("it sums something other than numbers")
     if (dropsNa) x[!isPlainNa(x)] else x
   })
-  if (length(numbers) == 1 && is.double(numbers[[1]])) unclass(numbers[[1]]) else as.double(unlist(numbers, use.names = FALSE))
+  if (length(numbers) == 1 && is.double(numbers[[1]])) {
+    unclass(numbers[[1]])
+  } else {
+    as.double(unlist(numbers, use.names = FALSE))
+  }
 }
 
 summarising <- function(name, neutral) {

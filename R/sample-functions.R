@@ -9,7 +9,9 @@ blocksOf <- function(sample) {
   }
   cells <- split(names, factor(blockOf(names), unique(blockOf(names))))
   blocks <- Map(cells, names(cells), f = function(own, name) {
-    extent <- if (!identical(own, name)) suppressWarnings(as.integer(strsplit(gsub(".*\\[|\\]", "", own[length(own)]), ",")[[1]]))
+    extent <- if (!identical(own, name)) {
+      suppressWarnings(as.integer(strsplit(gsub(".*\\[|\\]", "", own[length(own)]), ",")[[1]]))
+    }
     block <- if (length(extent) > 1 && prod(extent) == length(own)) array(0, extent) else numeric(length(own))
     isWhole <- setequal(names(flatten(stats::setNames(list(block), name))), own)
     if (isWhole) block else if (identical(own, paste0(name, "[1]"))) array(0, 1)
@@ -22,24 +24,31 @@ drawFunction <- function(f, sample, extras, name) {
   names <- colnames(sample$draws)
   blocks <- blocksOf(sample)
   offered <- names(formals(args(f)))
-  if (length(offered) == 0) stopArgument(name, "takes no argument. Name its arguments after the parameters that it needs.")
+  if (length(offered) == 0) {
+    stopArgument(name, "takes no argument. Name its arguments after the parameters that it needs.")
+  }
   wanted <- blocks[intersect(offered, names(blocks))]
   cells <- lapply(names(wanted), function(block) match(names(flatten(wanted[block])), names))
   single <- setdiff(intersect(offered, names), names(wanted))
   wanted[single] <- 0
-  for (twice in intersect(names(extras), names(wanted))) stopArgument(twice, "is a parameter, and cannot be data too. Rename it.")
+  for (twice in intersect(names(extras), names(wanted))) {
+    stopArgument(twice, "is a parameter, and cannot be data too. Rename it.")
+  }
   flat <- if (length(wanted)) flatFunction(f, wanted, FALSE, c(cells, match(single, names))) else f
   list(f = flat, extras = plainData(routeArguments(extras, stats::setNames(list(flat), name))[[1]]), name = name)
 }
 
-# The `values`, with a row for each draw and NA where that has no weight, and the first `result`, which shows their shape.
+# The `values`, with a row for each draw and NA where that has no weight, and the first `result`, which shows their
+# shape.
 evaluateDraws <- function(bound, sample, rows = which(sample$logWeights > -Inf)) {
   draws <- sample$draws
   first <- rows[which.max(sample$logWeights[rows])]
   result <- resultsInR(bound, draws, first, NULL)
   numbers <- resultNumbers(result, bound$name)
   checkMemory(2 * nrow(draws) * length(numbers), bound$name)
-  run <- if (isCompilingOn() && length(rows) > rowsPerTrace) compiledResults(bound, draws, c(first, rows[c(1, length(rows))]), rows)
+  run <- if (isCompilingOn() && length(rows) > rowsPerTrace) {
+    compiledResults(bound, draws, c(first, rows[c(1, length(rows))]), rows)
+  }
   if (is.null(run) && length(rows) == nrow(draws)) {
     return(list(values = resultsInR(bound, draws, rows, result), result = result))
   }
@@ -55,7 +64,10 @@ resultNumbers <- function(result, name) {
   isNumbers <- vapply(parts, function(part) is.numeric(part) || is.logical(part), NA)
   hasNames <- !is.list(result) || length(setdiff(names(result), c("", NA))) == length(result)
   if (!all(isNumbers, hasNames) || sum(lengths(parts)) == 0) {
-    stopArgument(name, "must return numbers, or a list of them with a different name for each; its result was ", describeValue(result), ".")
+    stopArgument(
+      name, "must return numbers, or a list of them with a different name for each; its result was ",
+      describeValue(result), "."
+    )
   }
   as.double(unlist(parts, use.names = FALSE))
 }
@@ -77,7 +89,9 @@ resultsInR <- function(bound, draws, rows, example) {
   results <- withCallingHandlers(
     do.call(run, c(list(bound$f), bound$extras), quote = TRUE),
     warning = oncePerText(),
-    error = function(e) if (isPlainError(e)) failAtDraw(bound$name, draws, rows[k], "fails", paste(":", conditionMessage(e)), parent = e)
+    error = function(e) {
+      if (isPlainError(e)) failAtDraw(bound$name, draws, rows[k], "fails", paste(":", conditionMessage(e)), parent = e)
+    }
   )
   if (is.null(example)) {
     return(plainNumbers(results[[1]]))
@@ -109,7 +123,9 @@ checkDrawValues <- function(values, sample, name, isValid, advice) {
   hasWeight <- sample$logWeights > -Inf
   if (!all(hasWeight) || !all_finite(values)) {
     wrong <- which(!isValid(values) & hasWeight, arr.ind = TRUE)
-    if (length(wrong)) failAtDraw(name, sample$draws, wrong[1, 1], paste("gives", values[wrong[1, , drop = FALSE]]), paste(".", advice))
+    if (length(wrong)) {
+      failAtDraw(name, sample$draws, wrong[1, 1], paste("gives", values[wrong[1, , drop = FALSE]]), paste(".", advice))
+    }
   }
   values
 }
@@ -130,7 +146,9 @@ compiledResults <- function(bound, draws, check, rows) {
   }
   left <- c(run$offPath, run$unsure)
   check <- setdiff(check, left)
-  if (length(programs) && isSameInR(bound, draws, check, run$gradient, programs)) list(values = run$gradient, left = left)
+  if (length(programs) && isSameInR(bound, draws, check, run$gradient, programs)) {
+    list(values = run$gradient, left = left)
+  }
 }
 
 isSameInR <- function(bound, draws, rows, values, programs) {
@@ -139,6 +157,7 @@ isSameInR <- function(bound, draws, rows, values, programs) {
   all(vapply(rows, function(row) {
     expected <- as.double(unlist(suppressWarnings(resultsInR(bound, draws, row, NULL))))
     found <- values[row, ]
-    length(found) == length(expected) && isTRUE(all(found == expected | abs(found - expected) <= share * (1e-3 + abs(expected))))
+    length(found) == length(expected) &&
+      isTRUE(all(found == expected | abs(found - expected) <= share * (1e-3 + abs(expected))))
   }, NA))
 }

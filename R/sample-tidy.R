@@ -4,8 +4,8 @@
 #' `mcmc_*()` functions of bayesplot, through `as.array()`, which [resamples][resampleIS] as many draws as the
 #' sample is worth. For its `ppc_*()` functions, pass `as.matrix()` of replicates from [derive()].
 #'
-#' `tidy()` takes `conf.int`, `TRUE` or `FALSE`, for central intervals of the probability `conf.level`, and `parameters`,
-#' a vector with the names or numbers of parameters or blocks.
+#' `tidy()` takes `conf.int`, `TRUE` or `FALSE`, for central intervals of the probability `conf.level`, and
+#' `parameters`, a vector with the names or numbers of parameters or blocks.
 #'
 #' @param x A weighted sample, or a fit that holds one.
 #' @param N `NULL`, or one whole number: how many draws.
@@ -63,7 +63,9 @@ asTidyTable <- function(columns) {
 as.array.admitr_sample <- function(x, ..., N = NULL) {
   checkUnused(...)
   draws <- as.matrix.admitr_sample(warnedSample(x), N = N)
-  array(draws, c(nrow(draws), 1, ncol(draws)), list(iterations = NULL, chains = "chain:1", parameters = colnames(draws)))
+  array(
+    draws, c(nrow(draws), 1, ncol(draws)), list(iterations = NULL, chains = "chain:1", parameters = colnames(draws))
+  )
 }
 
 #' @export

@@ -5,7 +5,8 @@ corePackages <- c("base", "stats", "utils", "methods", "splines", "admitr")
 # Each `advice` with a pattern for the calls that it suits.
 adviceTable <- data.frame(
   pattern = c(
-    "^(print|cat|message|writeLines|str|warning)$", "^set[.]seed$", "^(Sys[.](time|Date)|proc[.]time|system[.]time|date)$",
+    "^(print|cat|message|writeLines|str|warning)$", "^set[.]seed$",
+    "^(Sys[.](time|Date)|proc[.]time|system[.]time|date)$",
     "^(read|load$|source$|scan$|data$|file$)", "^(library|require|requireNamespace)$",
     "^(sys[.]|parent[.]frame|match[.]call|Recall|eval|attach)", ""
   ),
@@ -65,7 +66,8 @@ culprits <- function(leaf) {
   known <- c(names[nzchar(names) & !startsWith(names, ".")], leaf$name)
   callers <- c(if (is.null(leaf)) known else utils::head(known[-1], -1), found$caller)
   list(
-    name = known[1], place = if (any(nzchar(callers))) paste0(", in `", utils::tail(callers[nzchar(callers)], 1), "()`"),
+    name = known[1],
+    place = if (any(nzchar(callers))) paste0(", in `", utils::tail(callers[nzchar(callers)], 1), "()`"),
     suspects = chosenSuspects(lapply(calls[!isBound & !hasEffect], `[[`, "f"))
   )
 }

@@ -68,7 +68,9 @@ indexable <- function(x, operator) {
   if (operator != "$" && isReadByTurn(x)) {
     return(structure(list(x), class = "admitr_by_turn"))
   }
-  if (is.object(x) && !isPackageData(x, operator) && !is.null(methodFor(operator, list(checkUsable(x)), parent.frame()))) {
+  if (is.object(x) && !isPackageData(x, operator) && !is.null(methodFor(
+    operator, list(checkUsable(x)), parent.frame()
+  ))) {
     refuse("it indexes an object of class ", class(x)[1])
   }
   if (is.environment(x) && operator != "[") outsideEnvironment(x) else x

@@ -31,7 +31,8 @@ rollsRest <- function(loop, variable, turn, body) {
 }
 
 differsByTurn <- function(x) {
-  !is.null(tracing$current$turns) && is.double(x) && isTraced(x) && taped(tape_differs_by_turn(tracing$current$tape, x)) == 1
+  !is.null(tracing$current$turns) && is.double(x) && isTraced(x) &&
+    taped(tape_differs_by_turn(tracing$current$tape, x)) == 1
 }
 
 # The number that takes these values in turn.
@@ -101,7 +102,9 @@ rollTurn <- function(values, variable, turn, body, frame) {
   }
   isStored <- vapply(starts, isSeries, NA) & vapply(ends, isSeries, NA)
   isCarried <- !isStored & vapply(starts, Negate(inherits), NA, "admitr_opaque")
-  if (!identical(skeletonOf(starts[isCarried]), skeletonOf(ends[isCarried]))) refuse("a variable changes its shape in a loop")
+  if (!identical(skeletonOf(starts[isCarried]), skeletonOf(ends[isCarried]))) {
+    refuse("a variable changes its shape in a loop")
+  }
   lags <- unlist(lapply(ends[isStored], laggedStates), recursive = FALSE)
   stores <- unlist(lapply(ends[isStored], function(x) attr(x, "stores")), recursive = FALSE)
   part <- function(records, name) vapply(records, `[[`, 0, name)
@@ -135,7 +138,9 @@ asLoopVariable <- function(x, isFilled, unknown) {
     return(newSeries(x))
   }
   # An integer is no state, since it can overflow.
-  isPlain <- function(x) if (is.list(x)) all(vapply(x, isPlain, NA)) else is.null(x) || ((is.double(x) || is.logical(x)) && !is.object(x))
+  isPlain <- function(x) {
+    if (is.list(x)) all(vapply(x, isPlain, NA)) else is.null(x) || ((is.double(x) || is.logical(x)) && !is.object(x))
+  }
   if (!isPlain(x) || length(unlist(x)) > mostStates) {
     return(unknown)
   }

@@ -20,7 +20,10 @@ tracePath <- function(source, point, withGradient = FALSE) {
   trace <- traced$trace
   # Only solvers and draws make unknowns.
   mayHaveEffects <- length(cache$foreign) + length(trace$unknowns) > 0
-  c(traced[names(traced) != "trace"], list(steps = trace$steps, foreign = cache$foreign, doubted = trace$doubted, mayHaveEffects = mayHaveEffects))
+  c(
+    traced[names(traced) != "trace"],
+    list(steps = trace$steps, foreign = cache$foreign, doubted = trace$doubted, mayHaveEffects = mayHaveEffects)
+  )
 }
 
 # From the mode that guesses most to the one that cannot guess wrong.
@@ -63,7 +66,8 @@ traceOnce <- function(trace, source, point, withGradient, rows) {
     lacksRule <- isRefusal && !is.null(condition$suspects)
     list(
       reason = paste0(conditionMessage(condition), if (isRefusal && !lacksRule) blamed$place), isRefusal = isRefusal,
-      isFinal = condition$isFinal, lacksRule = lacksRule, suspects = if (lacksRule) condition$suspects else blamed$suspects,
+      isFinal = condition$isFinal, lacksRule = lacksRule,
+      suspects = if (lacksRule) condition$suspects else blamed$suspects,
       trace = trace
     )
   }

@@ -69,7 +69,11 @@ enter <- function(f, name = NULL) {
   if (isVectorized(f)) {
     return(vectorizedStandIn(f))
   }
-  entered <- if (is.null(known$generic)) eval(known$code, viewOutside(f, known$names)) else dispatching(f, known$generic)
+  entered <- if (is.null(known$generic)) {
+    eval(known$code, viewOutside(f, known$names))
+  } else {
+    dispatching(f, known$generic)
+  }
   attr(entered, "origin") <- list(f = f, name = c(name, "")[1])
   entered
 }

@@ -10,7 +10,13 @@ rewrite <- function(code, place = "value") {
     return(code)
   }
   if (place == "argument") {
-    return(if (length(assignedIn(code))) call("{", callTo(checkUndoable, quote(.admitrDepth)), rewrite(code)) else rewrite(code))
+    return(
+      if (length(assignedIn(code))) {
+        call("{", callTo(checkUndoable, quote(.admitrDepth)), rewrite(code))
+      } else {
+        rewrite(code)
+      }
+    )
   }
   head <- code[[1]]
   name <- if (is.name(head) || is.character(head)) as.character(head)
@@ -84,7 +90,11 @@ rewriteLoop <- function(code, place) {
 
 # magrittr's pipe, as a function of its dot.
 rewritePipe <- function(code, place) {
-  step <- if (is.call(code[[3]]) && is.null(exportedName(code[[3]])) && !isCallTo(code[[3]], "(")) code[[3]] else as.call(list(code[[3]]))
+  step <- if (is.call(code[[3]]) && is.null(exportedName(code[[3]])) && !isCallTo(code[[3]], "(")) {
+    code[[3]]
+  } else {
+    as.call(list(code[[3]]))
+  }
   hasDot <- isCallTo(step, "{") || any(vapply(as.list(step)[-1], identical, NA, quote(.)))
   if (!hasDot) step <- as.call(append(as.list(step), quote(.), 1))
   call("{", callTo(checkPipe), rewrite(callTo(call("function", as.pairlist(alist(. = )), step), code[[2]]))) # nolint.
@@ -95,7 +105,9 @@ checkPipe <- function() {
 }
 
 # The code runs when the function ends, and so belongs to no branch.
-rewriteOnExit <- function(code, place) call("{", callTo(checkUndoable, quote(.admitrDepth)), rewriteParts(code, "value"))
+rewriteOnExit <- function(code, place) {
+  call("{", callTo(checkUndoable, quote(.admitrDepth)), rewriteParts(code, "value"))
+}
 
 rewriteJump <- function(code, place) {
   depth <- if (identical(code[[1]], quote(return))) quote(.admitrDepth) else c(rewriter$loopDepth, 0)[[1]]

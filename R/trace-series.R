@@ -1,4 +1,5 @@
-# Arrays that are indexed by the turn of a loop which is traced once. The cells of one element are its place in each turn.
+# Arrays that are indexed by the turn of a loop which is traced once. The cells of one element are its place in each
+# turn.
 
 # An array that the loop fills. Each of its `stores` has `cells` and a `value`. `reads` collects those of earlier turns.
 newSeries <- function(values) {
@@ -8,7 +9,8 @@ newSeries <- function(values) {
 isSeries <- function(x) inherits(x, "admitr_opaque") && !is.null(attr(x, "reads"))
 
 isReadByTurn <- function(x) {
-  !is.null(tracing$current$turns) && (isSeries(x) || (isNumberVector(x) && !isS4(x) && !is.factor(x) && !inherits(x, "Date")))
+  !is.null(tracing$current$turns) &&
+    (isSeries(x) || (isNumberVector(x) && !isS4(x) && !is.factor(x) && !inherits(x, "Date")))
 }
 
 #' @export
@@ -25,10 +27,13 @@ isReadByTurn <- function(x) {
   if (length(value) == 1) value[[1]] else refuse("it takes several elements with `[[`")
 }
 
-# The `cells` of each element that the indices choose, with NA past the array's edge, and the indices of the `first` turn.
+# The `cells` of each element that the indices choose, with NA past the array's edge, and the indices of the `first`
+# turn.
 cellsByTurn <- function(x, indices) {
   sizes <- if (length(indices) == 1) Inf else dim(x)
-  if (length(sizes) != length(indices) || any(vapply(indices[isGiven(indices)], is.matrix, NA))) refuse("it indexes by a matrix in a long loop")
+  if (length(sizes) != length(indices) || any(vapply(indices[isGiven(indices)], is.matrix, NA))) {
+    refuse("it indexes by a matrix in a long loop")
+  }
   cells <- list(1)
   for (k in seq_along(indices)) {
     if (isGiven(indices[k]) && differsByTurn(indices[[k]])) {
@@ -36,7 +41,11 @@ cellsByTurn <- function(x, indices) {
       indices[[k]] <- rep(1, length(places))
     } else {
       indices[k] <- pinEach(indices[k])
-      all <- if (length(indices) == 1) stats::setNames(seq_along(x), names(x)) else stats::setNames(seq_len(sizes[k]), dimnames(x)[[k]])
+      all <- if (length(indices) == 1) {
+        stats::setNames(seq_along(x), names(x))
+      } else {
+        stats::setNames(seq_len(sizes[k]), dimnames(x)[[k]])
+      }
       places <- as.list(do.call(`[`, c(list(all), indices[k])))
     }
     stride <- prod(sizes[seq_len(k - 1)])
@@ -80,7 +89,9 @@ readSeries <- function(series, cells) {
 
 storeByTurn <- function(series, indices, value) {
   cells <- cellsByTurn(attr(series, "values"), indices)$cells
-  if (!is.numeric(checkUsable(value)) || !length(value) %in% c(1, length(cells))) refuse("a long loop stores no numbers")
+  if (!is.numeric(checkUsable(value)) || !length(value) %in% c(1, length(cells))) {
+    refuse("a long loop stores no numbers")
+  }
   values <- rep_len(operate("number", value), length(cells))
   for (k in seq_along(cells)) {
     others <- Filter(function(store) !identical(store$cells, cells[[k]]), attr(series, "stores"))
@@ -94,11 +105,14 @@ mergeSeries <- function(test, yes, no) {
     return(opaque("the arms of an `if` give different arrays"))
   }
   stored <- unique(lapply(c(attr(yes, "stores"), attr(no, "stores")), `[[`, "cells"))
-  merge <- function(cells) list(cells = cells, value = operate("choice", test, readSeries(yes, cells), readSeries(no, cells)))
+  merge <- function(cells) {
+    list(cells = cells, value = operate("choice", test, readSeries(yes, cells), readSeries(no, cells)))
+  }
   `attr<-`(yes, "stores", lapply(stored, merge))
 }
 
-# For each read of an earlier turn, its `state` and the value `following` it, and further such pairs for a lag above one.
+# For each read of an earlier turn, its `state` and the value `following` it, and further such pairs for a lag above
+# one.
 laggedStates <- function(series) {
   turns <- tracing$current$turns
   old <- attr(series, "values")

@@ -142,8 +142,12 @@ attributing <- function(original, name) {
     arguments <- list(...)
     isPlain <- !vapply(arguments, isTraced, NA)
     given <- if (name == "structure") names(arguments)[!isPlain] else arguments[[2]]
-    isRead <- any(tolower(given) %in% c("dim", ".dim", "dimnames", "names", ".names", "tsp", "levels", "class", "row.names"))
-    if (is.environment(checkUsable(arguments[[1]]))) checkChangeable(arguments[[1]], "it changes an environment outside the call")
+    isRead <- any(
+      tolower(given) %in% c("dim", ".dim", "dimnames", "names", ".names", "tsp", "levels", "class", "row.names")
+    )
+    if (is.environment(checkUsable(arguments[[1]]))) {
+      checkChangeable(arguments[[1]], "it changes an environment outside the call")
+    }
     if (isRead) move(...) else original(...)
   }
 }

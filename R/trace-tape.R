@@ -37,7 +37,9 @@ unlessFailed <- function(result) {
   if (result$kind == "jump") unwrap(result)
   if (result$kind == "memory") refuse("there was too little memory to compile it", isFinal = TRUE)
   if (result$kind == "untraceable") {
-    refuse(c("a value that varies in a long loop or a solver steers the code", tracing$current$unknowns)[result$unknown + 1])
+    refuse(
+      c("a value that varies in a long loop or a solver steers the code", tracing$current$unknowns)[result$unknown + 1]
+    )
   }
   refuse("it computes with something other than real numbers")
 }

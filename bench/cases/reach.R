@@ -15,7 +15,10 @@ if (hasPeer("deSolve")) {
     path <- deSolve::ode(c(S = 762, I = 1), 0:14, sir, c(b = exp(p[1]), g = exp(p[2])))
     sum(dpois(inBed, path[-1, "I"], log = TRUE))
   }
-  recordRatio("An SIR model, per 10,000 rows", "deSolve with the R right-hand side", timePerRow(epidemic, c(0.5, -0.7), 100), 200, 1000)
+  recordRatio(
+    "An SIR model, per 10,000 rows", "deSolve with the R right-hand side", timePerRow(epidemic, c(0.5, -0.7), 100), 200,
+    1000
+  )
 }
 
 heights <- as.numeric(datasets::precip) / 10
@@ -23,9 +26,13 @@ truncated <- function(p) {
   shape <- function(r) r * exp(-(r / exp(p[1]))^exp(p[2]))
   sum(log(shape(heights))) - length(heights) * log(integrate(shape, 0, 7)$value)
 }
-recordRatio("A density with `integrate()`, per 10,000 rows", "the same function in R", timePerRow(truncated, c(1.5, 1), 2000))
+recordRatio(
+  "A density with `integrate()`, per 10,000 rows", "the same function in R", timePerRow(truncated, c(1.5, 1), 2000)
+)
 foreign <- function(p) sum(dt(heights - p[1], 4, log = TRUE)) + log(qgamma(0.5, exp(p[2])))
-recordRatio("A model with a foreign call, per 10,000 rows", "the same function in R", timePerRow(foreign, c(3, 1), 2000))
+recordRatio(
+  "A model with a foreign call, per 10,000 rows", "the same function in R", timePerRow(foreign, c(3, 1), 2000)
+)
 
 # Each has `megabytes` of data. The time to trace includes the check against R.
 longModels <- list(
@@ -45,15 +52,24 @@ for (name in names(longModels)) {
   local({
     eval(parse(text = model$code))
     seconds <- race(inR = function() f(start), trace = function() compileKernel(asKernel(f), start), rounds = 3)
-    recordCeiling(paste0(name, ": time to trace"), seconds[["trace"]] / seconds[["inR"]], 20, "x", "one evaluation in R", formatSeconds(seconds[["inR"]]))
+    recordCeiling(
+      paste0(name, ": time to trace"), seconds[["trace"]] / seconds[["inR"]], 20, "x", "one evaluation in R",
+      formatSeconds(seconds[["inR"]])
+    )
     compiled <- compileKernel(asKernel(f), start)
     slope <- (f(start + c(1e-5, 0, 0)) - f(start - c(1e-5, 0, 0))) / 2e-5
     stopifnot(all.equal(attr(compiled(start, gradient = TRUE), "gradient")[1], slope, tolerance = 1e-4))
     points <- outer(1 + 1e-3 * rnorm(64), start)
-    recordRatio(paste0(name, ", per row"), "the same function in R", c(ours = secondsOf(function() compiled(points)) / 64, theirs = seconds[["inR"]]))
+    recordRatio(
+      paste0(name, ", per row"), "the same function in R",
+      c(ours = secondsOf(function() compiled(points)) / 64, theirs = seconds[["inR"]])
+    )
   })
   if (file.exists("/proc/self/status")) {
-    peak <- peakMegabytes(paste0(gsub("\n\\s*", "; ", trimws(gsub("([{])\n", "\\1", model$code))), "; compileKernel(asKernel(f), start)(start, gradient = TRUE)"))
+    peak <- peakMegabytes(paste0(
+      gsub("\n\\s*", "; ", trimws(gsub("([{])\n", "\\1", model$code))),
+      "; compileKernel(asKernel(f), start)(start, gradient = TRUE)"
+    ))
     recordCeiling(paste0(name, ": peak memory of R"), peak, 10 * model$megabytes + 200, " MB")
   }
 }

@@ -2,7 +2,8 @@
 
 waiting <- datasets::faithful$waiting
 mixture <- function(w, mu, s) {
-  sum(log(w[1] * dnorm(waiting, mu[1], s) + w[2] * dnorm(waiting, mu[2], s)), dnorm(mu, 70, 20, log = TRUE)) + dexp(s, 0.1, log = TRUE)
+  sum(log(w[1] * dnorm(waiting, mu[1], s) + w[2] * dnorm(waiting, mu[2], s)), dnorm(mu, 70, 20, log = TRUE)) +
+    dexp(s, 0.1, log = TRUE)
 }
 mixtureByHand <- function(p) {
   w <- plogis(c(p[1], -p[1]))
@@ -20,17 +21,28 @@ normalByHand <- function(p) {
 }
 pairs <- list(
   "A mixture with a simplex and ordered means" = list(
-    asKernel(mixture, parameters = list(w = constrained(c(0.5, 0.5), "simplex"), mu = constrained(c(50, 80), "ordered"), s = constrained(5, lower = 0))),
+    asKernel(
+      mixture,
+      parameters = list(
+        w = constrained(c(0.5, 0.5), "simplex"), mu = constrained(c(50, 80), "ordered"), s = constrained(5, lower = 0)
+      )
+    ),
     asKernel(mixtureByHand, parameters = list(p = c(0, 65, log(30), log(5))))
   ),
   "A 4 x 4 covariance" = list(
-    asKernel(normal, parameters = list(S = constrained(diag(4), "covariance"))), asKernel(normalByHand, parameters = list(p = numeric(10)))
+    asKernel(normal, parameters = list(S = constrained(diag(4), "covariance"))),
+    asKernel(normalByHand, parameters = list(p = numeric(10)))
   )
 )
 for (name in names(pairs)) {
-  fitting <- function(k) function() for (seed in 1:5) suppressWarnings(withr::with_seed(seed, autoMit(pairs[[name]][[k]])))
+  fitting <- function(k) {
+    function() for (seed in 1:5) suppressWarnings(withr::with_seed(seed, autoMit(pairs[[name]][[k]])))
+  }
   seconds <- race(ours = fitting(1), theirs = fitting(2), rounds = 5) / 5
-  recordCeiling(name, seconds[["ours"]] / seconds[["theirs"]], 1.2, "x", "the same transformed by hand", formatSeconds(seconds[["theirs"]]))
+  recordCeiling(
+    name, seconds[["ours"]] / seconds[["theirs"]], 1.2, "x", "the same transformed by hand",
+    formatSeconds(seconds[["theirs"]])
+  )
 }
 
 fit <- suppressWarnings(autoMit(pairs[[1]][[1]]))

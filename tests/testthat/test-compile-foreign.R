@@ -23,7 +23,9 @@ test_that("a function without a rule is one node, and the rest keeps its gradien
     expect_gt(length(foreignCallsOf(f, c(1.5, 2))), 0)
     expectCompiled(f, c(1.5, 2), spread = 0.2, label = deparse1(use))
   }
-  expect_error(programOf(eval(bquote(function(p) .(uses[[10]]))), 1:2), "`fft\\(\\)` cannot be compiled: it returns no real")
+  expect_error(
+    programOf(eval(bquote(function(p) .(uses[[10]]))), 1:2), "`fft\\(\\)` cannot be compiled: it returns no real"
+  )
   # A call may fail although its value is not used.
   checked <- function(p) if (inherits(try(uniroot(function(x) x - p, 0:1), TRUE), "try-error")) -1 else p
   expect_identical(compileKernel(asKernel(checked), 0.5)(cbind(c(0.25, 2))), c(0.25, -1))
@@ -33,7 +35,8 @@ test_that("only a function that works element by element is called once for a ba
   set.seed(1)
   package <- asPackage(
     plain = function(x, by) x * by + 0 * length(sys.call()), centred = function(x) x - mean(x) + 0 * length(sys.call()),
-    summed = function(x) cumsum(x) + 0 * length(sys.call()), rare = function(x) x + any(x > 2.5) + 0 * length(sys.call())
+    summed = function(x) cumsum(x) + 0 * length(sys.call()),
+    rare = function(x) x + any(x > 2.5) + 0 * length(sys.call())
   )
   plain <- function(p) sum(package$plain(p^2, 1:2))
   expect_true(foreignCallsOf(plain, c(1, 2))[[1]]$isElementwise)
@@ -49,7 +52,9 @@ test_that("a call is not made at a point that does not reach it", {
   package <- asPackage(root = function(x) if (any(x < 0)) quit() else sqrt(x) + 0 * length(sys.call()))
   expect_error(programOf(function(p) package$root(p), 1), "not compiled")
   f <- function(p) if (p < 0) -1 else besselJ(p, 0)
-  expect_no_warning(expect_equal(compileKernel(asKernel(f), 1)(cbind(rep(c(-1, 2), 40))), rep(c(-1, besselJ(2, 0)), 40)))
+  expect_no_warning(expect_equal(
+    compileKernel(asKernel(f), 1)(cbind(rep(c(-1, 2), 40))), rep(c(-1, besselJ(2, 0)), 40)
+  ))
 })
 
 test_that("functions that count, print, draw, fail or warn behave as in R", {

@@ -162,7 +162,8 @@ test_that("environments, handlers, options and pipes are followed", {
   collect <- function(a, b) as.list(environment())
   formula <- expression(a * exp(b))
   uses <- alist(
-    with(collect(p[1], p[2]), a^2 * b), get("p", environment())[1] * mget("p")$p[2], eval(formula, list(a = p[1], b = p[2])),
+    with(collect(p[1], p[2]), a^2 * b), get("p", environment())[1] * mget("p")$p[2],
+    eval(formula, list(a = p[1], b = p[2])),
     (function() {
       e <- new.env()
       for (k in 1:2) assign(paste0("b", k), p[k]^k, envir = e)
@@ -180,7 +181,10 @@ test_that("environments, handlers, options and pipes are followed", {
     })(),
     withCallingHandlers(sum(exp(p)), warning = function(w) invokeRestart("muffleWarning")),
     tryCatch(sum(p^2), warning = function(w) -1, error = function(e) -2, finally = p <- 0),
-    sum(purrr::map_dbl(p, ~ .x^2), unlist(purrr::map2(p, 1:2, `^`)), purrr::imap_dbl(p, function(x, i, by) x * i * by, by = 3)),
+    sum(
+      purrr::map_dbl(p, ~ .x^2), unlist(purrr::map2(p, 1:2, `^`)),
+      purrr::imap_dbl(p, function(x, i, by) x * i * by, by = 3)
+    ),
     sum(purrr::pmap_dbl(list(b = p, a = 2:3), function(a, b) a^b), purrr::accumulate(p, `*`, .init = 2)),
     p %>% exp() %>% c(., sum(.)) %>% prod, sum(Vectorize(function(x, k) if (x > 0) x^k else k)(p, 2:3)),
     sum(kronecker(diag(2), p %o% p) %*% 1:4), sum(sort(c(a = p[[2]], b = p[[1]])) * 1:2), sum(ifelse(c(1, 0), p, p^2)),
@@ -199,7 +203,9 @@ test_that("a handler of warnings sees one that the result does not show", {
 
 test_that("an option or an environment that outlives the call sends it to R unchanged", {
   outside <- new.env()
-  for (use in alist(options(admitr.test = 1), assign("x", 1, outside), list2env(list(x = 1), outside), on.exit(outside$x <- 1))) {
+  for (use in alist(
+    options(admitr.test = 1), assign("x", 1, outside), list2env(list(x = 1), outside), on.exit(outside$x <- 1)
+  )) {
     expect_error(programOf(eval(bquote(function(p) {
       .(use)
       p
@@ -296,8 +302,14 @@ test_that("a traced number that leaves arithmetic is refused, or has R's value",
 test_that("a refusal names the call, its function and a remedy", {
   report <- function(x) print(x)
   stamp <- function() Sys.time()
-  expect_error(compileKernel(asKernel(function(p) report(1) + p), 0), "`print\\(\\)` cannot be compiled, in `report\\(\\)`. Remove it")
-  expect_error(compileKernel(asKernel(function(p) 0 * unclass(stamp()) + p), 0), "`Sys.time\\(\\)` .* in `stamp\\(\\)`. Take the time")
+  expect_error(
+    compileKernel(asKernel(function(p) report(1) + p), 0),
+    "`print\\(\\)` cannot be compiled, in `report\\(\\)`. Remove it"
+  )
+  expect_error(
+    compileKernel(asKernel(function(p) 0 * unclass(stamp()) + p), 0),
+    "`Sys.time\\(\\)` .* in `stamp\\(\\)`. Take the time"
+  )
 })
 
 test_that("laziness, names, types and missing data keep their meaning where no check looks", {

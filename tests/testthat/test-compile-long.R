@@ -13,11 +13,14 @@ test_that("an operation on long data is one instruction over a table", {
   uses <- alist(
     sum(dnorm(y, p[1] + p[2] * x, exp(p[3]), log = TRUE)), sum(dbinom(counts > 1, 1, plogis(X %*% p), log = TRUE)),
     sum(dpois(counts, exp(p[1] + p[2] * x), log = TRUE)), sum(dnorm(gaps, p[1] * x, log = TRUE), na.rm = TRUE),
-    sum((y - (p[1] * 1:12 + p[2])[groups])^2), sum((y - p[groups %% 3 + 1] * x)^2), mean(ifelse(x > 0, exp(p[1] * y), 2)),
+    sum((y - (p[1] * 1:12 + p[2])[groups])^2), sum((y - p[groups %% 3 + 1] * x)^2),
+    mean(ifelse(x > 0, exp(p[1] * y), 2)),
     (function(r) sum(r[-1] * r[-n]) + r[7] + sum(rev(r) * r) + sum(r[c(3, 3, 1:99)]))(y - p[1] * x),
-    sum(log(rowSums(cbind(dnorm(y, p[1]), dnorm(y, p[2], 2))))), c(crossprod(y - X %*% p)), sum(colMeans(sin(X * p[1]))),
+    sum(log(rowSums(cbind(dnorm(y, p[1]), dnorm(y, p[2], 2))))), c(crossprod(y - X %*% p)),
+    sum(colMeans(sin(X * p[1]))),
     max(p[1] * x + p[2] * y), sum(cumsum(p[1] * x)^2) / n, (function(r) sum(r[r > 0]^2))(x - p[1]),
-    sum(c(p[2], sin(p[1] * x[-1])) * y), sum(c(p[1] * x, p[2] + y) * c(y, x)), if (any(p[1] * x > 90)) 0 else sum(cos(p[1] * x))
+    sum(c(p[2], sin(p[1] * x[-1])) * y), sum(c(p[1] * x, p[2] + y) * c(y, x)),
+    if (any(p[1] * x > 90)) 0 else sum(cos(p[1] * x))
   )
   for (use in uses) {
     f <- eval(bquote(function(p) .(use)))
@@ -26,7 +29,9 @@ test_that("an operation on long data is one instruction over a table", {
       expectCompiled(f, c(0.5, 0.2, -0.3), label = deparse1(use))
     })
   }
-  withShortTables(elements = 30, expect_identical(answersOf(programOf(function(p) sum(p * gaps) + p, 1), cbind(1)), NA_real_))
+  withShortTables(
+    elements = 30, expect_identical(answersOf(programOf(function(p) sum(p * gaps) + p, 1), cbind(1)), NA_real_)
+  )
 })
 
 recursions <- list(
@@ -95,9 +100,12 @@ test_that("a loop's body is traced once, whether the engine then unrolls it or n
 test_that("a loop that cannot be traced once is traced turn by turn", {
   set.seed(1)
   bodies <- alist(
-    if (t > 120) break else s <- s + p[1] * y[t], tally[groups[t]] <- tally[groups[t]] + p[1]^2, s <- s + nchar(t) * p[1],
-    tally <- c(tally, p[1] * t), s <- s + switch(groups[t] %% 2 + 1, p[1], p[2]), s <- s + lgamma(-0.5 * groups[t] + 0.2) * p[1],
-    tally[t] <- sum(tally[seq_len(t - 1)], na.rm = TRUE) * p[1] / n, s <- s + besselJ(t * p[1]^2, 0), label <- paste("turn", t),
+    if (t > 120) break else s <- s + p[1] * y[t], tally[groups[t]] <- tally[groups[t]] + p[1]^2,
+    s <- s + nchar(t) * p[1],
+    tally <- c(tally, p[1] * t), s <- s + switch(groups[t] %% 2 + 1, p[1], p[2]),
+    s <- s + lgamma(-0.5 * groups[t] + 0.2) * p[1],
+    tally[t] <- sum(tally[seq_len(t - 1)], na.rm = TRUE) * p[1] / n, s <- s + besselJ(t * p[1]^2, 0),
+    label <- paste("turn", t),
     s <- s + p[1] * (t <- t / 2), s <- s + p[1] * is.na(k <- suppressWarnings(k * 2L))
   )
   for (body in bodies) {
@@ -109,7 +117,9 @@ test_that("a loop that cannot be traced once is traced turn by turn", {
       for (t in 1:n) .(body)
       s + sum(tally) + (nchar(label) + t) * p[2]
     }))
-    withShortTables(elements = 1e5, turns = 100, unrolls = TRUE, expectCompiled(f, c(0.5, 0.2), 0.1, label = deparse1(body)))
+    withShortTables(
+      elements = 1e5, turns = 100, unrolls = TRUE, expectCompiled(f, c(0.5, 0.2), 0.1, label = deparse1(body))
+    )
   }
 })
 
@@ -121,7 +131,9 @@ test_that("a million rows and 100,000 steps compile at their real sizes", {
   K <- compileKernel(asKernel(function(p) sum(dnorm(y, p[1] + p[2] * x, log = TRUE))), c(1, 2))
   found <- K(c(0.9, 2.1), gradient = TRUE)
   residuals <- y - 0.9 - 2.1 * x
-  expectRelative(c(found, attr(found, "gradient")), c(sum(dnorm(residuals, log = TRUE)), sum(residuals), sum(residuals * x)), 1e-12)
+  expectRelative(
+    c(found, attr(found, "gradient")), c(sum(dnorm(residuals, log = TRUE)), sum(residuals), sum(residuals * x)), 1e-12
+  )
   smoothed <- function(p) {
     level <- numeric(1e5)
     for (t in 2:1e5) level[t] <- p * level[t - 1] + x[t]
@@ -138,8 +150,12 @@ test_that("tables give the same values for any batch and any number of threads, 
   points <- matrix(seeded(1, rnorm(300)), ncol = 3)
   expect_identical(K(points), apply(points, 1, K))
   expectSameForThreads(function() K(points))
-  effects <- function(p) sum(dnorm(y, p[-1][rep_len(1:50, n)], log = TRUE), dnorm(p[-1], 0, exp(p[1]), log = TRUE), -p[1]^2)
-  fits <- lapply(c(30, 1e5), function(size) withShortTables(elements = size, seeded(1, autoMit(asKernel(effects), numeric(51)))))
+  effects <- function(p) {
+    sum(dnorm(y, p[-1][rep_len(1:50, n)], log = TRUE), dnorm(p[-1], 0, exp(p[1]), log = TRUE), -p[1]^2)
+  }
+  fits <- lapply(
+    c(30, 1e5), function(size) withShortTables(elements = size, seeded(1, autoMit(asKernel(effects), numeric(51))))
+  )
   expect_identical(fits[[1]]$route, fits[[2]]$route)
   expectWithin(logEvidence(fits[[1]])$estimate, logEvidence(fits[[2]])$estimate, 2 * logEvidence(fits[[2]])$se)
 })

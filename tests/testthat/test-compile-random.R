@@ -28,7 +28,8 @@ randomNumber <- function(depth) {
 # Foreign calls, solvers, special functions and the ways around plain evaluation.
 randomCall <- function(x, v) {
   oneOf(
-    bquote(atan2(.(x), 2)), bquote(median(.(v) + 0)), bquote(sum(atan2(.(v), y))), bquote(besselK(1 + .(x)^2, plogis(s))),
+    bquote(atan2(.(x), 2)), bquote(median(.(v) + 0)), bquote(sum(atan2(.(v), y))),
+    bquote(besselK(1 + .(x)^2, plogis(s))),
     bquote(pbeta(plogis(.(x) / 9), 2, 1 + s^2)), bquote(qt(0.8, 1 + .(x)^2)), bquote(approx(y, .(v) + 0, 0.2)$y),
     bquote(eigen(diag(3) + tcrossprod(.(v) / 9), TRUE)$values[1]), bquote(list(.(x), rnorm(2, s))[[1]]),
     bquote((function(k) integrate(function(u) cos(k * u), 0, 1, rel.tol = 1e-12)$value)(tanh(.(x)))),

@@ -23,12 +23,16 @@ callsOf <- function(name) {
     pbinom = list(list(q = 0, size = 1), list(q = 3, size = 7), list(q = 400, size = 900), list(q = 7, size = 7)),
     ppois = list(list(q = 0), list(q = 4)), lchoose = list(list(k = 0), list(k = 1), list(k = 5))
   )[[name]]
-  numbers <- setdiff(formals, c("log", "log.p", "lower.tail", "ncp", "digits", "...", "na.rm", "expon.scaled", names(counts[[1]])))
+  numbers <- setdiff(
+    formals, c("log", "log.p", "lower.tail", "ncp", "digits", "...", "na.rm", "expon.scaled", names(counts[[1]]))
+  )
   choices <- switch(name,
     dgamma = , pgamma = list(setdiff(numbers, "rate"), setdiff(numbers, "scale")), log = list("x", numbers),
     dnbinom = list(c("size", "prob"), c("size", "mu")), pmin = , pmax = list(c("a", "b")), list(numbers)
   )
-  flags <- expand.grid(sapply(intersect(formals, c("log", "log.p", "lower.tail", "expon.scaled")), function(x) 0:1, simplify = FALSE))
+  flags <- expand.grid(sapply(
+    intersect(formals, c("log", "log.p", "lower.tail", "expon.scaled")), function(x) 0:1, simplify = FALSE
+  ))
   if (name %in% c("qlogis", "qnorm", "qt")) flags$log.p <- 0
   calls <- list()
   for (choice in choices) {
@@ -126,10 +130,14 @@ examples <- list(
   qr = quote(c(qr(rbind(A, 1:2))$qr, qr(A)$qraux)), diag = quote(c(diag(p), diag(B), diag(p[1], 2))),
   dmvnorm = quote(c(mvtnorm::dmvnorm(B, p[1:2], A, log = TRUE), mvtnorm::dmvnorm(p))),
   dmvt = quote(c(mvtnorm::dmvt(B, p[1:2], A, df = 5 + p[1]), mvtnorm::dmvt(1:2, sigma = A, df = 0, log = FALSE))),
-  is.unsorted = quote(p + is.unsorted(p) + 2 * is.unsorted(c(p[1], 5, 5)) + 4 * is.unsorted(c(p[1], 5, 5), strictly = TRUE)),
+  is.unsorted = quote(
+    p + is.unsorted(p) + 2 * is.unsorted(c(p[1], 5, 5)) + 4 * is.unsorted(c(p[1], 5, 5), strictly = TRUE)
+  ),
   logSumExp = quote(matrixStats::logSumExp(c(700 * p, -Inf))), colLogSumExps = quote(matrixStats::colLogSumExps(B)),
   rowLogSumExps = quote(matrixStats::rowLogSumExps(cbind(p, 1:4, -900 * p^2))),
-  approx = quote(c(approx(c(3, 1, 2, 7), p, c(0, 1, 1.5, 7), rule = 2)$y, approx(-2:1 * 2, p, p, "constant", f = 0.3)$y)),
+  approx = quote(c(
+    approx(c(3, 1, 2, 7), p, c(0, 1, 1.5, 7), rule = 2)$y, approx(-2:1 * 2, p, p, "constant", f = 0.3)$y
+  )),
   approxfun = quote(approxfun(c(-3, 0, 1), p[1:3], yright = 2)(c(p, 5))), .approxfun = quote(curve(p)),
   eigen = quote(with(eigen(diag(4) + p %o% p + diag(p)), c(values, vectors %*% (sqrt(abs(values)) * t(vectors))))),
   expm = quote(c(expm::expm(B), expm::expm(20 * (B - 2 * diag(2))))),
@@ -180,7 +188,9 @@ test_that("the exponential and log-sum-exp equal R on extreme arguments, or leav
   # A chain of three states, whose chance of two moves has a closed form.
   moves <- function(p) expm::expm(rbind(c(-p[1], p[1], 0), c(0, -p[2], p[2]), 0))[1, 2]
   rates <- matrix(10^runif(400, -8, 5), ncol = 2)
-  exact <- rates[, 1] * exp(-pmin(rates[, 1], rates[, 2])) * -expm1(-abs(rates[, 2] - rates[, 1])) / abs(rates[, 2] - rates[, 1])
+  exact <- rates[, 1] * exp(-pmin(rates[, 1], rates[, 2])) * -expm1(-abs(rates[, 2] - rates[, 1])) / abs(
+    rates[, 2] - rates[, 1]
+  )
   found <- answersOf(programOf(moves, 1:2), rates)
   expect_identical(mismatches(found, exact, 1e-9, 1e-300), integer())
   expect_gt(mean(!is.na(found)), 0.8)

@@ -34,9 +34,12 @@ test_that("each way to call deSolve gives its result, in its shape", {
   forcing <- approxfun(0:10, sin(0:10), rule = 2)
   uses <- alist(
     tight(c(S = 498, I = 2), 0:10, sir, c(b = p[1], g = p[2]))[-1, c("I", "total")],
-    as.data.frame(tight(y = c(S = 498, I = p[2]), func = sir, times = 0:4, parms = c(b = p[1], g = 1), method = "bdf"))$S,
+    as.data.frame(tight(
+      y = c(S = 498, I = p[2]), func = sir, times = 0:4, parms = c(b = p[1], g = 1), method = "bdf"
+    ))$S,
     tight(1, 0:3, function(t, y, parms, by) list(by * forcing(t) - p[1] * y, 2 * y), NULL, by = p[2])[, c("1", "2")],
-    deSolve::rk4(c(S = 498, I = 2), 0:10, sir, c(b = p[1], g = p[2])), deSolve::euler(p, 0:3, function(t, y, k) list(-y / 9), 0),
+    deSolve::rk4(c(S = 498, I = 2), 0:10, sir, c(b = p[1], g = p[2])),
+    deSolve::euler(p, 0:3, function(t, y, k) list(-y / 9), 0),
     deSolve::ode(c(S = 498, I = 2), c(0, 1, 3), sir, c(b = p[1], g = p[2]), "rk4", hini = 0.01)[, "I"]
   )
   for (use in uses) {
@@ -70,10 +73,15 @@ test_that("events and roots are foreign calls of the user's solver", {
 })
 
 test_that("a jump whose place moves with a parameter keeps its true slope", {
-  ode <- function(p) deSolve::ode(0, c(0, 1), function(t, y, p) list(if (t < p) 3 else 1), p, rtol = 1e-11, atol = 1e-11)[2, 2]
+  ode <- function(p) {
+    deSolve::ode(0, c(0, 1), function(t, y, p) list(if (t < p) 3 else 1), p, rtol = 1e-11, atol = 1e-11)[2, 2]
+  }
   expect_equal(attr(compileKernel(asKernel(ode), 0.3)(0.4, gradient = TRUE), "gradient")[1], 2, tolerance = 1e-3)
   loose <- function(p) -sum(deSolve::ode(0, 0:10, function(t, y, p) list(if (t > p) 1 else 0), p)[, 2]^2)
-  expect_equal(attr(compileKernel(asKernel(loose), 3.2)(3.2, gradient = TRUE), "gradient")[1], 2 * sum(4:10 - 3.2), tolerance = 0.01)
+  expect_equal(
+    attr(compileKernel(asKernel(loose), 3.2)(3.2, gradient = TRUE), "gradient")[1], 2 * sum(4:10 - 3.2),
+    tolerance = 0.01
+  )
   integral <- function(p) integrate(function(x) ifelse(x < p, 3, 1), 0, 1)$value
   expect_identical(c(slopesOf(programOf(integral, 0.3, withGradient = TRUE), cbind(0.4))), NaN)
 })
@@ -89,10 +97,16 @@ test_that("integrals equal closed forms and integrate(), with their gradients", 
   set.seed(1)
   exact <- list(
     list(quote(integrate(dnorm, -Inf, p[1], sd = p[2], rel.tol = 1e-10)), quote(pnorm(p[1], 0, p[2]))),
-    list(quote(integrate(function(x) x^p[1] * exp(-p[2] * x), 0, Inf, rel.tol = 1e-10)), quote(gamma(p[1] + 1) / p[2]^(p[1] + 1))),
+    list(
+      quote(integrate(function(x) x^p[1] * exp(-p[2] * x), 0, Inf, rel.tol = 1e-10)),
+      quote(gamma(p[1] + 1) / p[2]^(p[1] + 1))
+    ),
     list(quote(integrate(function(x) x^2 * dnorm(x, p[1], p[2]), -Inf, Inf, rel.tol = 1e-10)), quote(p[1]^2 + p[2]^2)),
     list(quote(integrate(sin, p[2], p[1], rel.tol = 1e-10)), quote(cos(p[2]) - cos(p[1]))),
-    list(quote(integrate(Vectorize(function(u) integrate(exp, 0, u * p[1])$value), 0, p[2])), quote(expm1(p[1] * p[2]) / p[1] - p[2]))
+    list(
+      quote(integrate(Vectorize(function(u) integrate(exp, 0, u * p[1])$value), 0, p[2])),
+      quote(expm1(p[1] * p[2]) / p[1] - p[2])
+    )
   )
   points <- matrix(runif(60, 1, 2), ncol = 2)
   for (case in exact) {
@@ -104,7 +118,9 @@ test_that("integrals equal closed forms and integrate(), with their gradients", 
   }
   # With no singularity R does not extrapolate, and both see the same points.
   loose <- function(p) integrate(function(x) 1 / (0.01 + (x - p)^2), 0, 3)$value
-  expectRelative(answersOf(programOf(loose, 1), points[, 1, drop = FALSE]), valuesInR(loose, points[, 1, drop = FALSE]), 1e-12)
+  expectRelative(
+    answersOf(programOf(loose, 1), points[, 1, drop = FALSE]), valuesInR(loose, points[, 1, drop = FALSE]), 1e-12
+  )
 })
 
 test_that("a singular integral is right or left to R, and a divergent one fails there", {
@@ -120,7 +136,9 @@ test_that("a fit of an ODE is compiled, and agrees with that of its closed form"
   times <- 1:8
   y <- 5 * exp(-0.4 * times) + c(0.2, -0.1, 0, 0.1, -0.2, 0.05, 0.1, -0.1)
   fitOf <- function(curve) {
-    seeded(1, autoMit(asKernel(function(p) sum(dnorm(y, curve(exp(p)), 0.15, log = TRUE), dnorm(p, log = TRUE))), c(1, -1)))
+    seeded(
+      1, autoMit(asKernel(function(p) sum(dnorm(y, curve(exp(p)), 0.15, log = TRUE), dnorm(p, log = TRUE))), c(1, -1))
+    )
   }
   solved <- fitOf(function(p) deSolve::ode(p[1], c(0, times), function(t, y, k) list(-k * y), p[2])[-1, 2])
   closed <- logEvidence(fitOf(function(p) p[1] * exp(-p[2] * times)))

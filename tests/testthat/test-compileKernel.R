@@ -128,7 +128,8 @@ test_that("past its limits a trace gives up quickly, under a 2 GB cap", {
     "{f <- function(n) if (n > 0) f(n - 1) + 1 else p; f(1e6)}",
     "{f <- function(x) if (x > 0) f(x) + f(x) else x; f(p)}",
     "sum(exp(p * seq_len(2e8)))", "{x <- p * seq_len(1e5); for (i in 1:1e4) x <- sin(x); sum(x)}",
-    "{x <- p * seq_len(1e6); prod(x)}", "{for (i in 1:1e6) p <- p + nchar(i); p}", "{for (i in 1:99) p <- besselJ(p, 0); p}",
+    "{x <- p * seq_len(1e6); prod(x)}", "{for (i in 1:1e6) p <- p + nchar(i); p}",
+    "{for (i in 1:99) p <- besselJ(p, 0); p}",
     "sum(chol(diag(1000) + exp(-p * outer(1:1000, 1:1000))))", "{x <- seq_len(1e6) + p; repeat y <- x * 2}"
   )
   script <- sprintf(

@@ -6,12 +6,15 @@ logDirichlet <- function(x, alpha) sum((alpha - 1) * log(x)) + lgamma(sum(alpha)
 logLkj <- function(R, eta) {
   k <- seq_len(nrow(R) - 1)
   shape <- eta + (nrow(R) - k - 1) / 2
-  (eta - 1) * 2 * sum(log(diag(chol(R)))) - sum((2 * eta - 2 + nrow(R) - k) * (nrow(R) - k) * log(2) + (nrow(R) - k) * lbeta(shape, shape))
+  (eta - 1) * 2 * sum(log(diag(chol(R)))) - sum(
+    (2 * eta - 2 + nrow(R) - k) * (nrow(R) - k) * log(2) + (nrow(R) - k) * lbeta(shape, shape)
+  )
 }
 
 logWishart <- function(S, df, scale) {
   size <- nrow(S)
-  constant <- df * size / 2 * log(2) + df / 2 * log(det(scale)) + size * (size - 1) / 4 * log(pi) + sum(lgamma((df + 1 - seq_len(size)) / 2))
+  constant <- df * size / 2 * log(2) + df / 2 * log(det(scale)) + size * (size - 1) / 4 * log(pi) +
+    sum(lgamma((df + 1 - seq_len(size)) / 2))
   (df - size - 1) * sum(log(diag(chol(S)))) - sum(solve(scale) * S) / 2 - constant
 }
 
@@ -31,17 +34,24 @@ ranks <- c(-1.5, 0, 1.5) / sqrt(pi)
 priors <- list(
   simplex = list(kernelOf(function(x) logDirichlet(x, alphas[1, ]), rep(1 / 3, 3), "simplex"), alphas[1, ] / 6.5),
   rows = list(
-    kernelOf(function(x) logDirichlet(x[1, ], alphas[1, ]) + logDirichlet(x[2, ], alphas[2, ]), matrix(1 / 3, 2, 3), "simplex"),
+    kernelOf(
+      function(x) logDirichlet(x[1, ], alphas[1, ]) + logDirichlet(x[2, ], alphas[2, ]), matrix(1 / 3, 2, 3), "simplex"
+    ),
     proportions(alphas, 1)
   ),
   ordered = list(kernelOf(function(x) log(6) + sum(dnorm(x, 5, log = TRUE)), 1:3, "ordered"), 5 + ranks),
-  positive = list(kernelOf(function(x) log(6) + sum(dexp(x - 1, log = TRUE)), 2:4, "ordered", lower = 1), 1 + cumsum(1 / 3:1)),
+  positive = list(
+    kernelOf(function(x) log(6) + sum(dexp(x - 1, log = TRUE)), 2:4, "ordered", lower = 1), 1 + cumsum(1 / 3:1)
+  ),
   negative = list(kernelOf(function(x) log(6) + sum(x), -3:-1, "ordered", upper = 0), -rev(cumsum(1 / 3:1))),
   between = list(kernelOf(function(x) log(6 / 4^3) + 0 * x[1], 0:2, "ordered", lower = -1, upper = 3), 0:2),
   sumToZero = list(kernelOf(function(x) sum(dnorm(x[-3], 1:2, log = TRUE)), numeric(3), "sumToZero"), c(1, 2, -3)),
   correlation = list(kernelOf(function(x) logLkj(x, 2), diag(3), "correlation"), diag(3)),
   covariance = list(kernelOf(function(x) logWishart(x, 6, scale), diag(3), "covariance"), 6 * scale),
-  real = list(kernelOf(function(x) dbeta(x[1], 2, 3, log = TRUE) - x[2], c(0.5, 1), "real", lower = 0, upper = c(1, Inf)), c(0.4, 1))
+  real = list(
+    kernelOf(function(x) dbeta(x[1], 2, 3, log = TRUE) - x[2], c(0.5, 1), "real", lower = 0, upper = c(1, Inf)),
+    c(0.4, 1)
+  )
 )
 
 test_that("each type has the means and the evidence of its closed form, compiled or not", {
@@ -58,7 +68,9 @@ test_that("each type has the means and the evidence of its closed form, compiled
 
 test_that("a simplex of 80 and a 10 x 10 correlation are normalised", {
   alpha <- seq(0.5, 5, length.out = 80)
-  expectNormalised(seeded(1, autoMit(kernelOf(function(x) logDirichlet(x, alpha), rep(1 / 80, 80), "simplex"))), alpha / sum(alpha))
+  expectNormalised(
+    seeded(1, autoMit(kernelOf(function(x) logDirichlet(x, alpha), rep(1 / 80, 80), "simplex"))), alpha / sum(alpha)
+  )
   expectNormalised(seeded(1, autoMit(kernelOf(function(x) logLkj(x, 2), diag(10), "correlation"))), diag(10))
 })
 
@@ -86,13 +98,18 @@ test_that("a fit's mixture works on the user's scale, in every sampler, after sa
 test_that("a gradient of the user's is by every element, and is checked along the constraint", {
   alpha <- c(2, 3, 4)
   withGradient <- function(gradient) {
-    asKernel(function(x) logDirichlet(x, alpha), parameters = list(x = constrained(rep(1 / 3, 3), "simplex")), gradient = gradient)
+    asKernel(
+      function(x) logDirichlet(x, alpha), parameters = list(x = constrained(rep(1 / 3, 3), "simplex")),
+      gradient = gradient
+    )
   }
   withr::local_options(admitr.compile = FALSE)
   fit <- seeded(1, annealIS(withGradient(function(x) (alpha - 1) / x + 7), N = 256))
   expect_true(fit$hasGradient)
   expectNormalised(fit, alpha / 9)
-  expect_error(annealIS(withGradient(function(x) alpha / x)), "`gradient` is wrong for `x\\[", class = "admitr_bad_kernel")
+  expect_error(
+    annealIS(withGradient(function(x) alpha / x)), "`gradient` is wrong for `x\\[", class = "admitr_bad_kernel"
+  )
 })
 
 test_that("the transport takes a covariance among its hyperparameters and a sum to zero among its latent values", {
@@ -106,16 +123,25 @@ test_that("the transport takes a covariance among its hyperparameters and a sum 
   expect_setequal(fit$transport$hyperparameters, c("S[1,1]", "S[2,1]", "S[2,2]"))
   expectWithin(logEvidence(fit)$estimate, logEvidence(exact)$estimate, 1.2 * logEvidence(fit)$se)
   expectWithin(coef(fit)[1:4], coef(exact), 1.2 * summary(fit)$NSE[1:4])
-  expect_identical(seeded(1, autoMit(asKernel(whole, parameters = blocks, latent = "u"), mit = fit, N = 1000))$method, "transport")
+  expect_identical(
+    seeded(1, autoMit(asKernel(whole, parameters = blocks, latent = "u"), mit = fit, N = 1000))$method, "transport"
+  )
   # On its plane, the density of 200 normal effects has the constant of 199, and the square root of 200.
   effects <- function(s, u) sum(dnorm(u, 0, s, log = TRUE)) + log(s * sqrt(2 * pi * 200)) + dlnorm(s, log = TRUE)
-  fit <- seeded(1, autoMit(asKernel(effects, parameters = list(s = constrained(1, lower = 0), u = constrained(numeric(200), "sumToZero")))))
+  fit <- seeded(
+    1,
+    autoMit(asKernel(
+      effects, parameters = list(s = constrained(1, lower = 0), u = constrained(numeric(200), "sumToZero"))
+    ))
+  )
   expect_identical(fit$method, "transport")
   expectWithin(logEvidence(fit)$estimate, 0, logEvidence(fit)$se)
 })
 
 test_that("repeatedIS() and workers take constrained blocks, and G may see its data set", {
-  KERNEL <- asKernel(function(x, data) sum(data$counts * log(x)), parameters = list(x = constrained(rep(1 / 3, 3), "simplex")))
+  KERNEL <- asKernel(
+    function(x, data) sum(data$counts * log(x)), parameters = list(x = constrained(rep(1 / 3, 3), "simplex"))
+  )
   datasets <- lapply(1:4, function(k) list(counts = c(5 + k, 8, 3), cut = k / 10 + 0.1))
   for (strategy in c("pooled", "modulated")) {
     G <- function(theta, data) cbind(first = theta[, 1], below = theta[, 1] < data$cut)
@@ -128,7 +154,9 @@ test_that("repeatedIS() and workers take constrained blocks, and G may see its d
   skip_if_not_installed("future")
   old <- future::plan("multisession", workers = 2)
   withr::defer(future::plan(old))
-  flat <- asKernel(function(x) log(2) + 0 * sum(x) * as.numeric(Sys.time()), parameters = list(x = constrained(1:3 / 6, "simplex")))
+  flat <- asKernel(
+    function(x) log(2) + 0 * sum(x) * as.numeric(Sys.time()), parameters = list(x = constrained(1:3 / 6, "simplex"))
+  )
   expectNormalised(seeded(1, autoMit(parallelKernel(flat), N = 2000)), rep(1 / 3, 3))
 })
 
@@ -137,14 +165,18 @@ test_that("a start that breaks its constraint is refused by name, and a rounded 
     ordered = c(1, 1, 2), simplex = c(0.5, 0.6), simplex = c(0, 1), sumToZero = c(1, 2), correlation = 2 * diag(2),
     correlation = matrix(c(1, 0.5, 0, 1), 2), covariance = matrix(c(1, 2, 2, 1), 2)
   )
-  for (k in seq_along(broken)) expectRefusal(kernelOf(function(x) 0, broken[[k]], names(broken)[k]), "constraint of `x`")
+  for (k in seq_along(broken)) {
+    expectRefusal(kernelOf(function(x) 0, broken[[k]], names(broken)[k]), "constraint of `x`")
+  }
   expectRefusal(kernelOf(function(x) 0, -1, "real", lower = 0), "`x`")
   expectRefusal(autoMit(priors$simplex[[1]], list(x = c(1, 1, 1))), "`mu0` breaks the constraint of `x`")
   expectRefusal(autoMit(priors$correlation[[1]], lower = 0), "cannot bound the elements of `x`")
   expectRefusal(constrained(1:3, "correlation"), "`start`")
   expectRefusal(constrained(1:2 / 3, "simplex", lower = 0.1), "`lower`")
   expectRefusal(constrained(1, "positive"), "`type`")
-  expectNormalised(seeded(1, autoMit(priors$simplex[[1]], list(x = rep(0.333, 3)), lower = 0, N = 2000)), priors$simplex[[2]])
+  expectNormalised(
+    seeded(1, autoMit(priors$simplex[[1]], list(x = rep(0.333, 3)), lower = 0, N = 2000)), priors$simplex[[2]]
+  )
 })
 
 test_that("constant elements disturb no summary and no plot, and names are labels", {

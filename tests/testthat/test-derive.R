@@ -18,22 +18,32 @@ fits <- list(independent = seeded(1, autoMit(KERNEL)), grouped = seeded(1, annea
 test_that("derive() gives each function's values with their shapes, weights and groups", {
   fit <- fits$grouped
   draws <- fit$sample$draws
-  G <- function(beta, at) list(ratio = beta["level"] / beta["speed"], curve = beta[1] + beta[2] * at, outer = beta %o% 1:2, up = beta > 0)
+  G <- function(beta, at) {
+    list(ratio = beta["level"] / beta["speed"], curve = beta[1] + beta[2] * at, outer = beta %o% 1:2, up = beta > 0)
+  }
   derived <- derive(fit, G, at = c(slow = 1, fast = 2))
   expect_identical(colnames(derived$draws)[1:5], c("ratio", "curve[1]", "curve[2]", "outer[1,1]", "outer[2,1]"))
-  expect_equal(unname(derived$draws), unname(cbind(draws[, 1] / draws[, 2], draws %*% rbind(1, 1:2), draws, 2 * draws, draws > 0)))
+  expect_equal(
+    unname(derived$draws), unname(cbind(draws[, 1] / draws[, 2], draws %*% rbind(1, 1:2), draws, 2 * draws, draws > 0))
+  )
   expect_identical(derived[c("logWeights", "groups")], fit$sample[c("logWeights", "groups")])
   expect_equal(withr::with_options(list(admitr.compile = FALSE), derive(fit, G, at = c(slow = 1, fast = 2))), derived)
   expect_match(printed(derived), "curve[2] fast", fixed = TRUE)
-  expect_equal(c(derive(derived, function(outer, `curve[1]`) outer["speed", 2] - `curve[1]`)$draws), draws[, 2] - draws[, 1])
+  expect_equal(
+    c(derive(derived, function(outer, `curve[1]`) outer["speed", 2] - `curve[1]`)$draws), draws[, 2] - draws[, 1]
+  )
   expect_identical(colnames(derive(fit, function(p) c(a = p[["beta[2]"]], 1))$draws), c("a", "k2"))
-  bare <- weightedSample(cbind("S[1,1]" = 1:3, "S[2,1]" = 2, "S[1,2]" = 0, "S[2,2]" = 5, s = c(1, 2, NA)), c(0, 1, -Inf))
+  bare <- weightedSample(
+    cbind("S[1,1]" = 1:3, "S[2,1]" = 2, "S[1,2]" = 0, "S[2,2]" = 5, s = c(1, 2, NA)), c(0, 1, -Inf)
+  )
   expect_equal(c(derive(bare, function(S, s) det(S) * s)$draws), c(5, 20, NA))
 })
 
 test_that("derive() follows each path, and may draw replicates", {
   fit <- fits$independent
-  branching <- function(beta) if (beta[1] < -1.2) return(c(0, 0)) else sort(c(beta[[2]], 2.6)) * length(which(beta > 2.5))
+  branching <- function(beta) {
+    if (beta[1] < -1.2) return(c(0, 0)) else sort(c(beta[[2]], 2.6)) * length(which(beta > 2.5))
+  }
   expect_equal(unname(derive(fit, branching)$draws), t(unname(apply(fit$sample$draws, 1, branching))))
   replicated <- seeded(1, derive(fit, function(beta) rnorm(1, sum(beta))))
   exact <- exactPosterior()
@@ -44,10 +54,15 @@ test_that("derive() follows each path, and may draw replicates", {
 test_that("a fault of the function is reported with its draw", {
   fit <- fits$independent
   high <- which(fit$sample$draws[, 2] > 3.3)[1]
-  failure <- expect_error(derive(fit, function(beta) if (beta[2] > 3.3) stop("too steep") else 1), "`G` fails at draw .*too steep")
+  failure <- expect_error(
+    derive(fit, function(beta) if (beta[2] > 3.3) stop("too steep") else 1), "`G` fails at draw .*too steep"
+  )
   expect_identical(failure$point, fit$sample$draws[high, ])
   expectRefusal(derive(fit, function(beta) rep(1, 1 + (beta[2] > 3.3))), "as many numbers")
-  expectRefusal(suppressWarnings(derive(fit, function(beta) sqrt(3.3 - beta[2]))), paste("gives NaN at draw", format(high, big.mark = ",")))
+  expectRefusal(
+    suppressWarnings(derive(fit, function(beta) sqrt(3.3 - beta[2]))),
+    paste("gives NaN at draw", format(high, big.mark = ","))
+  )
   expectRefusal(derive(fit, function(beta) list(1, 2)), "`G` must return numbers")
   expectRefusal(derive(fit, function(beta) 1, beta = 2), "`beta`")
   expectRefusal(derive(fit, function(beta) 1, typo = 2), "`typo`")
@@ -57,11 +72,15 @@ test_that("a fault of the function is reported with its draw", {
 
 test_that("reweight() changes a prior or adds data as a new fit would, and warns when it cannot", {
   for (fit in fits) {
-    narrower <- reweight(fit, function(beta, sd) sum(dnorm(beta, 0, sd, log = TRUE) - dnorm(beta, 0, 5, log = TRUE)), sd = 1)
+    narrower <- reweight(
+      fit, function(beta, sd) sum(dnorm(beta, 0, sd, log = TRUE) - dnorm(beta, 0, 5, log = TRUE)), sd = 1
+    )
     exact <- exactPosterior(priorSd = 1)
     expectWithin(coef(narrower), exact$mean, summary(narrower)$NSE)
     expectWithin(logEvidence(narrower)$estimate, exact$logEvidence, logEvidence(narrower)$se)
-    expect_warning(far <- reweight(fit, function(beta) dnorm(beta[2], 0, 0.1, log = TRUE)), class = "admitr_unreliable_weights")
+    expect_warning(
+      far <- reweight(fit, function(beta) dnorm(beta[2], 0, 0.1, log = TRUE)), class = "admitr_unreliable_weights"
+    )
     expect_match(printed(derive(far, function(beta) beta)), "unreliable")
   }
   early <- seeded(1, autoMit(KERNEL, rows = seq(1, 49, 2)))
@@ -80,7 +99,9 @@ test_that("loo() equals exact refits, respects the weights, and feeds loo_compar
     expect_lt(abs(found$estimates["p_loo", 1] - 2), 0.5)
   }
   expect_match(printed(found), "elpd_loo")
-  flatter <- loo::loo(reweight(wide, function(beta) dnorm(beta[2], 2, 0.3, log = TRUE)), logLik, rows = 1:50, save_psis = TRUE)
+  flatter <- loo::loo(
+    reweight(wide, function(beta) dnorm(beta[2], 2, 0.3, log = TRUE)), logLik, rows = 1:50, save_psis = TRUE
+  )
   difference <- loo::loo_compare(found, flatter)[2, "elpd_diff"]
   expect_equal(difference, -abs(sum(found$pointwise[, 1] - flatter$pointwise[, 1])))
   expectRefusal(loo::loo(wide), "`logLik`")
