@@ -67,17 +67,14 @@ addPath <- function(compiler, point, bounds) {
   compiler$steps <- compiler$steps + traced$steps
   compiler$isOpen <- compiler$traces < mostTraces && compiler$steps < traceLimits$steps
   if (is.null(traced$program)) {
-    compiler$reason <- if (traced$isRefusal) traced$reason else paste("its trace failed:", strtrim(traced$reason, 60))
-    isHopeless <- traced$isRefusal || compiler$traces >= mostFailures
-    if (length(compiler$programs) == 0 && isHopeless) compiler$isOpen <- FALSE
+    noteFailedTrace(compiler, traced)
     return(FALSE)
   }
   compiler$mayHaveEffects <- compiler$mayHaveEffects || traced$mayHaveEffects
   points <- checkPointsAround(point, bounds, checkDistancesFor(traced$program))
   # Rows of different paths share the batch, which shows a kernel that lets one row decide for all.
-  if (!agreesWithR(
-    c(compiler$programs, list(traced$program)), compiler, do.call(rbind, c(list(points), compiler$points))
-  )) {
+  points <- do.call(rbind, c(list(points), compiler$points))
+  if (!agreesWithR(c(compiler$programs, list(traced$program)), compiler, points)) {
     if (length(compiler$programs) == 0 && !all(traced$doubted %in% compiler$source$avoided)) {
       compiler$source$avoided <- traced$doubted
       return(addPath(compiler, point, bounds))
@@ -89,6 +86,12 @@ addPath <- function(compiler, point, bounds) {
   compiler$programs <- c(compiler$programs, list(traced$program))
   compiler$points <- c(compiler$points, list(point))
   TRUE
+}
+
+noteFailedTrace <- function(compiler, traced) {
+  compiler$reason <- if (traced$isRefusal) traced$reason else paste("its trace failed:", strtrim(traced$reason, 60))
+  isHopeless <- traced$isRefusal || compiler$traces >= mostFailures
+  if (length(compiler$programs) == 0 && isHopeless) compiler$isOpen <- FALSE
 }
 
 abandon <- function(compiler) {

@@ -20,7 +20,8 @@
 #' Results hold every element. A [mixture][Mit] lives on the free scale, where its coordinates take the names of
 #' the elements that carry the measure. It keeps its `constraints`, so [rMit()] and [dMit()] work on your scale.
 #' [sampleIS()] and [pmc()] take a mixture without them as one on the free scale. [AdMit()] has no bounds, and takes no
-#' such kernel.
+#' such kernel. A mixture whose bounds or constraints differ from the blocks' is refused. [plotMit()] shows a block on
+#' its free scale.
 #'
 #' The kernel itself, and one from [compileKernel()], gives your density without the Jacobian. A `gradient`
 #' of yours has a derivative for every element, as if all were free.
@@ -73,10 +74,10 @@ largestConstrainedMatrix <- 100
 
 checkConstrainedShape <- function(start, type) {
   isVector <- length(dim(start)) < 2
-  isSquare <- is.matrix(start) && nrow(start) == ncol(start) && nrow(start) <= largestConstrainedMatrix
+  isSquare <- is.matrix(start) && all(nrow(start) == ncol(start), nrow(start) <= largestConstrainedMatrix)
   wanted <- switch(type,
     ordered = if (!isVector) "a vector",
-    sumToZero = if (!isVector || length(start) < 2) "a vector of two numbers or more",
+    sumToZero = if (any(!isVector, length(start) < 2)) "a vector of two numbers or more",
     simplex = if (length(dim(start)) > 2 || ncol(rbind(start)) < 2) {
       "a vector of two shares or more, or a matrix of such rows"
     },

@@ -24,7 +24,7 @@
 #' @param x A weighted sample, or a fit that holds one.
 #' @param G A function of one draw that returns finite numbers in any shape, or a named list of such.
 #' @param logRatio A function of one draw that returns one number: the new log density less the old, or `-Inf`.
-#' @param ... Data for the function, by name.
+#' @param ... Data for the function, under any name but `x`.
 #' @return A [weighted sample][weightedSample] with the groups of `x`. That of `derive()` has the weights of `x`, and
 #'   columns that are named as parameters are: `name[1]` or `name[1,2]` for the elements of a list, and for a vector its
 #'   own names or else `k1`, `k2`, and so on. A matrix by itself is the block `G`.
@@ -47,7 +47,7 @@
 #' @export
 derive <- function(x, G, ...) {
   checkSupplied(x = missing(x), G = missing(G))
-  sample <- checkSample(x)
+  sample <- checkSampleBefore(x, G)
   found <- evaluateDraws(drawFunction(checkFunction(G, "G", parent.frame()), sample, list(...), "G"), sample)
   checkDrawValues(found$values, sample, "G", is.finite, "Make it finite wherever the target has mass.")
   shapes <- resultBlocks(found$result)
@@ -56,6 +56,14 @@ derive <- function(x, G, ...) {
   structure(
     newSample(found$values, sample$logWeights, sample$groups), shapes = shapes, caution = inheritedCaution(x, sample)
   )
+}
+
+# Data with the name `x` push the sample into the following argument.
+checkSampleBefore <- function(x, following) {
+  if (is.null(sampleOf(x)) && !is.null(sampleOf(following))) {
+    stopArgument("x", "is the sample here, and cannot be data too. Give the data another name.")
+  }
+  checkSample(x)
 }
 
 # The blocks of a result of `G`, or NULL for a vector.
@@ -76,7 +84,7 @@ inheritedCaution <- function(x, sample) c(x[["caution"]], attr(sample, "caution"
 #' @export
 reweight <- function(x, logRatio, ...) {
   checkSupplied(x = missing(x), logRatio = missing(logRatio))
-  sample <- checkSample(x)
+  sample <- checkSampleBefore(x, logRatio)
   bound <- drawFunction(checkFunction(logRatio, "logRatio", parent.frame()), sample, list(...), "logRatio")
   found <- evaluateDraws(bound, sample)
   if (ncol(found$values) != 1) {

@@ -45,17 +45,7 @@ withVariables <- function(x, variables) {
 
 # The templates of what some code reads from `env`, up to the packages. A user's code must call nothing with an effect.
 variablesOf <- function(code, env, seen, own = NULL, isUsers = TRUE) {
-  called <- if (isUsers) calledFunctions(code, env)
-  for (name in names(called)) {
-    f <- called[[name]]
-    if (hasKnownEffect(f, name) && !name %in% c("print", "cat", "message", "warning")) {
-      refuse(paste0("`", name, if (name != "<<-") "()", "` has a side effect, in code that R evaluates for it"))
-    }
-    if (grepl("^(m?get0?|eval.*|environment|parent[.]frame|sys[.].*)$", name)) {
-      refuse("it passes on code that calls `", name, "()`")
-    }
-    if (!isUsersFunction(f)) functionTemplate(f, seen)
-  }
+  if (isUsers) checkCallees(calledFunctions(code, env), seen)
   variables <- list()
   for (name in setdiff(c(all.names(code), if (isUsers) names(methodsIn(globalenv(), code))), own)) {
     owner <- ownerOf(name, env)
@@ -88,4 +78,18 @@ pathsTo <- function(x, test, path = integer()) {
     return(if (test(x)) list(path))
   }
   unlist(lapply(seq_along(unclass(x)), function(k) pathsTo(.subset2(x, k), test, c(path, k))), recursive = FALSE)
+}
+
+# Refuses user's code whose `called` functions act or look outside it.
+checkCallees <- function(called, seen) {
+  for (name in names(called)) {
+    f <- called[[name]]
+    if (hasKnownEffect(f, name) && !name %in% c("print", "cat", "message", "warning")) {
+      refuse(paste0("`", name, if (name != "<<-") "()", "` has a side effect, in code that R evaluates for it"))
+    }
+    if (grepl("^(m?get0?|eval.*|environment|parent[.]frame|sys[.].*)$", name)) {
+      refuse("it passes on code that calls `", name, "()`")
+    }
+    if (!isUsersFunction(f)) functionTemplate(f, seen)
+  }
 }

@@ -3,11 +3,11 @@
 
 # R's functions that reach files, the clock, the screen or other processes, by patterns for their names.
 lastingEffects <- paste0(
-  "^(Sys[.](time|Date|sleep|set.*|unsetenv|chmod|umask)|proc[.]time|system.*|date|file|file[.][^p].*|.zfile|url|pipe|fifo|",
-  "socket.*|open|close.*|flush|sink|read.*|write.*|scan|save.*|load|source|sys[.]source|dump|dput|dget|unlink|dir|",
-  "dir[.].*|list[.](files|dirs)|setwd|q|quit|browser|gc.*|set[.]seed|RNG.*|attach|detach|library|dyn[.].*|reg[.]finalizer|",
-  "plot.*|.*[.]plot|.*plot|heatmap|qqnorm|qqline|p?acf|ccf|spec[.](ar|pgram)|spectrum|cpgram|scatter[.]smooth|tsdiag|",
-  "set(Class|Generic|Method|Validity|RefClass|TimeLimit|Hook))$"
+  "^(Sys[.](time|Date|sleep|set.*|unsetenv|chmod|umask)|proc[.]time|system.*|date|file|file[.][^p].*|.zfile|url|pipe|",
+  "fifo|socket.*|open|close.*|flush|sink|read.*|write.*|scan|save.*|load|source|sys[.]source|dump|dput|dget|unlink|",
+  "dir|dir[.].*|list[.](files|dirs)|setwd|q|quit|browser|gc.*|set[.]seed|RNG.*|attach|detach|library|dyn[.].*|",
+  "reg[.]finalizer|plot.*|.*[.]plot|.*plot|heatmap|qqnorm|qqline|p?acf|ccf|spec[.](ar|pgram)|spectrum|cpgram|",
+  "scatter[.]smooth|tsdiag|set(Class|Generic|Method|Validity|RefClass|TimeLimit|Hook))$"
 )
 # Those that print or change variables. A package uses them under flags and on its own frames, and a user's code does
 # not.
@@ -17,9 +17,9 @@ plainEffects <- paste0(
 )
 # Those that read the frames around them, which a foreign call does not have.
 frameReaders <- paste0(
-  "^([.]Internal|UseMethod|NextMethod|standardGeneric|callGeneric|callNextMethod|sys[.].*|parent[.].*|match[.]call|Recall|",
-  "eval.*|environment.*|as[.]environment|globalenv|topenv|m?get0?|dynGet|exists|ls|objects|bquote|with|local|do[.]call|",
-  "invokeRestart|withRestarts|stop|[.]External2|[.]Primitive|forceAndCall)$"
+  "^([.]Internal|UseMethod|NextMethod|standardGeneric|callGeneric|callNextMethod|sys[.].*|parent[.].*|match[.]call|",
+  "Recall|eval.*|environment.*|as[.]environment|globalenv|topenv|m?get0?|dynGet|exists|ls|objects|bquote|with|local|",
+  "do[.]call|invokeRestart|withRestarts|stop|[.]External2|[.]Primitive|forceAndCall)$"
 )
 pureUtilities <- c(
   "head", "tail", "combn", "modifyList", "relist", "as.relistable", "stack", "unstack", "type.convert", "hasName",
@@ -107,16 +107,18 @@ withoutEffects <- function(code) {
   home <- globalenv()
   seed <- home$.Random.seed
   output <- rawConnection(raw(), "w")
-  messages <- sink.number("message")
   on.exit({
     sink()
-    sink(if (messages != 2) getConnection(messages), type = "message")
     close(output)
     if (!is.null(seed)) home$.Random.seed <- seed else if (!is.null(home$.Random.seed)) rm(".Random.seed", envir = home)
   })
   sink(output)
-  sink(output, type = "message")
-  list(
-    value = code, hasDrawn = !identical(home$.Random.seed, seed), hasPrinted = length(rawConnectionValue(output)) > 0
-  )
+  # R 4.2 leaks at each sink of the error stream, so messages are caught as conditions.
+  hasSpoken <- FALSE
+  value <- withCallingHandlers(code, message = function(m) {
+    hasSpoken <<- TRUE
+    tryInvokeRestart("muffleMessage")
+  })
+  hasPrinted <- hasSpoken || length(rawConnectionValue(output)) > 0
+  list(value = value, hasDrawn = !identical(home$.Random.seed, seed), hasPrinted = hasPrinted)
 }

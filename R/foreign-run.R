@@ -67,9 +67,10 @@ runStages <- function(program, theta) {
       values <- resultsOf(call, arguments)
       isLeft[if (anyNA(values)) rows[hasNa(values, !is.na(call$values))]] <- TRUE
       if (length(rows) < nrow(theta)) isLeft[setdiff(seq_along(isLeft), rows)] <- TRUE
-      inputs[rows, firsts[k] + seq_len(counts[k])] <- if (counts[k] > ncol(values)) c(values, slopesOf(call, arguments, values)) else values
+      if (counts[k] > ncol(values)) values <- c(values, slopesOf(call, arguments, values))
+      inputs[rows, firsts[k] + seq_len(counts[k])] <- values
     })
-    if (effects$hasDrawn || effects$hasPrinted) isLeft[] <- TRUE
+    isLeft <- isLeft | effects$hasDrawn | effects$hasPrinted
   }
   run <- unwrap(run_programs(options, list(program), inputs, NULL))
   run$unsure <- setdiff(union(run$unsure, which(isLeft)), run$offPath)

@@ -81,7 +81,7 @@ attemptKernel <- function(guard, theta, isProbe) {
     warning = function(w) {
       isHeld <- isNanWarning(w) || isSolverWarning(w)
       if (isHeld) list2env(list(nanWarning = w, hasWarned = TRUE), guard)
-      if (isProbe || isHeld || isRestartedPromise(w)) tryInvokeRestart("muffleWarning") else guard$passOnce(w)
+      if (any(isProbe, isHeld, isRestartedPromise(w))) tryInvokeRestart("muffleWarning") else guard$passOnce(w)
     }
   )
 }

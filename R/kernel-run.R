@@ -33,11 +33,7 @@ nativeDesign <- function(kernel, parameters) {
 runKernel <- function(spec, call) {
   guard <- spec$guard
   on.exit(releaseGenerator(guard))
-  # Those of compileKernel() wait for the first batch, whose columns it checks.
-  spec["programs"] <- list(if (is.null(guard$compiler$dim)) forEngine(guard$compiler$programs))
-  sent <- if (is.null(guard$compiler$dim)) length(guard$compiler$programs) else 0
-  list2env(list(findings = NULL, programsSent = sent, rowsInR = 0), guard)
-  if (guard$programsSent > 0) list2env(list(hasWorked = TRUE, isFirstCall = FALSE), guard)
+  spec["programs"] <- list(beginRun(guard))
   result <- call(spec)
   hasFailed <- inherits(result, "admitr_failure")
   failure <- if (hasFailed) result$kind else "none"
@@ -56,6 +52,14 @@ runKernel <- function(spec, call) {
     (if (hasFailed && identical(spec$report, identity)) warnFindings else spec$report)(guard$findings)
   }
   unwrap(result, spec$dimnames[[2]])
+}
+
+# The programs with which a run starts. Those of compileKernel() wait for the first batch, whose columns it checks.
+beginRun <- function(guard) {
+  programs <- if (is.null(guard$compiler$dim)) guard$compiler$programs
+  list2env(list(findings = NULL, programsSent = length(programs), rowsInR = 0), guard)
+  if (length(programs)) list2env(list(hasWorked = TRUE, isFirstCall = FALSE), guard)
+  if (length(programs)) forEngine(programs)
 }
 
 # The engine's report, with what only R knows.

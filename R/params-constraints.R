@@ -94,7 +94,7 @@ impliedBounds <- function(bounds) {
 
 # The bounds that were `given` to a sampler, within a kernel's `own`.
 withinOwnBounds <- function(given, own) {
-  if (length(given) == 0 || length(own) == 0) {
+  if (min(length(given), length(own)) == 0) {
     return(if (length(own)) own else given)
   }
   joined <- checkBounds(pmax(given$lower, own$lower), pmin(given$upper, own$upper), length(own$lower))
@@ -103,10 +103,11 @@ withinOwnBounds <- function(given, own) {
     ends <- list(simplex = 0:1, correlation = c(-1, 1))[[constraint$type]]
     isImplied <- all(given$lower[cells] <= c(ends, -Inf)[1], given$upper[cells] >= c(ends[2], Inf)[1])
     isShared <- constraint$type == "ordered" && all(lengths(lapply(joined, function(side) unique(side[cells]))) == 1)
-    if (!isImplied && !isShared) {
+    if (!any(isImplied, isShared)) {
       stopArgument(
         "lower", "and `upper` cannot bound the elements of `", blockOf(constraint$names[1]), '`, which has the type "',
-        constraint$type, '". Name only the other parameters in them.'
+        constraint$type, '". Name only the other parameters in them',
+        if (constraint$type == "ordered") ", or bound the whole block", "."
       )
     }
     if (isImplied) joined <- Map(function(side, kept) replace(side, cells, kept[cells]), joined, own[names(joined)])
@@ -136,39 +137,63 @@ meetConstraints <- function(start, bounds, name) {
 
 # The matrix without its rounding, or NULL.
 metConstraint <- function(x, type) {
-  isNear <- function(a, b) all(abs(a - b) <= startTolerance)
-  if (type %in% c("correlation", "covariance")) {
-    scales <- tcrossprod(sqrt(abs(diag(x))))
-    isMet <- all(diag(x) > 0) && isNear(x / scales, t(x) / scales) && (type == "covariance" || isNear(diag(x), 1))
-    met <- (x + t(x)) / 2 / if (type == "covariance") 1 else scales
-    return(if (isMet && !hasFailed(attempt(chol(met)))) met)
-  }
   switch(type,
     ordered = if (all(diff(c(x)) > 0)) x, simplex = if (all(x > 0) && isNear(rowSums(x), 1)) x / rowSums(x),
-    sumToZero = if (abs(sum(x)) <= startTolerance * max(sum(abs(x)), 1e-6)) x - mean(x)
+    sumToZero = if (abs(sum(x)) <= startTolerance * max(sum(abs(x)), 1e-6)) x - mean(x),
+    metMatrix(x, type == "correlation")
   )
 }
+
+metMatrix <- function(x, isCorrelation) {
+  scales <- tcrossprod(sqrt(abs(diag(x))))
+  isMet <- all(diag(x) > 0) && isNear(x / scales, t(x) / scales) && (!isCorrelation || isNear(diag(x), 1))
+  met <- (x + t(x)) / 2 / if (isCorrelation) scales else 1
+  if (isMet && !hasFailed(attempt(chol(met)))) met
+}
+
+isNear <- function(a, b) all(abs(a - b) <= startTolerance)
 
 # A mixture as the proposal for a kernel with these `own` bounds. One with no bounds is on their free scale.
 mitForKernel <- function(mit, kernel) {
   own <- kernel$bounds
-  if (length(own) == 0) {
-    return(mit)
-  }
   free <- freeNames(kernel$parameters, own)
-  if (is.null(mit[["lower"]]) && ncol(mit$mu) == length(free) && !isMisplaced(ownNames(mit$mu), free)) {
+  if (length(own) && is.null(mit[["lower"]]) && ncol(mit$mu) == length(free) && !isMisplaced(ownNames(mit$mu), free)) {
     colnames(mit$mu) <- free
     return(c(mit, own))
   }
-  isWithin <- length(mit[["lower"]]) == length(own$lower) && all(mit$lower >= own$lower, mit$upper <= own$upper)
-  if (!isWithin || !identical(mit[["constraints"]], own[["constraints"]])) {
+  # A mixture with a narrower support would cut the target off, and leave no sign of it.
+  if (length(kernel$shapes) && !hasBoundsOf(mit, own)) {
     stopArgument(
-      "mit",
-      "does not have the constraints of `KERNEL`. Take it from a fit of that kernel, or give Mit() no bounds and ",
-      "the free coordinates ", formatNames(free), "."
+      "mit", "has other constraints than the `parameters` of `KERNEL`. Take it from a fit of that kernel with every ",
+      "bound in constrained(), or give Mit() no bounds and the free coordinates ", formatNames(free), "."
     )
   }
   mit
+}
+
+# Whether `bounds` have the constraints of `own`, and each of its finite bounds.
+hasBoundsOf <- function(bounds, own) {
+  hasSide <- function(side) {
+    isOwn <- is.finite(own[[side]])
+    !any(isOwn) || (length(bounds[[side]]) == length(isOwn) && all(bounds[[side]][isOwn] == own[[side]][isOwn]))
+  }
+  identical(bounds[["constraints"]], own[["constraints"]]) && hasSide("lower") && hasSide("upper")
+}
+
+# A constraint in a start would be lost, unless the kernel has it too.
+checkStartConstraints <- function(mu0, kernel) {
+  marked <- Filter(function(block) inherits(block, "admitr_constrained"), if (is.list(mu0)) mu0 else list(mu0))
+  if (length(marked) == 0) {
+    return(invisible())
+  }
+  isKnown <- length(names(marked)) && identical(lengths(marked), lengths(kernel$shapes[names(marked)]))
+  wanted <- if (isKnown) blockBounds(replace(kernel$shapes, names(marked), marked))
+  isOwn <- function(constraint) any(vapply(kernel$bounds[["constraints"]], identical, NA, constraint))
+  sides <- c("lower", "upper")
+  hasAll <- all(vapply(wanted[["constraints"]], isOwn, NA), hasBoundsOf(kernel$bounds[sides], wanted[sides]))
+  if (!isKnown || !hasAll) {
+    stopArgument("mu0", "has a constraint that `KERNEL` lacks. Give constrained() to asKernel(parameters = ) instead.")
+  }
 }
 
 # For the functions that know no bounds.

@@ -8,6 +8,7 @@ startOf <- function(mu0, kernel, max, isNeeded = TRUE) {
     checkSupplied(mu0 = isNeeded && is.null(own))
     return(if (isNeeded) checkStart(own(), max))
   }
+  checkStartConstraints(mu0, kernel)
   checkStart(if (is.null(shapes)) mu0 else shapedStart(mu0, shapes), max)
 }
 

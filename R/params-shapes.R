@@ -101,7 +101,7 @@ shapedPoints <- function(theta, names) {
 shapedStart <- function(mu0, shapes) {
   mu0 <- plainNumbers(if (is.list(mu0)) lapply(mu0, unconstrainedBlock) else mu0)
   own <- flatten(shapes)
-  if (is.list(mu0) && length(names(mu0)) && all(names(mu0) %in% names(shapes))) {
+  if (all(is.list(mu0), length(names(mu0)) > 0, names(mu0) %in% names(shapes))) {
     return(flatten(filledBlocks(shapes, mu0)))
   }
   start <- withFlatNames(checkStart(mu0, Inf), shapes)

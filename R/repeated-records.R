@@ -29,9 +29,9 @@ newReference <- function(number, draws, probes, probeMit, logKernel, logProbe, e
 # * `leverage`, `shares`, `stride`: for several references, how their estimated constants move an estimate;
 # * `constantError`, `chainAtProbes`, `probeIntensity`: for one, the error of its log constant, and at its probes the
 #   log intensities of the chain and of the probes.
-newPool <- function(numbers, cautions, points, draws, counts, logIntensity, values = NULL, orders = NULL, leverage = matrix(0, 0, 0),
-                    shares = matrix(0, 0, 0), stride = 1, constantError = 0, chainAtProbes = NULL,
-                    probeIntensity = NULL) {
+newPool <- function(numbers, cautions, points, draws, counts, logIntensity, values = NULL, orders = NULL,
+                    leverage = matrix(0, 0, 0), shares = matrix(0, 0, 0), stride = 1, constantError = 0,
+                    chainAtProbes = NULL, probeIntensity = NULL) {
   fieldsOfCaller()
 }
 

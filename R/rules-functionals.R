@@ -3,7 +3,8 @@
 # The stand-in of a function, or of one of purrr's formulas.
 mapper <- function(f, name) {
   if (inherits(f, "formula") && length(f) == 2) {
-    f <- as.function(c(alist(... = , .x = ..1, .y = ..2, . = ..1), f[[2]]), environment(f)) # nolint: spaces_inside_linter.
+    arguments <- alist(... = , .x = ..1, .y = ..2, . = ..1) # nolint: spaces_inside_linter.
+    f <- as.function(c(arguments, f[[2]]), environment(f))
   }
   if (!is.function(f)) refuseCall(name)
   standIn <- standInOf(f, ".f")

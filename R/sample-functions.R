@@ -34,6 +34,13 @@ drawFunction <- function(f, sample, extras, name) {
   for (twice in intersect(names(extras), names(wanted))) {
     stopArgument(twice, "is a parameter, and cannot be data too. Rename it.")
   }
+  unknown <- setdiff(offered[!isGiven(formals(args(f)))], c("...", names(wanted), names(extras), if (length(wanted) == 0) offered[1]))
+  if (length(unknown) > length(extras) - sum(nzchar(names(extras))) && !"missing" %in% all.names(body(f))) {
+    stopArgument(
+      name, "has the argument `", unknown[1], "`, which is neither data nor one of ", formatNames(names(blocks)),
+      ". Correct its name, or pass it."
+    )
+  }
   flat <- if (length(wanted)) flatFunction(f, wanted, FALSE, c(cells, match(single, names))) else f
   list(f = flat, extras = plainData(routeArguments(extras, stats::setNames(list(flat), name))[[1]]), name = name)
 }
@@ -75,10 +82,10 @@ resultNumbers <- function(result, name) {
 # A matrix with the numbers of each result, which must be like the `example`. With none, the one result itself.
 resultsInR <- function(bound, draws, rows, example) {
   points <- t(draws[rows, , drop = FALSE])
-  point <- stats::setNames(points[, 1], colnames(draws))
   results <- vector("list", length(rows))
   k <- 0
   run <- function(.f, ...) {
+    point <- stats::setNames(points[, 1], colnames(draws))
     for (i in seq_along(rows)) {
       k <<- i
       point[] <- points[, i]
@@ -133,16 +140,17 @@ checkDrawValues <- function(values, sample, name, isValid, advice) {
 # The `values` from programs and the rows that are `left` to R, or NULL. They must be R's in the rows to `check`.
 compiledResults <- function(bound, draws, check, rows) {
   source <- list(f = bound$f, extras = bound$extras, takesLog = FALSE, isPointwise = TRUE, hasManyResults = TRUE)
-  programs <- shape <- run <- NULL
+  programs <- run <- NULL
   open <- check[1]
-  while (length(open) && length(programs) < mostTraces && (is.null(run) || length(open) > rowsPerTrace)) {
+  for (k in seq_len(mostTraces)) {
     traced <- tracePath(source, stats::setNames(draws[open[1], ], colnames(draws)))$program
-    if (is.null(traced) || !is.null(traced$foreign) || (length(programs) && !identical(traced$shape, shape))) break
-    shape <- traced$shape
+    isUsable <- all(!is.null(traced), is.null(traced$foreign), k == 1 || identical(traced$shape, programs[[1]]$shape))
+    if (!isUsable) break
     programs <- c(programs, list(traced))
     check <- c(check, open[1])
     run <- unwrap(run_programs(engineOptions(), programs, draws, NULL))
-    open <- if (length(run$offPath)) intersect(run$offPath, rows)
+    open <- intersect(run$offPath, if (length(run$offPath)) rows)
+    if (length(open) <= rowsPerTrace) break
   }
   left <- c(run$offPath, run$unsure)
   check <- setdiff(check, left)

@@ -3,7 +3,8 @@
 # The log likelihoods that are smoothed at once: 16 MB.
 looCells <- 2e6
 
-looOfFit <- function(x, logLik = NULL, ..., cores = getOption("mc.cores", 1), save_psis = FALSE, is_method = "psis") { # nolint: object_name_linter.
+looOfFit <- function(x, logLik = NULL, ..., cores = getOption("mc.cores", 1),
+                     save_psis = FALSE, is_method = "psis") { # nolint: object_name_linter.
   sample <- checkSample(x)
   if (is.null(logLik) && is.null(attr(sample, "regression", exact = TRUE)$cases)) {
     stopArgument(

@@ -122,7 +122,7 @@ noteTypes <- function(yes, no) if (isTruth(yes) != isTruth(no)) tracing$current$
 
 # A jump out of an arm that is only tried would be taken at every point, or lost. The depth is that of the jump's
 # own function or loop.
-checkJump <- function(depth) if (tracing$current$nestedBranches > depth) refuse("it jumps out of a branch")
+checkJump <- function(depth) if (branchDepth() > depth) refuse("it jumps out of a branch")
 
 branchDepth <- function() tracing$current$nestedBranches
 

@@ -80,13 +80,10 @@ subsetByOne <- function(x, index) {
   if (isReadByTurn(x) && (isSeries(x) || differsByTurn(index))) {
     return(readByTurn(x, list(index)))
   }
-  if (is.object(x) && !isPackageData(x, "[")) {
-    method <- methodFor("[", list(checkUsable(x)), parent.frame())
-    if (!is.null(method)) {
-      return(method(x, index))
-    }
-  }
-  if (!is.object(index) && !isTraced(index)) {
+  method <- if (is.object(x) && !isPackageData(x, "[")) methodFor("[", list(checkUsable(x)), parent.frame())
+  if (!is.null(method)) {
+    method(x, index)
+  } else if (!any(is.object(index), isTraced(index))) {
     x[index]
   } else if (isMaskFor(index <- asMaskFor(index, x), x)) {
     masked(as.vector(x), as.vector(index))

@@ -134,14 +134,11 @@ filledIn <- function(code, variable) {
 
 # What a variable is at the start of the one turn: a series, its numbers as states, or `unknown`.
 asLoopVariable <- function(x, isFilled, unknown) {
-  if (is.numeric(x) && !is.object(x) && !hasKind(x, "truth") && (isFilled || length(x) >= tracing$current$turns)) {
+  isLong <- isFilled || length(x) >= tracing$current$turns
+  if (all(isLong, is.numeric(x), !is.object(x)) && !hasKind(x, "truth")) {
     return(newSeries(x))
   }
-  # An integer is no state, since it can overflow.
-  isPlain <- function(x) {
-    if (is.list(x)) all(vapply(x, isPlain, NA)) else is.null(x) || ((is.double(x) || is.logical(x)) && !is.object(x))
-  }
-  if (!isPlain(x) || length(unlist(x)) > mostStates) {
+  if (!canBeState(x) || length(unlist(x)) > mostStates) {
     return(unknown)
   }
   withNumbers(list(x), taped(tape_states(tracing$current$tape, numbersIn(list(x)))))[[1]]
@@ -169,4 +166,9 @@ skeletonOf <- function(x) {
     return(list(attributes(x), lapply(x, skeletonOf)))
   }
   list(isNumberVector(x), isTruth(x), length(x), attributes(if (length(x) == 1) unname(x) else x))
+}
+
+# An integer is no state, since it can overflow.
+canBeState <- function(x) {
+  if (is.list(x)) all(vapply(x, canBeState, NA)) else typeof(x) %in% c("NULL", "double", "logical") && !is.object(x)
 }

@@ -35,7 +35,7 @@ traceInModes <- function(cache, source, point, withGradient) {
   if (isMendable() && traced$trace$wasEager) traced <- run("merging", traced$trace$steps)
   if (isMendable() && traced$trace$hasGuessed) traced <- run("strict", traced$trace$steps)
   # Some matrix kernels cannot take a single row.
-  if (isMendable() && !traced$isRefusal && !source$isPointwise) traced <- run("eager", traced$trace$steps, rows = 2)
+  if (isMendable() && !any(traced$isRefusal, source$isPointwise)) traced <- run("eager", traced$trace$steps, rows = 2)
   traced
 }
 

@@ -14,7 +14,7 @@ resolveName <- function(name) {
 
 standInOf <- function(f, name = NULL) {
   countSteps()
-  if (length(tracing$current$foreign) && isForeign(f, tracing$current$foreign)) {
+  if (isForeign(f, tracing$current$foreign)) {
     return(foreignStandIn(f, ruleNameOf(f, name)))
   }
   known <- utils::gethash(tracerCache$standIns, f)

@@ -83,7 +83,7 @@ rewriteLoop <- function(code, place) {
     state <- as.name(paste0(depth, "turns"))
     parts[[3]] <- call("$", call("<-", state, callTo(newLoop, parts[[3]])), "values")
     rolls <- callTo(rollsRest, state, as.character(code[[2]]), call("quote", turn), call("quote", body))
-    parts[[4]][[2]] <- call("if", rolls, quote(break)) # nolint: unreachable_code_linter.
+    parts[[4]][[2]] <- call("if", rolls, call("break"))
   }
   call("{", call("<-", depth, callTo(branchDepth)), as.call(parts))
 }

@@ -17,7 +17,7 @@ elementwise <- function(compute) {
         return(shape)
       }
       values <- filled(shape, compute(...))
-      if (tracing$current$catchesWarnings && tracing$current$muffled == 0) demandNumbers(values)
+      if (all(tracing$current$catchesWarnings, tracing$current$muffled == 0)) demandNumbers(values)
       values
     }
   }

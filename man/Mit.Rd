@@ -26,8 +26,8 @@ those names.}
 }
 \value{
 A list with \code{p}, \code{mu} (H x d), \code{Sigma} (H x d^2) and \code{df}, and with
-\code{lower} and \code{upper} if any bound is finite. A fitted mixture names its defensive
-components in the attribute \code{"defensive"}.
+\code{lower} and \code{upper} if any bound is finite. A fitted mixture also has the \code{constraints} of any
+\link{constrained} blocks, and names its defensive components in the attribute \code{"defensive"}.
 }
 \description{
 A mixture of Gaussian and Student-t components is a plain list that you may

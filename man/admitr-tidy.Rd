@@ -26,8 +26,8 @@ deviation as the \code{std.error}, and the \code{mc.error} of that mean. \code{g
 sample is worth. For its \verb{ppc_*()} functions, pass \code{as.matrix()} of replicates from \code{\link[=derive]{derive()}}.
 }
 \details{
-\code{tidy()} takes \code{conf.int}, \code{TRUE} or \code{FALSE}, for central intervals of the probability \code{conf.level}, and \code{parameters},
-a vector with the names or numbers of parameters or blocks.
+\code{tidy()} takes \code{conf.int}, \code{TRUE} or \code{FALSE}, for central intervals of the probability \code{conf.level}, and
+\code{parameters}, a vector with the names or numbers of parameters or blocks.
 }
 \examples{
 fit <- autoMit(glmKernel(am ~ wt, binomial, mtcars))

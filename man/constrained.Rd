@@ -31,7 +31,7 @@ Wishart, LKJ. A normalised prior then has a log evidence of zero.\tabular{llll}{
    \code{"real"} \tab any shape, within the bounds \tab every element \tab a log or a logit where there are bounds \cr
    \code{"ordered"} \tab an increasing vector, within the bounds \tab every element \tab the mean, and the logs of the gaps \cr
    \code{"simplex"} \tab a vector, or a matrix with one in each row \tab all but the last of each \tab the isometric log ratio \cr
-   \code{"sumToZero"} \tab a vector \tab all but the last element \tab a rotation \cr
+   \code{"sumToZero"} \tab a vector \tab all but the last element \tab orthonormal contrasts \cr
    \code{"correlation"} \tab a matrix \tab those below the diagonal \tab partial correlations, through \code{atanh()} \cr
    \code{"covariance"} \tab a matrix \tab the diagonal and those below it \tab the same, and the log standard deviations \cr
 }
@@ -40,7 +40,8 @@ Wishart, LKJ. A normalised prior then has a log evidence of zero.\tabular{llll}{
 Results hold every element. A \link[=Mit]{mixture} lives on the free scale, where its coordinates take the names of
 the elements that carry the measure. It keeps its \code{constraints}, so \code{\link[=rMit]{rMit()}} and \code{\link[=dMit]{dMit()}} work on your scale.
 \code{\link[=sampleIS]{sampleIS()}} and \code{\link[=pmc]{pmc()}} take a mixture without them as one on the free scale. \code{\link[=AdMit]{AdMit()}} has no bounds, and takes no
-such kernel.
+such kernel. A mixture whose bounds or constraints differ from the blocks' is refused. \code{\link[=plotMit]{plotMit()}} shows a block on
+its free scale.
 
 The kernel itself, and one from \code{\link[=compileKernel]{compileKernel()}}, gives your density without the Jacobian. A \code{gradient}
 of yours has a derivative for every element, as if all were free.

@@ -14,7 +14,7 @@ reweight(x, logRatio, ...)
 
 \item{G}{A function of one draw that returns finite numbers in any shape, or a named list of such.}
 
-\item{...}{Data for the function, by name.}
+\item{...}{Data for the function, under any name but \code{x}.}
 
 \item{logRatio}{A function of one draw that returns one number: the new log density less the old, or \code{-Inf}.}
 }

@@ -36,7 +36,9 @@ or \code{draws}, or for a kernel that brings its own, it may be left out.}
 
 \item{...}{Further arguments of \code{KERNEL}, such as data.}
 
-\item{G}{A function of the N x d matrix of draws that returns N numbers or N rows.}
+\item{G}{A function of the N x d matrix of draws that returns N numbers or N rows. If it has a second
+argument with no default, that gets the data set. With a true value in each data set,
+\code{function(theta, data) theta[, 1] < data$truth} then gives the ranks of a simulation study.}
 
 \item{strategy, criterion}{One string each; see below. \code{criterion} applies to the
 modulated strategy.}

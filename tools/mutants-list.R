@@ -51,7 +51,7 @@ list(
                    "compile-rules"),
   mergedAttributes = mutant("R/trace-flow.R", 'if (tracing$current$leadingArm == "yes") yes else no', "yes",
                             "compile-state"),
-  jumpFromArm = mutant("R/trace-flow.R", "tracing$current$nestedBranches > depth", "FALSE", "compile-state"),
+  jumpFromArm = mutant("R/trace-flow.R", "branchDepth() > depth", "FALSE", "compile-state"),
   checkAtTrace = mutant("R/compile-paths.R", "isRounding(found[k] - expected[k], nearby)", "TRUE", "compileKernel"),
   checkAtKeyDraws = mutant("R/kernel-run.R", "as.double(guard$findings$keyDraws)", "numeric()", "compileKernel"),
   frozenData = mutant("R/compileKernel.R", 'frozen(source[c("f", "extras")])', 'source[c("f", "extras")]',

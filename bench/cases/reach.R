@@ -5,7 +5,9 @@ timePerRow <- function(f, start, rowsInR) {
   points <- t(start + 0.05 * matrix(rnorm(1e4 * length(start)), length(start)))
   few <- points[seq_len(rowsInR), ]
   stopifnot(all.equal(compiled(few), apply(few, 1, f), tolerance = 1e-4))
-  race(ours = function() compiled(points), theirs = function() apply(few, 1, f), rounds = 3) * c(1, 1e4 / rowsInR)
+  inR <- function() apply(few, 1, f)
+  seconds <- race(ours = function() compiled(points), theirs = inR, rounds = 3) # nolint: object_usage_linter.
+  seconds * c(1, 1e4 / rowsInR)
 }
 
 if (hasPeer("deSolve")) {

@@ -158,7 +158,7 @@ test_that("a sparse data matrix meets the parameters", {
 test_that("environments, handlers, options and pipes are followed", {
   for (package in c("purrr", "magrittr")) skip_if_not_installed(package)
   set.seed(1)
-  `%>%` <- magrittr::`%>%`
+  `%>%` <- magrittr::`%>%` # nolint: object_name_linter.
   collect <- function(a, b) as.list(environment())
   formula <- expression(a * exp(b))
   uses <- alist(

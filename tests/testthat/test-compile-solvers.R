@@ -2,6 +2,7 @@
 
 skip_if_not_installed("deSolve")
 
+# nolint start: object_usage_linter.
 sir <- function(t, state, rates) {
   with(as.list(c(state, rates)), {
     infections <- b * S * I / 500
@@ -9,6 +10,7 @@ sir <- function(t, state, rates) {
     list(c(-infections, infections - g * I), total = S + I)
   })
 }
+# nolint end
 slopesOf <- function(programs, points) admitr:::runPrograms(programs, points)$gradient
 
 test_that("an ODE and its gradient meet the tolerance that is asked for", {

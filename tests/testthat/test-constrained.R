@@ -22,7 +22,7 @@ kernelOf <- function(f, start, type, ...) asKernel(f, parameters = list(x = cons
 
 # A normalised density has a log evidence of zero, and these means.
 expectNormalised <- function(fit, means) {
-  expect_null(fit[["caution"]])
+  testthat::expect_null(fit[["caution"]])
   expectWithin(logEvidence(fit)$estimate, 0, logEvidence(fit)$se) # nolint: object_usage_linter.
   expectWithin(summary(fit)$mean, c(means), summary(fit)$NSE + 1e-14) # nolint: object_usage_linter.
 }
@@ -190,4 +190,17 @@ test_that("constant elements disturb no summary and no plot, and names are label
   withr::local_pdf(NULL)
   for (type in c("sample", "intervals", "mixture", "trace")) expect_silent(plot(fit, type = type))
   expect_silent(plot(fit, parameters = c("x[1,1]", "x[2,1]")))
+})
+
+test_that("a mixture or a start with other constraints than the kernel's is refused", {
+  above <- function(bound) kernelOf(function(x) -sum(x^2) / 2, 1:2, "real", lower = bound)
+  plain <- asKernel(function(x) -sum(x^2) / 2, parameters = list(x = 1:2))
+  fit <- seeded(1, autoMit(above(0), N = 500))
+  expectRefusal(autoMit(above(-1), mit = fit), "`mit` has other constraints")
+  expectRefusal(sampleIS(100, above(-1), fit), "`mit` has other constraints")
+  ordered <- constrained(1:2, "ordered")
+  sorted <- asKernel(function(x) -sum(x^2) / 2, parameters = list(x = ordered))
+  expectRefusal(sampleIS(100, plain, seeded(1, autoMit(sorted, list(x = ordered), N = 500))), "other constraints")
+  expectRefusal(autoMit(plain, list(x = ordered)), "`mu0` has a constraint")
+  expectRefusal(autoMit(asKernel(function(x) -sum(x^2)), ordered), "`mu0` has a constraint")
 })

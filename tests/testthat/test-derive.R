@@ -29,9 +29,10 @@ test_that("derive() gives each function's values with their shapes, weights and 
   expect_identical(derived[c("logWeights", "groups")], fit$sample[c("logWeights", "groups")])
   expect_equal(withr::with_options(list(admitr.compile = FALSE), derive(fit, G, at = c(slow = 1, fast = 2))), derived)
   expect_match(printed(derived), "curve[2] fast", fixed = TRUE)
-  expect_equal(
-    c(derive(derived, function(outer, `curve[1]`) outer["speed", 2] - `curve[1]`)$draws), draws[, 2] - draws[, 1]
-  )
+  contrast <- function(outer, `curve[1]`) outer["speed", 2] - `curve[1]` # nolint: object_name_linter.
+  expect_equal(c(derive(derived, contrast)$draws), draws[, 2] - draws[, 1])
+  expectRefusal(derive(fit, function(beta, sigm) beta * sigm), "`sigm`")
+  expectRefusal(derive(fit, function(beta, x) beta * x, x = 3), "another name")
   expect_identical(colnames(derive(fit, function(p) c(a = p[["beta[2]"]], 1))$draws), c("a", "k2"))
   bare <- weightedSample(
     cbind("S[1,1]" = 1:3, "S[2,1]" = 2, "S[1,2]" = 0, "S[2,2]" = 5, s = c(1, 2, NA)), c(0, 1, -Inf)

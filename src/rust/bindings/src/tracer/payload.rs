@@ -108,13 +108,13 @@ impl Operand<'_> {
         }
     }
 
-    pub fn to_terms(&self, tape: &mut Tape) -> Result<Vec<Term>> {
+    pub fn to_terms(self, tape: &mut Tape) -> Result<Vec<Term>> {
         let mut terms = memory::with_capacity(self.len())?;
         (0..self.len()).try_for_each(|i| tape.term_of(self.cell(i)).map(|term| terms.push(term)))?;
         Ok(terms)
     }
 
-    pub fn to_matrix(&self, tape: &mut Tape) -> Result<TermMatrix> {
+    pub fn to_matrix(self, tape: &mut Tape) -> Result<TermMatrix> {
         let Self::Reals { rows, .. } = *self else { panic!("expected a double matrix") };
         Ok(TermMatrix { terms: self.to_terms(tape)?, rows })
     }
