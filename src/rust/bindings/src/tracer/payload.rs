@@ -115,7 +115,7 @@ impl Operand<'_> {
     }
 
     pub fn to_matrix(self, tape: &mut Tape) -> Result<TermMatrix> {
-        let Self::Reals { rows, .. } = *self else { panic!("expected a double matrix") };
+        let Self::Reals { rows, .. } = self else { panic!("expected a double matrix") };
         Ok(TermMatrix { terms: self.to_terms(tape)?, rows })
     }
 }
