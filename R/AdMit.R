@@ -54,6 +54,7 @@
 AdMit <- function(KERNEL, mu0, Sigma0 = NULL, control = list(), ...) {
   checkSupplied(KERNEL = missing(KERNEL))
   KERNEL <- checkKernel(KERNEL, parent.frame())
+  beginCall("AdMit")
   kernel <- refuseConstrained(bindKernel(KERNEL, list(...)), "Use autoMit().")
   mu0 <- startOf(mu0, kernel, limits$dFitted)
   d <- length(mu0)

@@ -36,6 +36,7 @@ AdMitIS <- function(N = 1e5, KERNEL, G = function(theta) theta, mit = list(), ..
   extras <- routeArguments(list(...), functions)
   kernel <- bindKernel(functions$KERNEL, extras$KERNEL)
   mit <- mitForKernel(checkMitOrDefault(mit), kernel)
+  beginCall("AdMitIS")
   run <- drawWeighted(N, kernel, mit, ownNames(userColumns(mit)))
   values <- bindFunction(functions$G, extras$G)(run$sample$draws)
   found <- unwrap(estimate_and_diagnose(engineOptions(), run$sample$logWeights, values))
@@ -56,6 +57,7 @@ AdMitMH <- function(N = 1e5, KERNEL, mit = list(), ...) {
   checkMemory(N * (d + 1), "N")
   spec <- kernelSpec(kernel, ownNames(userColumns(mit)), mit, report = identity)
   dimnames <- list(as.character(seq_len(N)), defaultNames(d))
+  beginCall("AdMitMH")
   chain <- runKernel(spec, function(spec) metropolis_chain(engineOptions(), newSeed(), spec, mit, N, dimnames))
   warnSample(spec$guard$findings, chain$diagnosis, chain$missed)
   chain[c("draws", "accept")]

@@ -99,20 +99,19 @@ annealIS <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N 
   checkDimension(length(origin$start), "mit")
   budget <- checkAnnealingBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
   parameters <- parameterNames(origin$names, kernel, userDimension(origin))
-  options <- annealingOptions(progressBar("annealIS", environment()), kernel, parameters)
+  keeper <- beginKeeping("annealIS", mit)
+  describe <- function(run, findings) annealedResult(run, findings, parameters, origin$bounds)
+  options <- annealingOptions(kernel, parameters)
+  options <- keepingOptions(options, keeper, stoppedFit(describe, kernel, origin, parameters))
   spec <- kernelSpec(kernel, parameters, origin$bounds, report = identity)
   run <- runKernel(spec, function(spec) fit_annealed(options, newSeed(), spec, origin, budget$N, budget$limit))
-  result <- annealedResult(run, spec$guard$findings, parameters, origin$bounds)
-  warnTrouble(result$findings)
-  warnCautions(result$cautions, isUntrusted = TRUE)
-  result$fit$sample <- withModel(result$fit$sample, kernel)
-  result$fit
+  endFit(describe(run, spec$guard$findings), kernel, keeper)
 }
 
 # The `fit`, with the `findings` and the `cautions` of which the caller must warn.
 annealedResult <- function(run, findings, parameters, bounds) {
   sample <- newSample(run$sample$draws, run$sample$logWeights, run$groups)
-  cautions <- c(cautionsOf(findings), annealingShortfalls(run, findings$evaluations, sample, bounds))
+  cautions <- c(cautionsOf(findings), annealingShortfalls(run, findings, sample, bounds))
   fit <- list(
     mit = mitFromEngine(run$mit, parameters, bounds, mostLabelled = 50), sample = sample, trace = list2DF(run$trace),
     evaluations = findings$evaluations, hasGradient = run$hasGradient, trouble = findings$trouble,
@@ -122,21 +121,22 @@ annealedResult <- function(run, findings, parameters, bounds) {
 }
 
 # The texts of the warning that an annealed fit deserves, named by their classes.
-annealingShortfalls <- function(run, evaluations, sample, bounds) {
-  if (run$isImproper) {
-    return(c(improper = improperText))
+annealingShortfalls <- function(run, findings, sample, bounds) {
+  if (run$isImproper || run$isStopped) {
+    return(if (run$isStopped) c(stopped = stoppedText) else c(improper = improperText(findings$flaw)))
   }
   reshape <- paste(
     "Write effects as a scale times standard normal parameters, so that the model has no funnel, and give `lower` and",
     "`upper` for bounded parameters."
   )
+  flaw <- flawText(findings$flaw)
   disagrees <- run$groupsDisagree | run$isUnmixed | isUnreliable(diagnose(sample))
   c(
     rounding = roundingText(roundedParameters(sample, bounds)),
     budget = if (run$isOverBudget) {
       paste0(
-        "The run was unfinished after ", formatCount(evaluations), " evaluations. Raise `maxEvaluations`, and pass ",
-        "this result as `mit`."
+        "The run was unfinished after ", formatCount(findings$evaluations), " evaluations. Raise `maxEvaluations`, ",
+        "and pass this result as `mit`."
       )
     },
     warmup = if (run$isUnsettled) {
@@ -160,6 +160,7 @@ annealingShortfalls <- function(run, evaluations, sample, bounds) {
     groups_disagree = if (disagrees) {
       "The groups of particles disagree or have not mixed, so do not trust the estimates or their standard errors."
     },
-    unreliable_weights = if (length(run$divergent) || (disagrees && !run$isOverBudget)) reshape
+    flaw,
+    unreliable_weights = if (is.null(flaw) && (length(run$divergent) || (disagrees && !run$isOverBudget))) reshape
   )
 }

@@ -102,7 +102,9 @@ evaluateRows <- function(.f, .theta, ...) {
   cells <- seq_along(point)
   d <- length(point)
   values <- numeric(nrow(.theta))
+  due <- 1
   for (i in seq_along(values)) {
+    if (i == due) due <- noteRows(i)
     point[] <- flat[cells]
     cells <- cells + d
     value <- forceAndCall(1, .f, point, ...)

@@ -43,5 +43,6 @@ print.admitr_auto <- function(x, ..., parameters = NULL, digits = NULL) {
   sayCompilation(x$compilation, x$evaluations)
   shown <- tellingColumns(x$sample, leadingParameters(x), max(printedRows, length(x[["transport"]]$hyperparameters)))
   printSample(checkSample(x), x$caution, parameters, digits, shown)
+  if (is.null(x$caution) && length(x[["unchecked"]])) say(describeUnchecked(x$unchecked), " Raise `N` for that.")
   invisible(x)
 }

@@ -1,9 +1,48 @@
 # What an automatic fit did not reach.
 
-improperText <- paste(
-  "The target seems improper: its mass does not run out within the range of floating point, so no result can be",
-  "trusted. Check the sign of `KERNEL` and that it uses every parameter, and give each a proper prior."
-)
+# `flaw` is as in newFindings().
+improperText <- function(flaw) {
+  if (!identical(flaw$kind, "endless")) {
+    return(paste(
+      "The target seems improper: its mass does not run out within the range of floating point, so no result can be",
+      "trusted. Check the sign of `KERNEL` and that it uses every parameter, and give each a proper prior."
+    ))
+  }
+  moves <- paste0("`", flaw$parameters, "` ", ifelse(flaw$rises, "rises", "falls"), collapse = " and ")
+  paste0(
+    "The target seems improper: its mass does not run out as ", moves, ", so no result can be trusted. Give ",
+    formatNames(flaw$parameters), " a proper prior, or finite `lower` and `upper`. Check too that `KERNEL` has the ",
+    "right sign and uses every parameter."
+  )
+}
+
+# The text for a surface that no sampler can follow well, named by its class.
+flawText <- function(flaw) {
+  switch(c(flaw$kind, "none")[1],
+    jagged = c(jagged = paste0(
+      "`KERNEL` is jagged along ", formatNames(flaw$parameters), ": its values jump between points far closer than a ",
+      "standard deviation, which no proposal can follow. Tighten the tolerance of any solver in it, or simulate more."
+    )),
+    thinRidge = c(thin_ridge = paste0(
+      "The mass lies on a curved ridge in ", formatNames(flaw$parameters), " that is too thin to follow, as where the ",
+      "data fix only a product. Make each combination that they fix a parameter of its own, or fix one of these."
+    ))
+  )
+}
+
+uncheckedTexts <- c(modes = "other modes", ridges = "thin ridges and far tails", rounding = "rounding noise")
+
+# The checks that a mixture's budget has cut short.
+uncheckedOf <- function(run, findings) {
+  if (run$method == "mixture") {
+    isCut <- c(run$isSearchShort, !run$hasClimbed, findings$isPartial || run$ending == "stopped")
+    if (any(isCut)) names(uncheckedTexts)[isCut]
+  }
+}
+
+describeUnchecked <- function(unchecked) {
+  if (length(unchecked)) paste0("Not checked in full: ", paste(uncheckedTexts[unchecked], collapse = "; "), ".")
+}
 
 roundingText <- function(parameters) {
   if (length(parameters)) {
@@ -15,20 +54,23 @@ roundingText <- function(parameters) {
 }
 
 # The texts of the warning that a fit deserves, named by their classes.
-autoShortfalls <- function(run, diagnosis, rounded) {
-  isTransported <- identical(run$method, "transport")
-  reshape <- paste0(
-    "Give `lower` and `upper` for bounded parameters",
-    if (!isTransported) ", or rewrite the model so that it has no funnel", "."
-  )
-  hidesWeights <- !isTransported && isTRUE(run$efficiency < 0.25 * diagnosis$ESS / diagnosis$N)
+autoShortfalls <- function(run, diagnosis, rounded, flaw, unchecked) {
+  if (run$ending == "stopped") {
+    return(c(stopped = stoppedText))
+  }
+  cause <- if (run$ending != "improper") flawText(flaw)
+  doubt <- doubtOf(run, diagnosis)
+  funnel <- if (run$method == "mixture") ", or rewrite the model so that it has no funnel"
+  reshape <- if (all(is.null(cause), run$ending != "improper")) {
+    paste0("Give `lower` and `upper` for bounded parameters", funnel, ".")
+  }
   c(
-    improper = if (run$ending == "improper") improperText,
+    improper = if (run$ending == "improper") improperText(flaw),
     rounding = roundingText(rounded),
     budget = if (run$ending == "budget") {
       paste0(
         "The fit was unfinished after ", formatCount(run$evaluations), " evaluations, and may lack modes or tails. ",
-        "Continue it with `mit =`, or raise `maxEvaluations`."
+        describeUnchecked(unchecked), " Continue it with `mit =`, or raise `maxEvaluations`."
       )
     },
     many_modes = if (run$hasMoreModes) {
@@ -37,17 +79,23 @@ autoShortfalls <- function(run, diagnosis, rounded) {
         "Raise `maxEvaluations`, or remove the model's symmetries with bounds."
       )
     },
-    unreliable_weights = if (isUnreliable(diagnosis)) {
-      paste(describeVerdict(diagnosis), if (run$ending != "improper") reshape)
-    } else if (length(run$missed)) {
-      paste0(
-        "At least ", formatNumber(100 * run$missed / (1 + run$missed), 2), "% of the mass lies on a thin ridge that ",
-        "the sample has not reached, so its standard errors are too small. ", reshape
-      )
-    } else if (hidesWeights) {
-      paste("The fit met far larger weights than this sample shows, so its standard errors are too small.", reshape)
-    }
+    unreliable_weights = if (length(doubt)) paste(c(doubt, reshape), collapse = " "),
+    cause
   )
+}
+
+# Why a sample's standard errors cannot be trusted, or NULL.
+doubtOf <- function(run, diagnosis) {
+  if (isUnreliable(diagnosis)) {
+    describeVerdict(diagnosis)
+  } else if (length(run$missed)) {
+    paste0(
+      "At least ", formatNumber(100 * run$missed / (1 + run$missed), 2), "% of the mass lies on a thin ridge that ",
+      "the sample has not reached, so its standard errors are too small."
+    )
+  } else if (run$method == "mixture" && isTRUE(run$efficiency < 0.25 * diagnosis$ESS / diagnosis$N)) {
+    "The fit met far larger weights than this sample shows, so its standard errors are too small."
+  }
 }
 
 # The engine stops at a log distance of 350 from a bound. A tail with mass past this has about as much beyond that.

@@ -117,38 +117,67 @@ autoMit <- function(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N =
   start <- startOf(mu0, kernel, limits$dCompiled, isNeeded = is.null(mit))
   origin <- originOf(start, list(lower = lower, upper = upper), c(!missing(lower), !missing(upper)), mit, kernel)
   budget <- checkBudget(N, maxEvaluations, length(origin$start), mayShrink = missing(N))
-  run <- fitAutomatically(kernel, origin, budget, mayHandOver = TRUE, progressBar("autoMit", environment()))
-  warnTrouble(run$findings)
-  warnCautions(run$cautions, isUntrusted = run$fit$method != "mixture")
-  run$fit$sample <- withModel(run$fit$sample, kernel)
-  run$fit
+  keeper <- beginKeeping("autoMit", mit)
+  endFit(fitAutomatically(kernel, origin, budget, mayHandOver = TRUE, keeper), kernel, keeper)
+}
+
+# Warns of a `result`, and returns its fit. That is kept if a handler ends the call at a warning.
+endFit <- function(result, kernel, keeper) {
+  fit <- result$fit
+  fit$sample <- withModel(fit$sample, kernel)
+  keeper$offer(function() fit, isDue = FALSE)
+  warnTrouble(result$findings)
+  warnCautions(result$cautions, isUntrusted = !identical(fit[["method"]], "mixture"))
+  keeper$end(fit)
 }
 
 # The `fit`, with the `findings` and the `cautions` of which the caller must warn.
-fitAutomatically <- function(kernel, origin, budget, mayHandOver, progress = NULL) {
-  d <- length(origin$start)
-  bounds <- origin$bounds
+fitAutomatically <- function(kernel, origin, budget, mayHandOver, keeper = NULL) {
   parameters <- parameterNames(origin$names, kernel, userDimension(origin))
-  routes <- routesOf(kernel, parameters, bounds, origin$transport, mayHandOver)
-  spec <- kernelSpec(kernel, parameters, bounds, report = identity)
-  options <- annealingOptions(progress, kernel, parameters)
+  routes <- routesOf(kernel, parameters, origin$bounds, origin$transport, mayHandOver)
+  spec <- kernelSpec(kernel, parameters, origin$bounds, report = identity)
+  options <- annealingOptions(kernel, parameters)
+  describe <- function(run, findings) automaticResult(run, findings, kernel, parameters, origin$bounds)
+  if (!is.null(keeper)) options <- keepingOptions(options, keeper, stoppedFit(describe, kernel, origin, parameters))
   run <- runKernel(spec, function(spec) fit_auto(options, newSeed(), spec, origin, budget, routes))
-  findings <- spec$guard$findings
-  if (run$method == "none") refuseWithoutMap(run$refusal, d, findings$compilation)
+  if (run$method == "none") refuseWithoutMap(run$refusal, length(origin$start), spec$guard$findings$compilation)
+  describe(run, spec$guard$findings)
+}
+
+# A function of the engine's work so far, which gives the fit that `describe` would.
+stoppedFit <- function(describe, kernel, origin, parameters) {
+  function(work) {
+    run <- work$run
+    if (is.null(run$sample) || max(run$sample$logWeights) == -Inf) {
+      mit <- if (length(run)) markDefence(mitFromEngine(run$mit, parameters, origin$bounds), run$defensive)
+      return(unfinishedFit(work, mit, origin, parameters))
+    }
+    # A run that was finished still lacks its audit.
+    run[c("ending", "isStopped")] <- list("stopped", TRUE)
+    fit <- describe(run, newFindings(work$evaluations, compilation = compilationOf(kernel$compiler, 0)))$fit
+    fit[c("sample", "ending")] <- list(withModel(fit$sample, kernel), "stopped")
+    fit
+  }
+}
+
+automaticResult <- function(run, findings, kernel, parameters, bounds) {
   if (run$method == "annealing") {
     return(asAutomatic(annealedResult(run, findings, parameters, bounds), run))
   }
   run$evaluations <- findings$evaluations
   isTransported <- run$method == "transport"
+  modes <- matrix(run$modes, ncol = length(freeNames(parameters, bounds)), byrow = TRUE)
   fit <- list(
     mit = if (!isTransported) markDefence(mitFromEngine(run$mit, parameters, bounds), run$defensive),
     sample = newSample(run$sample$draws, run$sample$logWeights),
     trace = list2DF(c(list(round = seq_along(run$trace$H)), run$trace)), evaluations = run$evaluations,
-    efficiency = run$efficiency, modes = constrainPoints(matrix(run$modes, ncol = d, byrow = TRUE), bounds),
+    efficiency = run$efficiency, modes = `colnames<-`(constrainPoints(modes, bounds), parameters),
     ending = run$ending, method = run$method, trouble = findings$trouble, compilation = findings$compilation
   )
-  colnames(fit$modes) <- parameters
-  cautions <- c(cautionsOf(findings), autoShortfalls(run, diagnose(fit$sample), roundedParameters(fit$sample, bounds)))
+  fit$unchecked <- uncheckedOf(run, findings)
+  if (length(run$history)) fit$history <- c(run$history, code = codePrint(kernel$compiler$source$f))
+  rounded <- roundedParameters(fit$sample, bounds)
+  cautions <- c(cautionsOf(findings), autoShortfalls(run, diagnose(fit$sample), rounded, findings$flaw, fit$unchecked))
   if (isTransported) {
     own <- transportFields(run, parameters, bounds)
     fit[names(own)] <- own

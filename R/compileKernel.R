@@ -105,6 +105,7 @@
 #' @export
 compileKernel <- function(KERNEL, mu0, ...) {
   checkSupplied(KERNEL = missing(KERNEL))
+  beginCall("compileKernel")
   KERNEL <- checkKernel(KERNEL, parent.frame())
   checkCapture(KERNEL, parent.frame())
   start <- startOf(mu0, bindKernel(KERNEL, list(...)), limits$dCompiled)

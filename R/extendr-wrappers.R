@@ -14,6 +14,9 @@ mixture_responsibilities <- function(options, mit, points) .Call(wrap__mixture_r
 
 glm_log_posterior <- function(options, design, theta) .Call(wrap__glm_log_posterior, options, design, theta)
 
+# The FNV-1a hash of some bytes, to tell whether an object is the one that an earlier call had.
+hash_bytes <- function(bytes) .Call(wrap__hash_bytes, bytes)
+
 # `log_proposal` is `NULL` unless the points are draws.
 evaluate_kernel <- function(options, spec, points, log_proposal) .Call(wrap__evaluate_kernel, options, spec, points, log_proposal)
 

@@ -76,8 +76,8 @@ fitMit <- function(x, H = 1:6, ..., weights = NULL, df = Inf, lower = -Inf, uppe
   }
   settings$H <- affordableSizes(settings$H, data)
   free <- freePoints(checkInside(data$draws, bounds, "x"), bounds)
-  progress <- progressBar("fitMit")
-  fit <- fit_mixture(engineOptions(progress), newSeed(), free$points, data$logWeights, settings)
+  beginCall("fitMit")
+  fit <- fit_mixture(engineOptions(), newSeed(), free$points, data$logWeights, settings)
   newEmFit(unwrap(fit, colnames(data$draws)), data, settings$H, bounds, sum(weights(data) * free$logJacobian))
 }
 

@@ -116,7 +116,7 @@ withoutEffects <- function(code) {
   # R 4.2 leaks at each sink of the error stream, so messages are caught as conditions.
   hasSpoken <- FALSE
   value <- withCallingHandlers(code, message = function(m) {
-    hasSpoken <<- TRUE
+    hasSpoken <<- hasSpoken || !isProgress(m)
     tryInvokeRestart("muffleMessage")
   })
   hasPrinted <- hasSpoken || length(rawConnectionValue(output)) > 0

@@ -121,7 +121,8 @@ unlessSignalled <- function(code, passes) {
   delayedAssign("giveUp", return(NULL))
   withCallingHandlers(
     code,
-    error = function(e) if (!isTimeLimit(e)) giveUp, message = function(m) giveUp, # nolint: object_usage_linter.
+    error = function(e) if (!isTimeLimit(e)) giveUp, # nolint: object_usage_linter.
+    message = function(m) if (!isProgress(m)) giveUp, # nolint: object_usage_linter.
     warning = function(w) if (passes(w)) tryInvokeRestart("muffleWarning") else giveUp # nolint: object_usage_linter.
   )
 }

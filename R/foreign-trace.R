@@ -62,7 +62,7 @@ callForeign <- function(.f, .name, .original, .caller, ...) {
 # The value of code that R runs during the trace.
 evaluateOnce <- function(code, name, asDraws) {
   run <- withoutEffects(withCallingHandlers(
-    code, message = function(m) refuse(paste0("`", name, "()` prints a message"))
+    code, message = function(m) if (!isProgress(m)) refuse(paste0("`", name, "()` prints a message"))
   ))
   if (run$hasPrinted) refuse(paste0("`", name, "()` prints"))
   if (!asDraws) run else if (run$hasDrawn) unknownLike(run$value, usedDraws(name)) else run$value

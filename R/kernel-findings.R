@@ -3,13 +3,15 @@
 # `trouble` counts the points at which the kernel was NaN, was +Inf and failed. `missingPoint` is one of
 # the first kind that lies beside the mass, and `nanWarning` R's own warning from there. `excluded` names the
 # parameters along which noise was left out, and `isNoisy` says that noise lies beside the mass. `noise` is
-# NULL, or a `point` with noise and the `advice` for it.
+# NULL, or a `point` with noise and the `advice` for it. `flaw` is NULL, or the `kind` of surface on which a fit has
+# failed, with its `parameters` and whether each `rises` along it. `isPartial` says that the budget cut a check short.
 newFindings <- function(evaluations = 0, trouble = numeric(3), missingPoint = NULL, nanWarning = NULL, excluded = NULL,
-                        isNoisy = FALSE, looksLikeDensity = FALSE, noise = NULL, compilation = NULL) {
+                        isNoisy = FALSE, looksLikeDensity = FALSE, noise = NULL, compilation = NULL, flaw = NULL,
+                        isPartial = FALSE) {
   list(
     evaluations = evaluations, trouble = stats::setNames(trouble, c("missing", "infinite", "errors")),
     missingPoint = missingPoint, nanWarning = nanWarning, excluded = unique(excluded), isNoisy = isNoisy,
-    looksLikeDensity = looksLikeDensity, noise = noise, compilation = compilation
+    looksLikeDensity = looksLikeDensity, noise = noise, compilation = compilation, flaw = flaw, isPartial = isPartial
   )
 }
 
@@ -60,7 +62,7 @@ warnCautions <- function(cautions, data = list(), isUntrusted = FALSE) {
     return(NULL)
   }
   text <- paste(cautions, collapse = " ")
-  isUntrusted <- isUntrusted || any(c("not_log", "numerical") %in% names(cautions))
+  isUntrusted <- isUntrusted || any(c("not_log", "numerical", "jagged", "thin_ridge") %in% names(cautions))
   warn(unique(c(names(cautions), if (isUntrusted) "unreliable_weights")), text, data = data)
   text
 }

@@ -92,8 +92,8 @@ gradientOfRows <- function(gradient, shapes, vectorized) {
 }
 
 # The engine's options for a run that may anneal, and then says so if it has no gradient.
-annealingOptions <- function(progress, kernel, parameters) {
-  c(engineOptions(progress), onNoGradient = function(nothing) {
+annealingOptions <- function(kernel, parameters) {
+  c(engineOptions(), onNoGradient = function(nothing) {
     source <- gradientSource(kernel, parameters)
     why <- if (length(source$programs) || source$isInR || length(kernel$gradient)) {
       "The one that it has is missing at many points with mass, as when its branches make too many paths"

@@ -65,12 +65,19 @@ beginRun <- function(guard) {
 # The engine's report, with what only R knows.
 findingsOf <- function(guard, parameters) {
   found <- guard$findings
+  namesOf <- function(own) completeNames(freeNames(parameters, guard$bounds), max(0, own))[own]
+  flaw <- found$flaw
+  if (length(flaw)) {
+    # Under an upper bound alone, the free scale runs the other way.
+    isBelow <- freePlaces(guard$bounds) %in% which(guard$bounds$lower == -Inf & guard$bounds$upper < Inf)
+    rises <- xor(flaw$rises, flaw$coordinates %in% which(isBelow))
+    flaw <- list(kind = flaw$kind, parameters = namesOf(flaw$coordinates), rises = rises)
+  }
   newFindings(
     found$evaluations, found$trouble, found$missingPoint, if (found$hasWarned) guard$nanWarning,
-    completeNames(freeNames(parameters, guard$bounds), max(0, found$excluded))[found$excluded], found$isNoisy,
-    found$looksLikeDensity,
+    namesOf(found$excluded), found$isNoisy, found$looksLikeDensity,
     if (length(found$noisePoint)) list(point = found$noisePoint, advice = stableForms(guard$compiler$source$f)),
-    compilationOf(guard$compiler, guard$rowsInR)
+    compilationOf(guard$compiler, guard$rowsInR), flaw, found$isPartial
   )
 }
 

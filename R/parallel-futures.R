@@ -20,6 +20,9 @@ onWorkers <- function(work, tasks, exports, meanwhile = function() NULL) {
   }
   futures <- lapply(tasks, function(task) attempt(start(task)))
   meanwhile()
+  for (future in if (!is.null(currentCall$progress)) Filter(Negate(hasFailed), futures)) {
+    while (isFALSE(attempt(future::resolved(future)))) noteProgress()
+  }
   # Every future is collected before the first failure is raised, so that no worker stays busy.
   ends <- lapply(futures, function(future) if (hasFailed(future)) future else attempt(future::result(future)))
   if (any(vapply(ends, hasFailed, NA))) stopPlan(Find(hasFailed, ends))

@@ -16,6 +16,10 @@ startOf <- function(mu0, kernel, max, isNeeded = TRUE) {
 # and its `transport`. `isGiven` says which of the bounds the user gave.
 originOf <- function(start, bounds, isGiven, mit, kernel) {
   bounds <- lapply(bounds, withFlatNames, kernel$shapes)
+  if (inherits(mit, "admitr_unfinished") && is.null(mit[["mit"]])) {
+    bounds[!isGiven] <- lapply(names(bounds)[!isGiven], function(side) mit[[side]])
+    return(coldOrigin(checkStart(mit$start, limits$dCompiled), bounds, kernel))
+  }
   if (is.null(mit)) coldOrigin(start, bounds, kernel) else warmOrigin(start, bounds[isGiven], mit, kernel)
 }
 
@@ -32,6 +36,7 @@ warmOrigin <- function(start, given, mit, kernel) {
   transport <- if (inherits(mit, "admitr_auto")) mit[["transport"]]
   isUnmixed <- length(transport) && is.null(mit[["mit"]])
   earlier <- mitForKernel(if (isUnmixed) modesAsMit(mit) else checkMit(mit), kernel)
+  history <- if (inherits(mit, "admitr_auto")) mit[["history"]]
   columns <- userColumns(earlier)
   if (length(start)) checkMitSize(ncol(columns), length(start))
   sides <- c(given, earlier)
@@ -50,7 +55,9 @@ warmOrigin <- function(start, given, mit, kernel) {
     names = if (is.null(names(start))) ownNames(columns) else names(start),
     mit = if (ncol(earlier$mu) <= limits$dFitted) withoutDefence(earlier, defenceOf(mit)),
     draws = if (!isUnmixed) inheritedDraws(mit, earlier), transport = transport,
-    searchFully = inherits(mit, "admitr_auto") && !is.null(mit$caution)
+    searchFully = inherits(mit, "admitr_unfinished") ||
+      (inherits(mit, "admitr_auto") && length(c(mit$caution, mit[["unchecked"]])) > 0),
+    history = history, mayReuseDraws = length(history) > 0 && identical(history$code, codePrint(kernel$compiler$source$f))
   )
 }
 
@@ -77,18 +84,17 @@ checkBudget <- function(N, maxEvaluations, d, mayShrink) {
   if (d > limits$dFitted) {
     if (mayShrink) N <- min(N, max(fewestDefaultDraws, mostDefaultNumbers %/% d))
     budget <- checkAnnealingBudget(N, maxEvaluations, d, mayShrink)
-    return(c(budget, maxEvaluations = Inf))
+    return(c(budget, maxEvaluations = Inf, mayShrink = FALSE))
   }
   N <- checkCount(N, "N")
   isLimited <- !is.null(maxEvaluations)
   if (!isLimited) maxEvaluations <- N + max(1.9e5, 1e4 * d)
   maxEvaluations <- checkCount(maxEvaluations, "maxEvaluations", min = 100, max = 1e15)
-  if (mayShrink) N <- min(N, maxEvaluations %/% 2)
-  if (maxEvaluations < N + 10) {
+  if (!mayShrink && maxEvaluations < N + 10) {
     stopArgument("maxEvaluations", "must leave room for a fit beside the ", formatCount(N), " draws of `N`. Raise it.")
   }
   checkMemory(N * (2 * d + 3), "N")
-  list(N = N, maxEvaluations = maxEvaluations, limit = if (isLimited) maxEvaluations)
+  list(N = N, mayShrink = mayShrink, maxEvaluations = maxEvaluations, limit = if (isLimited) maxEvaluations)
 }
 
 # `N`, and the `limit` on evaluations or NULL for the engine's default.

@@ -30,7 +30,7 @@
 #' * `parents`: for walks, the row of the previous sample that each draw came from;
 #' * `adapted`: the adapted components or walks after the last update, where a
 #'   dropped one has probability zero;
-#' * `ending`: `"completed"`, `"settled"` or `"collapsed"`;
+#' * `ending`: `"completed"`, `"settled"`, `"collapsed"`, or from [lastFit()] `"stopped"`;
 #' * `trouble`: the counts that [admitr-kernel] describes;
 #' * `compilation`: whether the kernel was [compiled][compileKernel], or why not;
 #' * `caution`: the text of a warning that the weights do not show, or `NULL`;
@@ -75,11 +75,18 @@ pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureSche
     iterations = checkCount(iterations, "iterations", max = limits$iterations),
     tolerance = checkNumbers(tolerance, "tolerance", "one number from 0 to 1", function(x) x >= 0 & x <= 1, 1)
   )
-  options <- engineOptions(progressBar("pmc"))
+  keeper <- beginKeeping("pmc", mit)
+  # `complete` adds to the engine's run what only R knows.
+  optionsFor <- function(complete) {
+    keepingOptions(engineOptions(), keeper, function(work) {
+      if (length(work$run)) stoppedPmc(complete(work$run, newFindings(work$evaluations)), scheme, kernel)
+    })
+  }
   runScheme <- if (scheme$kind == "mixture") runMixtures else runWalks
-  run <- withCallingHandlers(runScheme(kernel, mit, scheme, settings, options), warning = oncePerText())
+  run <- withCallingHandlers(runScheme(kernel, mit, scheme, settings, optionsFor), warning = oncePerText())
   fit <- pmcResult(run, scheme)
   fit$sample <- withModel(fit$sample, kernel)
+  keeper$offer(function() fit, isDue = FALSE)
   if (fit$ending == "collapsed") {
     warnTrouble(run$findings)
     abort(
@@ -91,6 +98,12 @@ pmc <- function(KERNEL, mit, ..., N = 1e4, iterations = 10, scheme = mixtureSche
   }
   advice <- "Run more iterations, use heavier tails or a wider start, or try autoMit()."
   fit["caution"] <- list(warnSample(run$findings, diagnose(fit$sample), run$missed, advice))
+  keeper$end(fit)
+}
+
+stoppedPmc <- function(run, scheme, kernel) {
+  fit <- pmcResult(run, scheme)
+  fit[c("sample", "ending", "caution")] <- list(withModel(fit$sample, kernel), "stopped", stoppedText)
   fit
 }
 
@@ -101,7 +114,7 @@ checkPmcMemory <- function(settings, adapted) {
   checkMemory(settings$iterations * H * (5 * d^2 + 100), "iterations")
 }
 
-runMixtures <- function(kernel, mit, scheme, settings, options) {
+runMixtures <- function(kernel, mit, scheme, settings, optionsFor) {
   earlier <- if (inherits(mit, "admitr_pmc") && identical(mit$scheme$kind, "mixture")) mit
   if (is.null(earlier) && !is.null(sampleOf(mit)) && is.null(mit[["mit"]])) {
     stopArgument("mit", "holds draws but no mixture. Fit one to them with fitMit(), or use walkScheme().")
@@ -112,14 +125,11 @@ runMixtures <- function(kernel, mit, scheme, settings, options) {
   parameters <- parametersOfMit(start, kernel)
   if (!is.null(scheme$G)) scheme$G <- finiteIntegrand(bindFunction(scheme$G))
   spec <- kernelSpec(kernel, parameters, start, report = identity)
+  known <- list(earlier = earlier, start = labelMit(start, freeNames(parameters, start)), bounds = start)
+  complete <- function(run, findings) c(run, known, list(findings = findings))
+  options <- optionsFor(complete)
   run <- runKernel(spec, function(spec) mixture_pmc(options, newSeed(), spec, settings, scheme, adapted, start))
-  c(
-    run,
-    list(
-      findings = spec$guard$findings, earlier = earlier, start = labelMit(start, freeNames(parameters, start)),
-      bounds = start
-    )
-  )
+  complete(run, spec$guard$findings)
 }
 
 finiteIntegrand <- function(evaluate) {
@@ -137,7 +147,7 @@ checkParticleCount <- function(particles, scheme) {
   }
 }
 
-runWalks <- function(kernel, mit, scheme, settings, options) {
+runWalks <- function(kernel, mit, scheme, settings, optionsFor) {
   earlier <- if (inherits(mit, "admitr_pmc") && identical(mit$scheme$kind, "walk")) mit
   particles <- if (!is.null(sampleOf(mit))) checkSample(mit, "mit")
   start <- if (!is.null(earlier)) earlier$start else if (!inherits(mit, "admitr_sample")) checkMit(mit)
@@ -154,9 +164,13 @@ runWalks <- function(kernel, mit, scheme, settings, options) {
   if (is.null(particles)) particles <- first$sample
   free <- list(draws = freePoints(particles$draws, bounds)$points, logWeights = particles$logWeights)
   spec <- kernelSpec(kernel, parameters, bounds, report = identity)
+  complete <- function(run, findings) {
+    if (!is.null(first)) findings <- addFindings(first$findings, findings)
+    c(run, list(findings = findings, earlier = earlier, start = start, stepNames = freeNames(parameters, bounds)))
+  }
+  options <- optionsFor(complete)
   run <- runKernel(spec, function(spec) walk_pmc(options, newSeed(), spec, settings, scheme$raoBlackwell, steps, free))
-  findings <- if (is.null(first)) spec$guard$findings else addFindings(first$findings, spec$guard$findings)
-  c(run, list(findings = findings, earlier = earlier, start = start, stepNames = freeNames(parameters, bounds)))
+  complete(run, spec$guard$findings)
 }
 
 pmcResult <- function(run, scheme) {

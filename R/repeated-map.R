@@ -67,8 +67,9 @@ checkTask <- function(task, done, taskOf) {
   }
 }
 
-# The value or the error of `step` for each of these data sets. Each has its own random stream.
-mapDatasets <- function(study, datasets, numbers, step, ..., progress = NULL, workers = workerCount()) {
+# The value or the error of `step` for each of these data sets. Each has its own random stream. `stage` names
+# the work for the line of progress, and `keep` gets the values as they arrive.
+mapDatasets <- function(study, datasets, numbers, step, ..., stage = NULL, keep = NULL, workers = workerCount()) {
   streams <- newStreams(length(numbers))
   workers <- min(workers, length(numbers))
   taskOf <- function(places, isAbroad = workers > 1) {
@@ -78,17 +79,28 @@ mapDatasets <- function(study, datasets, numbers, step, ..., progress = NULL, wo
     )
   }
   # Every trip carries the pools, so there are only as many as progress needs.
-  trips <- if (workers <= 1) 100 else min(10, ceiling(length(numbers) / (100 * workers)))
+  trips <- if (workers <= 1) 1000 else min(10, ceiling(length(numbers) / (100 * workers)))
   values <- vector("list", length(numbers))
   for (part in cutEvenly(seq_along(numbers), trips)) {
+    if (!is.null(stage)) noteStudy(study, stage, values[seq_len(part[1] - 1)], length(values))
     tasks <- lapply(cutEvenly(part, workers), taskOf)
     done <- if (workers > 1) onWorkers(runTask, tasks, study$design$exports) else lapply(tasks, runTask)
     if (workers > 1) Map(checkTask, tasks, done, list(taskOf))
     for (one in done) study$findings$add(one$findings)
     values[part] <- unlist(lapply(done, `[[`, "values"), recursive = FALSE)
-    if (!is.null(progress)) progress(max(part) / length(numbers))
+    if (!is.null(keep)) keep(study, numbers, values)
   }
   values
+}
+
+noteStudy <- function(study, stage, values, count) {
+  if (!is.null(currentCall$progress)) {
+    latest <- if (length(values)) values[[length(values)]][["ESS"]]
+    noteProgress(
+      stage = stage, share = length(values) / count, evaluations = study$findings$total()$evaluations, rows = 0,
+      quality = if (length(latest)) paste("last ESS", formatCount(latest))
+    )
+  }
 }
 
 # The same for one data set, in this process.

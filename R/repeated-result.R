@@ -2,6 +2,13 @@
 
 # `first` has the numbers of the first references, and `criteria` what each data set made of those.
 repeatedResult <- function(study, labels, first, criteria) {
+  fit <- gatherStudy(study, labels, first, criteria)
+  warnTrouble(study$findings$total())
+  if (!is.null(describeFlags(fit))) warn("flagged", describeFlags(fit))
+  fit
+}
+
+gatherStudy <- function(study, labels, first, criteria) {
   estimates <- study$estimates
   example <- Find(function(estimate) !is.null(estimate$ghat), estimates)
   if (is.null(example)) example <- blankEstimate(study$design)
@@ -30,8 +37,6 @@ repeatedResult <- function(study, labels, first, criteria) {
     trouble = findings$trouble, compilation = findings$compilation
   )
   if (!is.null(example$omitted)) fit$omitted <- stats::setNames(as.integer(gather("omitted")), labels)
-  warnTrouble(findings)
-  if (!is.null(describeFlags(fit))) warn("flagged", describeFlags(fit))
   structure(fit, class = "admitr_repeated")
 }
 

@@ -6,10 +6,12 @@ smallestRescue <- 0.1
 startsPerReference <- 300
 
 # `first` has the `numbers` of the first references, and any `draws` of the user's for them.
-runStudy <- function(design, datasets, statistics, first, progress) {
-  everyone <- seq_along(datasets)
-  study <- newStudy(design, vector("list", length(datasets)), integer(), findingsCollector())
-  made <- firstReferences(study, datasets, first)
+# `reused` is from reusableWork().
+runStudy <- function(design, datasets, statistics, first, reused, keeper) {
+  estimates <- if (length(reused)) reused$estimates else vector("list", length(datasets))
+  everyone <- which(vapply(estimates, is.null, NA))
+  study <- newStudy(design, estimates, as.integer(reused$references), findingsCollector())
+  made <- if (length(reused$made)) reused$made else firstReferences(study, datasets, first)
   probes <- lapply(partOf(Filter(Negate(hasFailed), made), "probes"), utils::head, startsPerReference)
   if (length(probes) == 0) {
     # Data can rule the start out. Any other failure of them all is the model's, and is raised.
@@ -18,25 +20,27 @@ runStudy <- function(design, datasets, statistics, first, progress) {
   }
   study$design[c("parameters", "spareStarts")] <- list(colnames(probes[[1]]), do.call(rbind, probes))
   study$design["template"] <- list(makeTemplate(design, datasets, Find(Negate(hasFailed), made)))
-  study <- runWave(study, datasets, made, everyone, progress)
+  keep <- studyKeeper(keeper, datasets, made, design)
+  keep(study)
+  study <- runWave(study, datasets, made, everyone, keep)
   criteria <- partOf(study$estimates, "criteria")
   # A reference whose sampler failed gets another try, from a start that the others suggest.
   open <- if (design$minESS > 0) stillShort(study, everyone, study$references)
   while (length(open)) {
     wave <- chooseReferences(statistics, open, design$M)
-    study <- runWave(study, datasets, makeReferences(study, datasets, wave), open)
+    study <- runWave(study, datasets, makeReferences(study, datasets, wave), open, keep)
     others <- setdiff(open, wave)
     open <- stillShort(study, others, wave)
     if (length(open) > (1 - smallestRescue) * length(others)) break
   }
-  alone <- mapDatasets(study, datasets, open, estimateAlone, progress = progress)
+  alone <- mapDatasets(study, datasets, open, estimateAlone, stage = "own chains", keep = keep)
   study <- noteReferences(keepBetter(study, open, alone), open, alone)
   repeatedResult(study, names(datasets), as.integer(names(made)), criteria)
 }
 
 # A reference or an error for each data set of a wave, named by their numbers.
 makeReferences <- function(study, datasets, wave) {
-  stats::setNames(mapDatasets(study, datasets, wave, makeReference), wave)
+  stats::setNames(mapDatasets(study, datasets, wave, makeReference, stage = "references"), wave)
 }
 
 # A sampler may fail on some data sets, and others then take their place. Draws that the user gave must all be right.
@@ -70,14 +74,14 @@ stillShort <- function(study, numbers, except) {
 }
 
 # Tries the `open` data sets on the references that were `made`.
-runWave <- function(study, datasets, made, open, progress = NULL) {
+runWave <- function(study, datasets, made, open, keep) {
   design <- study$design
   references <- unname(Filter(Negate(hasFailed), made))
   joint <- if (design$strategy == "pooled" && length(references)) jointPool(study, datasets, references)
   pools <- if (is.null(joint)) lapply(references, singlePool, design) else list(joint)
   if (length(pools)) {
     subsample <- if (design$strategy == "modulated") subsampleOf(design, pools)
-    tried <- mapDatasets(study, datasets, open, estimateDataset, pools, subsample, progress = progress)
+    tried <- mapDatasets(study, datasets, open, estimateDataset, pools, subsample, stage = "data sets", keep = keep)
     study <- keepBetter(study, open, tried)
   }
   # A reference that its pool serves badly still has its own chain.

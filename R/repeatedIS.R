@@ -99,8 +99,12 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
   checkSupplied(KERNEL = missing(KERNEL), datasets = missing(datasets))
   caller <- parent.frame()
   optionalFunction <- function(f, name) if (!is.null(f)) checkFunction(f, name, caller)
+  # A new argument would capture data of its name, but no data are a stopped study.
+  extras <- list(...)
+  earlier <- Find(isStoppedStudy, extras[names(extras) == "mit"])
+  if (!is.null(earlier)) extras[["mit"]] <- NULL
   design <- newDesign(
-    KERNEL = checkKernel(KERNEL, caller), extras = list(...), G = checkFunction(G, "G", caller),
+    KERNEL = checkKernel(KERNEL, caller), extras = extras, G = checkFunction(G, "G", caller),
     strategy = checkChoice(strategy, "strategy", c("pooled", "modulated", "fixed")),
     criterion = checkChoice(criterion, "criterion", c("L1", "KL", "variance")),
     M = checkCount(M, "M", max = limits$references), sampler = optionalFunction(sampler, "sampler"),
@@ -126,8 +130,12 @@ repeatedIS <- function(KERNEL, datasets, mu0, ..., G = function(theta) theta,
   if (workerCount() > 1) design$exports <- exportsFor(list(design[c("KERNEL", "extras", "G", "sampler")], datasets))
   count <- length(first$numbers)
   checkMemory(1.1 * count * design$N * ((design$strategy == "pooled") * 2 * count + 6 * length(design$start) + 8), "M")
-  progress <- progressBar("repeatedIS")
-  withCallingHandlers(runStudy(design, datasets, statistics, first, progress), warning = oncePerText())
+  keeper <- beginKeeping("repeatedIS", earlier)
+  keeper$offer(function() NULL, isDue = FALSE)
+  noteProgress(isOwn = TRUE)
+  reused <- reusableWork(earlier, design, datasets)
+  fit <- withCallingHandlers(runStudy(design, datasets, statistics, first, reused, keeper), warning = oncePerText())
+  keeper$end(fit)
 }
 
 checkDatasets <- function(datasets, design) {

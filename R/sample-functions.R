@@ -48,6 +48,8 @@ drawFunction <- function(f, sample, extras, name) {
 # The `values`, with a row for each draw and NA where that has no weight, and the first `result`, which shows their
 # shape.
 evaluateDraws <- function(bound, sample, rows = which(sample$logWeights > -Inf)) {
+  beginCall(bound$name)
+  duringStage("at each draw")
   draws <- sample$draws
   first <- rows[which.max(sample$logWeights[rows])]
   result <- resultsInR(bound, draws, first, NULL)
@@ -86,8 +88,10 @@ resultsInR <- function(bound, draws, rows, example) {
   k <- 0
   run <- function(.f, ...) {
     point <- stats::setNames(points[, 1], colnames(draws))
+    due <- 1
     for (i in seq_along(rows)) {
       k <<- i
+      if (i == due) due <- noteRows(i)
       point[] <- points[, i]
       results[i] <- list(forceAndCall(1, .f, point, ...))
     }

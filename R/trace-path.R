@@ -10,6 +10,7 @@ tracePath <- function(source, point, withGradient = FALSE) {
   # R would spend longer on byte-compiling the rewritten code than on running it once.
   jit <- compiler::enableJIT(0)
   on.exit(compiler::enableJIT(jit))
+  duringStage("compiling")
   cache <- newPathCache(source$foreign)
   repeat {
     traced <- traceInModes(cache, source, point, withGradient)

@@ -17,7 +17,16 @@ refuseSize <- function() refuse("it is too long or too deep to compile", isFinal
 
 countSteps <- function(count = 1) {
   tracing$current$steps <- tracing$current$steps + count
-  if (tracing$current$steps > traceLimits$steps) refuseSize()
+  if (tracing$current$steps > tracing$current$dueSteps) pauseTrace(tracing$current)
+}
+
+# A trace looks up from its work after so many steps, a few hundredths of a second.
+stepsPerPause <- 2000
+
+pauseTrace <- function(trace) {
+  if (trace$steps > traceLimits$steps) refuseSize()
+  trace$dueSteps <- min(trace$steps + stepsPerPause, traceLimits$steps)
+  noteProgress()
 }
 
 taped <- function(result) {

@@ -17,12 +17,13 @@ threadCount <- function() {
   threads
 }
 
-engineOptions <- function(progress = NULL) {
+engineOptions <- function() {
   simd <- getOption("admitr.simd")
   list(
     threads = threadCount(),
     simd = if (is.null(simd)) "" else checkChoice(simd, "options(admitr.simd)", machineFacts$simd),
-    progress = progress,
+    progress = if (!is.null(currentCall$progress)) noteEngine,
+    hasCheckpoint = FALSE,
     trace = writeLines
   )
 }

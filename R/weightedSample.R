@@ -82,6 +82,7 @@ sampleIS <- function(N = 1e5, KERNEL, mit, ...) {
   kernel <- bindKernel(KERNEL, list(...))
   mit <- mitForKernel(checkMit(mit), kernel)
   parameters <- parametersOfMit(mit, kernel)
+  beginCall("sampleIS")
   run <- drawWeighted(N, kernel, mit, parameters)
   caution <- warnSample(run$findings, diagnose(run$sample), run$missed)
   structure(

@@ -48,7 +48,7 @@ defensive components numbered last;
 \item \code{parents}: for walks, the row of the previous sample that each draw came from;
 \item \code{adapted}: the adapted components or walks after the last update, where a
 dropped one has probability zero;
-\item \code{ending}: \code{"completed"}, \code{"settled"} or \code{"collapsed"};
+\item \code{ending}: \code{"completed"}, \code{"settled"}, \code{"collapsed"}, or from \code{\link[=lastFit]{lastFit()}} \code{"stopped"};
 \item \code{trouble}: the counts that \link{admitr-kernel} describes;
 \item \code{compilation}: whether the kernel was \link[=compileKernel]{compiled}, or why not;
 \item \code{caution}: the text of a warning that the weights do not show, or \code{NULL};

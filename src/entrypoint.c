@@ -20,6 +20,7 @@ void register_extendr_panic_hook(void);
 
 /* These are made once, since making them can fail too. */
 static SEXP token;       /* the jump that was stopped */
+static SEXP spare_token; /* serves while that jump waits */
 static SEXP jump_notice; /* the failure that tells R to resume it */
 
 static SEXP preserved(SEXP object) {
@@ -39,6 +40,7 @@ void R_init_admitr(DllInfo *dll) {
   const R_ExternalMethodDef routines[] = {{"resume_jump", (DL_FUNC)(void (*)(void))resume_jump, 0}, {NULL, NULL, 0}};
   const char *fields[] = {"kind", ""};
   token = preserved(R_MakeUnwindCont());
+  spare_token = preserved(R_MakeUnwindCont());
   jump_notice = preserved(Rf_mkNamed(VECSXP, fields));
   SET_VECTOR_ELT(jump_notice, 0, Rf_mkString("jump"));
   Rf_setAttrib(jump_notice, R_ClassSymbol, PROTECT(Rf_mkString("admitr_failure")));
@@ -50,6 +52,12 @@ void R_init_admitr(DllInfo *dll) {
 
 SEXP admitr_jump_notice(void) {
   return jump_notice;
+}
+
+void admitr_swap_tokens(void) {
+  SEXP waiting = token;
+  token = spare_token;
+  spare_token = waiting;
 }
 
 static void stop_jump(void *landing, Rboolean jumping) {

@@ -4,9 +4,9 @@ use crate::arguments::{Origin, Seed};
 use crate::kernel::Spec;
 use crate::results::{Output, column, doubles, joined, positions, record};
 use crate::session::Options;
+use crate::unfinished::Run;
 use admitr_engine::anneal::{Annealing, Fit, Inputs, Mode, Settings};
 use admitr_engine::error::Result;
-use admitr_engine::sampler::Sampler;
 use admitr_engine::threads::Runtime;
 use extendr_api::prelude::*;
 
@@ -27,10 +27,9 @@ fn fit_annealed(
             sample_size: size,
             is_improper: false,
         };
-        let fit = spec.with_kernel(runtime, limit, |kernel| {
-            Annealing::new(inputs, &Settings::default()).run(kernel, &mut seed.to_stream())
-        })?;
-        annealed_to_list(runtime, &spec, &fit)
+        let (settings, to_list) = (Settings::default(), |fit: &Fit| annealed_to_list(runtime, &spec, fit));
+        let run = Run { options: &options, runtime, spec: &spec, limit };
+        to_list(&run.sample(Annealing::new(inputs, &settings), seed.to_stream(), to_list)?)
     })
 }
 
@@ -80,6 +79,7 @@ pub fn annealed_to_list(runtime: &Runtime, spec: &Spec, fit: &Fit) -> Result<Rob
         isImproper = diagnostics.is_improper,
         isUnsettled = diagnostics.is_unsettled,
         isOverBudget = diagnostics.is_over_budget,
+        isStopped = diagnostics.is_stopped,
         hasMoreModes = diagnostics.has_more_modes,
         divergent = diagnostics.divergent.as_slice(),
         missed = diagnostics.missed.as_slice(),

@@ -127,6 +127,9 @@ records! {
         mit: Nullable<Mit<'a>>,
         draws: Reals<'a>,
         search_fully: bool = "searchFully",
+        /// Whatever an unfinished fit holds.
+        history: &'a Robj,
+        may_reuse_draws: Option<bool> = "mayReuseDraws",
     }
 }
 

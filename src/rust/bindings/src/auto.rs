@@ -2,15 +2,16 @@
 
 use crate::anneal::annealed_to_list;
 use crate::arguments::{Ints, Mit, Origin, Seed};
+use crate::history::{history_from, history_to_list};
 use crate::kernel::Spec;
 use crate::record::{given, null, records};
 use crate::results::{Output, column, doubles, joined, mixture_to_list, positions, record};
 use crate::session::Options;
+use crate::unfinished::Run;
 use admitr_engine::auto::{AutoFit, Ending, Fit, Inputs, Outcome, Round, Settings};
 use admitr_engine::error::{Error, Result};
 use admitr_engine::mixture::Mixture;
 use admitr_engine::points::Points;
-use admitr_engine::sampler::Sampler;
 use admitr_engine::threads::Runtime;
 use admitr_engine::transport::{self, Refusal};
 use admitr_engine::weights::Weights;
@@ -23,6 +24,7 @@ records! {
     /// From `checkBudget()`.
     struct BudgetList {
         sample_size: usize = "N",
+        may_shrink: bool = "mayShrink",
         /// What a mixture may take, which can be infinite.
         max_evaluations: f64 = "maxEvaluations",
         /// The user's own, which holds for annealing too.
@@ -55,7 +57,10 @@ fn fit_auto(
             earlier: given(origin.mit).map(|mit| mit.to_mixture(runtime)).transpose()?,
             earlier_draws: origin.draws.to_matrix(),
             search_fully: origin.search_fully,
+            history: history_from(origin.history, origin.start.values.len()),
+            may_reuse_draws: origin.may_reuse_draws.unwrap_or(false),
             sample_size: budget.sample_size,
+            may_shrink: budget.may_shrink,
             max_evaluations: budget.max_evaluations as usize,
             may_anneal: routes.may_anneal,
             hyper: given(routes.hyperparameters).map(Ints::to_positions),
@@ -70,13 +75,15 @@ fn fit_auto(
         };
         let (mut room, free) =
             (routes.may_transport.then(room).transpose()?, budget.sample_size * inputs.start.len());
-        let outcome = spec.with_kernel(runtime, budget.limit, |kernel| {
-            let (settings, room) =
-                (Settings::default(), room.as_mut().map(|room| &mut room.values()[..free]));
-            AutoFit::new(inputs, room, &settings).run(kernel, &mut seed.to_stream())
-        })?;
-        match outcome {
-            Outcome::Mixture(fit) => fit_to_list(runtime, &spec, &fit),
+        let to_list = |outcome: &Outcome| match outcome {
+            Outcome::Mixture(fit) => fit_to_list(runtime, &spec, fit),
+            Outcome::Annealed(fit) => annealed_to_list(runtime, &spec, fit),
+            Outcome::Transported(_) | Outcome::Refused(_) => Ok(Robj::default()),
+        };
+        let (settings, run) =
+            (Settings::default(), Run { options: &options, runtime, spec: &spec, limit: budget.limit });
+        let sampler = AutoFit::new(inputs, room.as_mut().map(|room| &mut room.values()[..free]), &settings);
+        match run.sample(sampler, seed.to_stream(), to_list)? {
             Outcome::Transported(fit) => transported_to_list(runtime, &spec, &fit, room.expect("room")),
             Outcome::Refused(Refusal::Improper) => Err(Error::FlatKernel),
             Outcome::Refused(refusal) => record!(
@@ -88,7 +95,7 @@ fn fit_auto(
                     Refusal::Budget => "budget",
                 }
             ),
-            Outcome::Annealed(fit) => annealed_to_list(runtime, &spec, &fit),
+            outcome => to_list(&outcome),
         }
     })
 }
@@ -111,6 +118,7 @@ fn name_of(ending: Ending) -> &'static str {
         Ending::Settled => "settled",
         Ending::Budget => "budget",
         Ending::Improper => "improper",
+        Ending::Stopped => "stopped",
     }
 }
 
@@ -125,6 +133,9 @@ fn fit_to_list(runtime: &Runtime, spec: &Spec, fit: &Fit) -> Result<Robj> {
         efficiency = fit.efficiency,
         modes = joined(&fit.modes, |mode| mode.as_slice())?,
         hasMoreModes = fit.has_more_modes,
+        isSearchShort = fit.is_search_short,
+        hasClimbed = fit.has_climbed,
+        history = fit.history.as_ref().map_or(Ok(Robj::default()), history_to_list)?,
         ending = name_of(fit.ending)
     )
 }

@@ -14,7 +14,7 @@ use admitr_engine::glm::Model;
 use admitr_engine::importance::Sample;
 use admitr_engine::points::Points;
 use admitr_engine::program::{Program, Unanswered, run_paths};
-use admitr_engine::target::checks::{AuditReport, audit};
+use admitr_engine::target::checks::{AuditReport, Flaw, audit};
 use admitr_engine::target::{
     Budget, CallStatus, GradientSource, Guarantees, Kernel, Purpose, SpotChecks, Target,
 };
@@ -206,13 +206,28 @@ impl Spec<'_> {
         outcome
     }
 
-    /// A sample on the free scale, as R's draws on the user's.
+    /// A sample on the free scale, as R's draws on the user's. An empty one is `NULL`.
     pub fn sample_to_list(&self, runtime: &Runtime, sample: &Sample) -> Result<Robj> {
         let (transform, free) = (self.to_transform(), sample.points());
+        if free.is_empty() {
+            return Ok(Robj::default());
+        }
         let mut draws = Output::matrix(free.len(), transform.user_dim(free.dim()), self.dimnames)?;
         transform.constrain_into(runtime, free, draws.values())?;
         record!(draws = draws, logWeights = doubles(&sample.log_weights)?)
     }
+}
+
+fn flaw_to_list(flaw: &Flaw) -> Result<Robj> {
+    let (kind, coordinates, rises) = match flaw {
+        Flaw::Endless(moves) => {
+            let (coordinates, rises) = moves.iter().copied().unzip();
+            ("endless", coordinates, rises)
+        }
+        Flaw::Jagged(coordinates) => ("jagged", coordinates.clone(), Vec::<bool>::new()),
+        Flaw::ThinRidge(coordinates) => ("thinRidge", coordinates.clone(), Vec::new()),
+    };
+    record!(kind = kind, coordinates = positions(&coordinates)?, rises = rises)
 }
 
 fn report_to_list(report: &AuditReport, may_have_skipped_mass: bool) -> Result<Robj> {
@@ -227,7 +242,9 @@ fn report_to_list(report: &AuditReport, may_have_skipped_mass: bool) -> Result<R
         excluded = positions(&report.excluded)?,
         isNoisy = report.is_noisy,
         noisePoint = point(&report.noise)?,
-        looksLikeDensity = report.looks_like_density
+        looksLikeDensity = report.looks_like_density,
+        isPartial = report.is_partial,
+        flaw = report.flaw.as_ref().map_or(Ok(Robj::default()), flaw_to_list)?
     )
 }
 

@@ -11,6 +11,7 @@ mod shim;
 mod arguments;
 mod boundary;
 mod gradient;
+mod history;
 mod kernel;
 mod record;
 mod results;
@@ -26,6 +27,7 @@ mod pmc;
 mod program;
 mod repeated;
 mod tracer;
+mod unfinished;
 mod weights;
 
 extendr_api::extendr_module! {
@@ -35,6 +37,7 @@ extendr_api::extendr_module! {
     use auto;
     use em;
     use glm;
+    use history;
     use kernel;
     use mixture;
     use pmc;

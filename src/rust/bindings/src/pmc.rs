@@ -7,14 +7,14 @@ use crate::record::records;
 use crate::results::{Output, column, doubles, integer_column, joined, mixture_to_list, positions, record};
 use crate::session::{Options, read_result};
 use crate::shim;
+use crate::unfinished::Run;
 use admitr_engine::basins::find_basins;
 use admitr_engine::error::Result;
 use admitr_engine::importance::Sample;
 use admitr_engine::pmc::{
-    Ending, Inputs, MixtureRules, MixtureScheme, Pmc, RaoBlackwell, Scheme, WalkScheme,
+    Ending, Fit, Inputs, MixtureRules, MixtureScheme, Pmc, RaoBlackwell, Scheme, WalkScheme,
 };
 use admitr_engine::points::{Points, stack};
-use admitr_engine::sampler::Sampler;
 use admitr_engine::threads::Runtime;
 use extendr_api::prelude::*;
 
@@ -36,17 +36,15 @@ records! {
     }
 }
 
-fn run_scheme(
-    runtime: &Runtime,
-    seed: Seed,
-    spec: &Spec,
-    settings: PmcList,
-    scheme: &mut dyn Scheme,
-) -> Result<Robj> {
+fn run_scheme(run: &Run, seed: Seed, settings: PmcList, scheme: &mut dyn Scheme) -> Result<Robj> {
     let PmcList { sample_size, iterations, tolerance } = settings;
-    let fit = spec.with_kernel(runtime, None, |kernel| {
-        Pmc::new(scheme, Inputs { sample_size, iterations, tolerance }).run(kernel, &mut seed.to_stream())
-    })?;
+    let (pmc, to_list) = (Pmc::new(scheme, Inputs { sample_size, iterations, tolerance }), |fit: &Fit| {
+        fit_to_list(run.runtime, run.spec, fit, sample_size)
+    });
+    to_list(&run.sample(pmc, seed.to_stream(), to_list)?)
+}
+
+fn fit_to_list(runtime: &Runtime, spec: &Spec, fit: &Fit, sample_size: usize) -> Result<Robj> {
     let records = &fit.records;
     let trace = record!(
         N = column(records, |_| sample_size as f64)?,
@@ -63,7 +61,7 @@ fn run_scheme(
         sample = spec.sample_to_list(runtime, &fit.last.sample)?,
         labels = doubles(&fit.last.labels)?,
         parents = positions(&fit.last.parents)?,
-        adapted = mixture_to_list(scheme.adapted())?,
+        adapted = mixture_to_list(&fit.adapted)?,
         trace = trace,
         proposals = records.iter().map(|own| mixture_to_list(&own.proposal)).collect::<Result<Vec<_>>>()?,
         means = joined(records, |own| own.mean.as_slice())?,
@@ -72,6 +70,7 @@ fn run_scheme(
             Ending::Completed => "completed",
             Ending::Settled => "settled",
             Ending::Collapsed => "collapsed",
+            Ending::Stopped => "stopped",
         }
     )
 }
@@ -99,7 +98,7 @@ fn mixture_pmc(
             rules: MixtureRules { rao_blackwell, defensive, safeguard, adapt_df, em_steps },
             integrand: if integrand.is_null() { None } else { Some(&mut call) },
         };
-        run_scheme(runtime, seed, &spec, settings, &mut scheme)
+        run_scheme(&Run { options: &options, runtime, spec: &spec, limit: None }, seed, settings, &mut scheme)
     })
 }
 
@@ -125,7 +124,7 @@ fn walk_pmc(
             log_weights: particles.log_weights.values.to_vec(),
         };
         let mut scheme = WalkScheme::new(steps.to_mixture(runtime)?, rao_blackwell, particles);
-        run_scheme(runtime, seed, &spec, settings, &mut scheme)
+        run_scheme(&Run { options: &options, runtime, spec: &spec, limit: None }, seed, settings, &mut scheme)
     })
 }
 

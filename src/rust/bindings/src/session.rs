@@ -6,6 +6,7 @@ use crate::results::record;
 use crate::shim;
 use admitr_engine::error::Result;
 use admitr_engine::program::Program;
+use admitr_engine::progress::Progress;
 use admitr_engine::threads::{Host, Runtime};
 use admitr_engine::{memory, simd};
 use extendr_api::prelude::*;
@@ -18,6 +19,9 @@ records! {
         progress: &'a Robj,
         trace: &'a Robj,
         on_no_gradient: &'a Robj = "onNoGradient",
+        /// Gets what a sampler has achieved.
+        keep: &'a Robj,
+        has_checkpoint: bool = "hasCheckpoint",
     }
 }
 
@@ -50,8 +54,18 @@ impl Host for Options<'_> {
         shim::check_interrupt()
     }
 
-    fn progress(&self, share: f64) -> Result<()> {
-        notify(self.progress, share)
+    fn progress(&self, progress: Progress) -> Result<()> {
+        if self.progress.is_null() {
+            return Ok(());
+        }
+        let Progress { stage, evaluations, share, efficiency } = progress;
+        let report = record!(
+            stage = format!("{stage:?}"),
+            evaluations = evaluations as f64,
+            share = share.as_slice(),
+            efficiency = efficiency.as_slice()
+        )?;
+        notify(self.progress, report)
     }
 
     fn lacks_gradient(&self) -> Result<()> {

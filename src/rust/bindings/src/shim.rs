@@ -18,6 +18,7 @@ unsafe extern "C" {
     fn admitr_call(function: SEXP, argument: SEXP, out: *mut SEXP) -> c_int;
     fn admitr_check_room() -> c_int;
     fn admitr_check_interrupt() -> c_int;
+    fn admitr_swap_tokens();
     fn admitr_jump_notice() -> SEXP;
 }
 
@@ -40,6 +41,25 @@ fn guarded(step: impl FnOnce() -> c_int) -> Result<()> {
 pub fn take_jump() -> Option<Robj> {
     // SAFETY: the notice lives as long as the process.
     HAS_JUMPED.take().then(|| unsafe { Robj::from_sexp(admitr_jump_notice()) })
+}
+
+/// Lets `work` call R although a jump waits to be resumed. A jump out of `work` is dropped in favour of that one.
+pub fn while_jump_waits<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            // SAFETY: this only exchanges two pointers, on R's thread.
+            unsafe { admitr_swap_tokens() };
+            HAS_JUMPED.set(self.0);
+        }
+    }
+    if !HAS_JUMPED.get() {
+        return work();
+    }
+    // SAFETY: as above.
+    unsafe { admitr_swap_tokens() };
+    let _restore = Restore(HAS_JUMPED.take());
+    work()
 }
 
 pub fn check_interrupt() -> Result<()> {

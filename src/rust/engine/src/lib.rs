@@ -6,6 +6,7 @@
 pub mod error;
 pub mod memory;
 pub mod points;
+pub mod progress;
 pub mod random;
 pub mod settings;
 pub mod simd;

@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::random::Stream;
 use crate::target::Kernel;
+use crate::threads::Runtime;
 
 pub trait Sampler {
     type Fit;
@@ -10,6 +11,11 @@ pub trait Sampler {
     /// One unit of work, such as an iteration or a run. The last gives the fit, and no step may follow it.
     /// After an error the state still holds what earlier steps have learnt.
     fn step(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Self::Fit>>;
+
+    /// What the steps have achieved before the last, with no further evaluation. `None` before there is a proposal.
+    fn fit_so_far(&self, _runtime: &Runtime) -> Result<Option<Self::Fit>> {
+        Ok(None)
+    }
 
     fn run(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Self::Fit> {
         loop {

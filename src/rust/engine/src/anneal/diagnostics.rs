@@ -16,6 +16,8 @@ pub struct Diagnostics {
     /// The warm-up ended before its chains had settled.
     pub is_unsettled: bool,
     pub is_over_budget: bool,
+    /// By the host, or by an error.
+    pub is_stopped: bool,
     pub has_more_modes: bool,
     /// The share of the moves at the target that diverged, where that is too large.
     pub divergent: Option<f64>,
@@ -51,7 +53,7 @@ impl Diagnostics {
 pub struct GroupSpread {
     /// That of the log evidence, as a multiple of the aim.
     variance: f64,
-    ess_share: f64,
+    pub ess_share: f64,
     /// Few groups show their spread only roughly, and may pass a limit by this factor.
     slack: f64,
 }

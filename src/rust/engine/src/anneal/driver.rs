@@ -11,12 +11,14 @@ use super::smc::SmcResult;
 use super::tail::Tail;
 use super::{Fit, Mode, Settings};
 use crate::error::Result;
-use crate::hmc::Transition;
+use crate::hmc::{Metric, Transition};
 use crate::importance::Sample;
+use crate::mixture::Component;
 use crate::modes::NEGLIGIBLE;
 use crate::modes::chains::{Modes, seems_improper_around};
+use crate::progress::Stage;
 use crate::random::Stream;
-use crate::target::checks::{self, unreached_mass::TOLERATED_BIAS};
+use crate::target::checks::{self, Flaw, unreached_mass::TOLERATED_BIAS};
 use crate::weights::{Groups, Weights};
 
 pub struct Driver<'a> {
@@ -32,6 +34,7 @@ pub struct Driver<'a> {
     is_decided: bool,
     /// What the warm-up has shown.
     diagnostics: Diagnostics,
+    pub last_trial: Option<Fit>,
 }
 
 impl<'a> Driver<'a> {
@@ -71,6 +74,7 @@ impl<'a> Driver<'a> {
             escalations: 0,
             replannings: 0,
             is_decided: false,
+            last_trial: None,
             diagnostics: Diagnostics { is_improper, has_more_modes, ..Diagnostics::default() },
         };
         driver.multiplier = if is_improper { 0.0 } else { driver.affordable(transition, 1.0) };
@@ -84,11 +88,11 @@ impl<'a> Driver<'a> {
             return self.report(transition, stream).map(Some);
         }
         let (settings, trial) = (self.settings, self.trial());
-        let expected =
-            transition.kernel.budget.spent() as f64 + trial.cost(transition) + self.design().cost(transition);
-        let run = trial.run(transition, stream, expected)?;
+        transition.kernel.runtime.enter(Stage::Trials)?;
+        let run = trial.run(transition, stream)?;
         let (unfilled, diagnostics) = (run.unfilled_tails(settings), run.diagnose(&trial, self.diagnostics));
         let agrees = run.spread.is_within(settings.diagnostics.aim) && !diagnostics.is_unmixed;
+        self.last_trial = Some(self.fit_of(run, Diagnostics { is_stopped: true, ..diagnostics }, transition));
         if diagnostics.has_more_modes {
             self.is_decided = true;
         } else if !unfilled.is_empty() && self.replannings < settings.most_replannings {
@@ -156,21 +160,35 @@ impl<'a> Driver<'a> {
     fn report(&self, transition: &mut Transition, stream: &mut Stream) -> Result<Fit> {
         let (design, is_short) =
             (self.design(), !self.can_double_after(transition, self.trial().cost(transition)));
-        let run = design.run(
-            transition,
-            stream,
-            transition.kernel.budget.spent() as f64 + design.cost(transition),
-        )?;
+        transition.kernel.runtime.enter(Stage::Annealing)?;
+        let run = design.run(transition, stream)?;
         let mut diagnostics = run.diagnose(&design, self.diagnostics);
-        let Run { draws, log_kernel, log_weights, groups, results, .. } = run;
-        let weights = Weights::new(transition.kernel.runtime, &log_weights)?;
-        let missed = checks::missing_tail(transition.kernel, (&draws).into(), &log_kernel, &weights)?;
-        let error = Groups::new(&groups).log_evidence_error(&weights)?;
+        let weights = Weights::new(transition.kernel.runtime, &run.log_weights)?;
+        let missed = checks::missing_tail(transition.kernel, (&run.draws).into(), &run.log_kernel, &weights)?;
+        let error = Groups::new(&run.groups).log_evidence_error(&weights)?;
         diagnostics.missed = (missed > TOLERATED_BIAS * error).then_some(missed);
         let is_cut = self.multiplier < self.settings.budget.least_multiplier
             || self.modes.iter().any(|mode| !mode.plan.is_complete);
         let is_doubted = diagnostics.groups_disagree || diagnostics.is_unmixed || diagnostics.is_unsettled;
         diagnostics.is_over_budget = !diagnostics.is_improper && (is_cut || (is_doubted && is_short));
+        if (is_doubted || is_cut) && !diagnostics.is_improper {
+            self.find_flaw(transition, &run, &weights)?;
+        }
+        Ok(self.fit_of(run, diagnostics, transition))
+    }
+
+    /// Looks for the cause of a run's failure, where the dimension makes that cheap.
+    fn find_flaw(&self, transition: &mut Transition, run: &Run, weights: &Weights) -> Result<Option<Flaw>> {
+        if run.draws.ncols() > self.settings.diagnostics.largest_examined {
+            return Ok(None);
+        }
+        let (mean, covariance) = weights.moments(transition.kernel.runtime, (&run.draws).into())?;
+        Component::new(mean, covariance, f64::INFINITY)
+            .map_or(Ok(None), |fit| checks::find_flaw(transition.kernel, &fit))
+    }
+
+    fn fit_of(&self, run: Run, diagnostics: Diagnostics, transition: &Transition) -> Fit {
+        let Run { draws, log_weights, groups, results, .. } = run;
         let efficiency = results.iter().map(|(result, probability)| probability * result.efficiency).sum();
         let describe = |(mode, (result, probability)): (&ModeRun, (SmcResult, f64))| Mode {
             probability,
@@ -180,7 +198,12 @@ impl<'a> Driver<'a> {
         let mut modes: Vec<Mode> = self.modes.iter().zip(results).map(describe).collect();
         modes.sort_by(|a, b| b.probability.total_cmp(&a.probability));
         let (sample, has_gradient) = (Sample { draws, log_weights }, transition.method.has_gradient());
-        Ok(Fit { modes, sample, groups, efficiency, has_gradient, diagnostics })
+        Fit { modes, sample, groups, efficiency, has_gradient, diagnostics }
+    }
+
+    /// The references, each with its log mass.
+    pub fn references(&self) -> Vec<(f64, &Metric)> {
+        self.modes.iter().map(|mode| (mode.planned_log_mass, &mode.reference.metric)).collect()
     }
 }
 

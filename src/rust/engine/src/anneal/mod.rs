@@ -25,10 +25,12 @@ use crate::error::{Error, Result};
 use crate::hmc::{Method, Metric, Transition};
 use crate::importance::Sample;
 use crate::modes::chains::{Modes, find_modes};
+use crate::progress::Stage;
 use crate::random::Stream;
 use crate::sampler::Sampler;
 use crate::simd::LANES;
 use crate::target::{GradientSource, Kernel, checks, gradient};
+use crate::threads::Runtime;
 use crate::{Matrix, Vector};
 use driver::Driver;
 
@@ -44,16 +46,18 @@ pub struct Inputs {
     pub is_improper: bool,
 }
 
+#[derive(Clone)]
 pub struct Mode {
     pub probability: f64,
     pub metric: Metric,
     pub records: Vec<Record>,
 }
 
+#[derive(Clone)]
 pub struct Fit {
     /// From the largest down.
     pub modes: Vec<Mode>,
-    /// On the free scale.
+    /// On the free scale. It is empty if the fit was stopped before its first trial.
     pub sample: Sample,
     pub groups: Vec<usize>,
     /// The share of the references' own draws that were effective.
@@ -81,7 +85,7 @@ struct State<'a> {
 enum Phase<'a> {
     WarmUp { start: (Vector, f64), limit: usize },
     Pilots(Modes),
-    Runs(Driver<'a>),
+    Runs(Box<Driver<'a>>),
 }
 
 impl Sampler for Annealing<'_> {
@@ -95,6 +99,34 @@ impl Sampler for Annealing<'_> {
             }
             outcome => outcome,
         }
+    }
+
+    fn fit_so_far(&self, _: &Runtime) -> Result<Option<Fit>> {
+        let Some(State { method, phase, .. }) = &self.state else { return Ok(None) };
+        let references = match phase {
+            Phase::WarmUp { .. } => return Ok(None),
+            Phase::Pilots(found) => {
+                found.modes.iter().map(|mode| (mode.log_mass, &mode.reference.metric)).collect()
+            }
+            Phase::Runs(driver) if driver.last_trial.is_some() => return Ok(driver.last_trial.clone()),
+            Phase::Runs(driver) => driver.references(),
+        };
+        let top = references.iter().fold(f64::NEG_INFINITY, |top, own| own.0.max(top));
+        let mass = |log_mass: f64| (log_mass - top).exp().max(f64::MIN_POSITIVE);
+        let total: f64 = references.iter().map(|own| mass(own.0)).sum();
+        let describe = |&(log_mass, metric): &(f64, &Metric)| Mode {
+            probability: mass(log_mass) / total,
+            metric: metric.clone(),
+            records: Vec::new(),
+        };
+        Ok(Some(Fit {
+            modes: references.iter().map(describe).collect(),
+            sample: Sample { draws: Matrix::zeros(0, self.inputs.start.len()), log_weights: Vec::new() },
+            groups: Vec::new(),
+            efficiency: f64::NAN,
+            has_gradient: method.has_gradient(),
+            diagnostics: Diagnostics { is_stopped: true, ..Diagnostics::default() },
+        }))
     }
 }
 
@@ -113,6 +145,7 @@ impl<'a> Annealing<'a> {
         let transition = &mut Transition::new(kernel, *method, &settings.hmc);
         *phase = match phase {
             Phase::WarmUp { start, limit } => {
+                transition.kernel.runtime.enter(Stage::WarmUp)?;
                 let _limit = transition.kernel.budget.limit_to(*limit);
                 let most_modes =
                     (settings.most_scale_entries / start.0.len().pow(2)).clamp(1, settings.most_modes);
@@ -127,7 +160,8 @@ impl<'a> Annealing<'a> {
                 Phase::Pilots(Modes { is_improper: modes.is_improper || inputs.is_improper, ..modes })
             }
             Phase::Pilots(modes) => {
-                Phase::Runs(Driver::new(transition, stream, modes, inputs.sample_size, settings)?)
+                transition.kernel.runtime.enter(Stage::Pilots)?;
+                Phase::Runs(Box::new(Driver::new(transition, stream, modes, inputs.sample_size, settings)?))
             }
             Phase::Runs(driver) => return driver.step(transition, stream),
         };

@@ -119,6 +119,7 @@ fn run(
         plan.log_evidence += weights.log_evidence();
         particles.copy(&weights.replacements(runtime, stream)?);
         target.power = if rise == left { 1.0 } else { target.power + rise };
+        runtime.note(|progress| progress.share = Some(target.power));
         step_size.measure_width(
             &particles.white(runtime, settings.particles)?,
             &target.reference.metric.axes,

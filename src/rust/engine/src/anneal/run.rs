@@ -62,17 +62,15 @@ impl Design<'_> {
         self.modes.iter().zip(self.labels()).map(of_mode).sum()
     }
 
-    /// Progress is shown as a share of `expected_total` evaluations.
-    pub fn run(&self, transition: &mut Transition, stream: &mut Stream, expected_total: f64) -> Result<Run> {
+    pub fn run(&self, transition: &mut Transition, stream: &mut Stream) -> Result<Run> {
         let (runtime, labels) = (transition.kernel.runtime, self.labels());
-        let progress = |evaluations: usize| runtime.host.progress(evaluations as f64 / expected_total);
         let groups = labels.concat();
         let (sizes, mut log_weights, mut results) = (Groups::new(&groups).sizes(), Vec::new(), Vec::new());
         for (number, own) in labels.iter().enumerate() {
             let (schedule, thinning) =
                 (self.schedule(&self.modes[number]), Thinning::new(own, self.rows_per_particle));
             let result = on_path(self.modes, number, |target| {
-                run_smc(transition, stream, target, &schedule, thinning, &progress, self.settings)
+                run_smc(transition, stream, target, &schedule, thinning, self.settings)
             })?;
             // A group's mean weight is then the sum of its estimates for the modes.
             let own_sizes = Groups::new(own).sizes();
@@ -101,6 +99,7 @@ impl Design<'_> {
             self.sample_size,
             self.settings,
         )?;
+        runtime.note(|progress| progress.efficiency = Some(spread.ess_share.min(1.0)));
         Ok(Run {
             draws,
             log_kernel,

@@ -128,6 +128,8 @@ settings! {
         harmless_drift: f64 = 0.04,
         /// A mode with less of the mass raises no doubt of its own.
         minor_mode: f64 = 1e-3,
+        /// Up to this dimension, the surface under a run that fails is examined along every coordinate.
+        largest_examined: usize = 50,
         /// So many modes that one chain alone has found are the sign of others that none has (Good 1953).
         most_singletons: usize = 3,
     }

@@ -18,6 +18,7 @@ use crate::weights::{Groups, Weights};
 use std::ops::Range;
 
 /// The state after a stage.
+#[derive(Clone)]
 pub struct Record {
     pub power: f64,
     pub evaluations: usize,
@@ -61,7 +62,6 @@ struct SmcState<'a> {
     records: Vec<Record>,
     /// Only during the moves at the target.
     tail: Option<TailWatch<'a>>,
-    after_move: &'a dyn Fn(usize) -> Result<()>,
 }
 
 impl SmcState<'_> {
@@ -114,7 +114,7 @@ impl SmcState<'_> {
             if StepSize::is_short(self.moves, transition.settings) {
                 short.add(own);
             }
-            (self.after_move)(transition.kernel.budget.spent())?;
+            self.runtime.note(|progress| progress.share = Some(self.target.power));
             self.moves += 1;
         }
         if moves > 0 {
@@ -161,14 +161,12 @@ impl SmcState<'_> {
     }
 }
 
-/// `after_move` may report progress.
 pub fn run_smc(
     transition: &mut Transition,
     stream: &mut Stream,
     target: TemperedTarget,
     schedule: &Schedule,
     thinning: Thinning,
-    after_move: &dyn Fn(usize) -> Result<()>,
     settings: &Settings,
 ) -> Result<SmcResult> {
     let labels = &thinning.labels;
@@ -188,7 +186,6 @@ pub fn run_smc(
         moves: 0,
         records: Vec::new(),
         tail: None,
-        after_move,
     };
     transition.apply(&mut smc.particles, &target, transition.method.dynamics, Move::Evaluate)?;
     let efficiency =

@@ -165,7 +165,6 @@ fn the_evidence_of_tiny_groups_is_unbiased() {
             TemperedTarget { reference: &reference, other_modes: &[], power: 0.0 },
             &schedule,
             Thinning::new(&labels, 1),
-            &|_| Ok(()),
             &Settings::default(),
         );
         let logs: Vec<f64> = result.unwrap().log_weights.into_iter().step_by(SIZE).collect();
@@ -269,7 +268,7 @@ fn overlapping_modes_share_the_mass_and_thinned_rows_keep_their_weights() {
             sample_size: ROWS,
             multiplier: 1.0,
         };
-        let run = design.run(transition, &mut stream(7), 1.0).unwrap();
+        let run = design.run(transition, &mut stream(7)).unwrap();
         let mut masses = vec![-1.0; settings.groups];
         run.groups
             .iter()

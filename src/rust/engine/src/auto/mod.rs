@@ -2,25 +2,26 @@
 //! Where a mixture will not do, it hands over to annealing.
 
 mod handover;
+mod history;
+mod mixture;
 pub mod settings;
 
 pub use crate::rounds::{Ending, Round};
+pub use history::History;
+pub use mixture::Fit;
 pub use settings::Settings;
 
 use crate::anneal::{self, Annealing};
 use crate::error::Result;
-use crate::importance::Sample;
 use crate::mixture::Mixture;
-use crate::modes::optimiser::find_modes;
 use crate::random::Stream;
-use crate::rounds::{Adaptation, Plan};
 use crate::sampler::Sampler;
 use crate::target::Kernel;
-use crate::target::checks::unreached_mass::TOLERATED_BIAS;
+use crate::threads::Runtime;
 use crate::transport::{self, Refusal, Transport};
-use crate::weights::Weights;
 use crate::{Matrix, Vector};
 use handover::Handover;
+use mixture::{MixtureRoute, Next};
 
 pub struct Inputs {
     pub start: Vector,
@@ -30,7 +31,13 @@ pub struct Inputs {
     pub earlier_draws: Matrix,
     /// Whether to search as widely as from nothing, even with an earlier fit.
     pub search_fully: bool,
+    /// That of the earlier fit, which counts only if the target is the same.
+    pub history: History,
+    /// Whether its draws may then be part of the sample too, and not only shape the fit.
+    pub may_reuse_draws: bool,
     pub sample_size: usize,
+    /// Whether a mixture's sample may be smaller, if the budget is.
+    pub may_shrink: bool,
     /// What a mixture may take, the final sample included. Annealing has the kernel's whole budget.
     pub max_evaluations: usize,
     pub may_anneal: bool,
@@ -40,28 +47,11 @@ pub struct Inputs {
 }
 
 pub enum Outcome {
-    Mixture(Fit),
+    Mixture(Box<Fit>),
     Transported(transport::Fit),
     Annealed(anneal::Fit),
     /// The transport has refused, and no other route reaches so many parameters.
     Refused(Refusal),
-}
-
-pub struct Fit {
-    pub mixture: Mixture,
-    /// The number of the defensive component.
-    pub defensive: usize,
-    /// On the free scale.
-    pub sample: Sample,
-    pub rounds: Vec<Round>,
-    pub ending: Ending,
-    /// The share of the mixture's draws that all the rounds' draws expect to be effective.
-    pub efficiency: f64,
-    /// The share of the mass that the sample has missed, if that is found to bias it.
-    pub missed: Option<f64>,
-    pub modes: Vec<Vector>,
-    /// Whether the search was still finding modes when it had to stop.
-    pub has_more_modes: bool,
 }
 
 pub struct AutoFit<'a> {
@@ -75,7 +65,7 @@ pub struct AutoFit<'a> {
 /// What comes next.
 enum Phase<'a> {
     Search,
-    Mixture(Box<MixtureState<'a>>),
+    Mixture(Box<MixtureRoute<'a>>),
     Transport(Box<TransportState<'a>>),
     Annealing(Box<Annealing<'a>>),
 }
@@ -86,25 +76,6 @@ struct TransportState<'a> {
     limit: usize,
     /// What follows if it refuses, where the mixture has failed already.
     annealing: Option<anneal::Inputs>,
-}
-
-struct MixtureState<'a> {
-    adaptation: Adaptation<'a>,
-    modes: Vec<Vector>,
-    has_more_modes: bool,
-    /// On the evaluations of the search and the rounds.
-    limit: usize,
-    /// `None` while the rounds go on.
-    ending: Option<Ending>,
-    /// How the rounds had ended before each sample that was drawn again.
-    earlier_endings: Vec<Ending>,
-}
-
-/// What a step of the mixture leads to.
-enum Next {
-    Step,
-    Annealing,
-    End(Fit),
 }
 
 impl<'a> AutoFit<'a> {
@@ -158,21 +129,14 @@ impl Sampler for AutoFit<'_> {
             }
             Phase::Search if handover.is_due_at_once(kernel)? => None,
             Phase::Search => {
-                self.phase =
-                    Phase::Mixture(Box::new(MixtureState::search(kernel, stream, inputs, settings)?));
+                self.phase = Phase::Mixture(Box::new(MixtureRoute::new(kernel, stream, inputs, settings)?));
                 return Ok(None);
             }
-            Phase::Mixture(state) => {
-                let next = match state.ending {
-                    None => state.round(kernel, stream, &handover)?,
-                    Some(ending) => state.sample(kernel, stream, ending, &handover, settings)?,
-                };
-                match next {
-                    Next::Step => return Ok(None),
-                    Next::End(fit) => return Ok(Some(Outcome::Mixture(fit))),
-                    Next::Annealing => Some((&state.adaptation.proposal.adapted, &state.modes[..])),
-                }
-            }
+            Phase::Mixture(state) => match state.step(kernel, stream, &handover)? {
+                Next::Step => return Ok(None),
+                Next::End(fit) => return Ok(Some(Outcome::Mixture(fit))),
+                Next::Annealing => Some((&state.adaptation.proposal.adapted, &state.modes[..])),
+            },
         };
         let annealing = handover.annealing_inputs(kernel.runtime, stream, found)?;
         self.phase = match transport(kernel.budget.spent()) {
@@ -181,97 +145,14 @@ impl Sampler for AutoFit<'_> {
         };
         Ok(None)
     }
-}
 
-impl<'a> MixtureState<'a> {
-    fn search(
-        kernel: &mut Kernel,
-        stream: &mut Stream,
-        inputs: &Inputs,
-        settings: &'a Settings,
-    ) -> Result<Self> {
-        let available = inputs.max_evaluations - inputs.sample_size;
-        let limit = available - settings.audit_reserve.min(available / 10);
-        let _limit = kernel.budget.limit_to(limit);
-        let found = find_modes(
-            kernel,
-            stream,
-            &inputs.start,
-            inputs.earlier.as_ref(),
-            inputs.search_fully,
-            &settings.modes,
-        )?;
-        let plan = Plan {
-            fewest_draws: if found.is_warm { 0 } else { settings.fewest_cold_draws },
-            is_warm: found.is_warm,
-            is_improper: found.is_improper,
-            noise: 0.0,
-        };
-        Ok(Self {
-            adaptation: Adaptation::new(found.mixture, plan, &settings.rounds),
-            modes: found.modes,
-            has_more_modes: found.has_more_modes,
-            limit,
-            ending: None,
-            earlier_endings: Vec::new(),
+    fn fit_so_far(&self, runtime: &Runtime) -> Result<Option<Outcome>> {
+        Ok(match &self.phase {
+            Phase::Mixture(state) => {
+                Some(Outcome::Mixture(Box::new(state.joined_fit(runtime, Ending::Stopped)?)))
+            }
+            Phase::Annealing(annealing) => annealing.fit_so_far(runtime)?.map(Outcome::Annealed),
+            Phase::Search | Phase::Transport(_) => None,
         })
-    }
-
-    fn round(&mut self, kernel: &mut Kernel, stream: &mut Stream, handover: &Handover) -> Result<Next> {
-        let _limit = kernel.budget.limit_to(self.limit);
-        let (adaptation, earlier) = (&mut self.adaptation, self.earlier_endings.last().copied());
-        // A fit that was finished once is not unfinished because mending it took the rest of the budget.
-        self.ending = adaptation
-            .round(kernel, stream)?
-            .map(|ending| earlier.filter(|_| ending == Ending::Budget).unwrap_or(ending));
-        let may_stall = self.ending.is_none() && earlier.is_none() && !adaptation.plan.is_improper;
-        Ok(if may_stall && handover.has_stalled(&adaptation.rounds, adaptation.draws()) {
-            Next::Annealing
-        } else {
-            Next::Step
-        })
-    }
-
-    fn sample(
-        &mut self,
-        kernel: &mut Kernel,
-        stream: &mut Stream,
-        ending: Ending,
-        handover: &Handover,
-        settings: &Settings,
-    ) -> Result<Next> {
-        let (size, adaptation) = (handover.inputs.sample_size, &mut self.adaptation);
-        let _limit = kernel.budget.limit_to(handover.inputs.max_evaluations);
-        let mixture = adaptation.proposal.whole();
-        let sample = Sample::draw(kernel, &mixture, stream, size)?;
-        let weights = Weights::new(kernel.runtime, &sample.log_weights)?;
-        let missed = Some(adaptation.hidden_share(kernel, stream, &weights)?)
-            .filter(|&share| share > TOLERATED_BIAS * weights.log_evidence_error());
-        let is_doubted = missed.is_some() || weights.diagnose().is_alarming();
-        let falls_short = is_doubted || ending == Ending::Budget;
-        if falls_short && handover.is_past_reach() && handover.is_affordable(kernel.budget.spent()) {
-            return Ok(Next::Annealing);
-        }
-        // Draws that show where a good fit falls short can mend it, if another sample is affordable.
-        let is_mendable = matches!(ending, Ending::Tight | Ending::Settled)
-            && size <= settings.largest_retried_sample
-            && kernel.budget.spent() + size < self.limit;
-        if is_mendable && is_doubted && self.earlier_endings.len() < settings.retries {
-            let _limit = kernel.budget.limit_to(self.limit);
-            adaptation.absorb(kernel, stream, &sample)?;
-            self.earlier_endings.extend(self.ending.take());
-            return Ok(Next::Step);
-        }
-        Ok(Next::End(Fit {
-            mixture,
-            defensive: adaptation.proposal.adapted.size(),
-            sample,
-            rounds: std::mem::take(&mut adaptation.rounds),
-            ending,
-            efficiency: adaptation.efficiency,
-            missed,
-            modes: std::mem::take(&mut self.modes),
-            has_more_modes: self.has_more_modes,
-        }))
     }
 }

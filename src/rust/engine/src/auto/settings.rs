@@ -9,17 +9,47 @@ settings! {
     pub struct Settings {
         /// A fit from nothing makes at least so many draws, which gives a missed ridge its chance to show.
         fewest_cold_draws: usize = 8000,
-        /// Evaluations kept back for the tests of the final sample and the audit, if the budget has ten times that.
-        audit_reserve: usize = 1000,
         /// How often a final sample that is in doubt may be drawn again. More would only select a lucky one.
         retries: usize = 2,
         /// A larger sample would swamp the pool, and cost more to repeat than the whole fit.
         largest_retried_sample: usize = 50_000,
+        budget: BudgetSettings = BudgetSettings::default(),
+        profile: ProfileSettings = ProfileSettings::default(),
         handover: HandoverSettings = HandoverSettings::default(),
         modes: optimiser::Settings = optimiser::Settings::default(),
         rounds: rounds::Settings = rounds::Settings::default(),
         transport: transport::Settings = transport::Settings::default(),
         annealing: anneal::Settings = anneal::Settings::default(),
+    }
+
+    pub struct BudgetSettings {
+        /// Evaluations kept back for the tests of the final sample and the audit.
+        audit_reserve: usize = 1000,
+        /// They take at most this share of what the sample does not.
+        audit_share: f64 = 0.05,
+        /// A sample that may shrink is sure of this share of the budget. The mode is worth all the rest.
+        sample_share: f64 = 0.2,
+        /// The search for other modes may take this share even from the sample.
+        search_share: f64 = 0.05,
+        /// On a kernel that does not compile, it takes no more than so many evaluations for each draw of the sample.
+        search_per_draw: usize = 8,
+        /// Nor do the rounds on such a kernel climb to uncovered regions for a smaller sample.
+        smallest_climbed_sample: usize = 750,
+        /// A smaller sample repays fewer rounds, and its larger errors hide what those would find.
+        ample_sample: f64 = 2000.0,
+        /// The draws of such a kernel between two chances to keep the work: enough to share among many workers.
+        piece: usize = 512,
+        /// An unfinished fit keeps so many of its latest draws, or as many as its sample has.
+        kept_draws: usize = 30_000,
+    }
+
+    pub struct ProfileSettings {
+        /// Tails are followed each time that the fit has widened by this factor, which few proper targets bring about.
+        first_widening: f64 = 10.0,
+        /// So many coordinates are followed, those that have widened most.
+        coordinates: usize = 3,
+        /// Past this dimension the climbs would cost more than annealing.
+        largest_dim: usize = 25,
     }
 
     pub struct HandoverSettings {

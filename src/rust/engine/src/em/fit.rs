@@ -63,6 +63,7 @@ pub fn select(
         let equal = vec![1.0 / enough as f64; enough];
         let on_subsample =
             Climber { data: subsample.as_ref().map_or(data, |rows| Data::new(rows, &equal)), ..climber };
+        runtime.enter(crate::progress::Stage::Iterations)?;
         for (done, &size) in settings.sizes.iter().enumerate() {
             let mut fit = best_start(&on_subsample, stream, &overall, fits.last(), size, settings)?;
             if subsample.is_some() {
@@ -70,7 +71,7 @@ pub fn select(
             }
             climber.climb(&mut fit, settings.max_iterations, settings.tolerance.max(ROUGH_TOLERANCE))?;
             fits.push(fit);
-            runtime.host.progress((done + 1) as f64 / settings.sizes.len() as f64)?;
+            runtime.note(|progress| progress.share = Some((done + 1) as f64 / settings.sizes.len() as f64));
         }
     }
     // A size that lost a component duplicates a smaller one, so it must win clearly.

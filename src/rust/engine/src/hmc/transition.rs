@@ -155,7 +155,7 @@ impl<'a, 'k> Transition<'a, 'k> {
         if dynamics == Dynamics::Hamiltonian && self.method.end_cost == 0 {
             // The host's rows count when it evaluates them.
             let left: usize = pending.iter().map(|(block, end)| unanswered(block, end).count()).sum();
-            self.kernel.budget.spend(size * kind.leapfrog_steps() - left);
+            self.kernel.spend(size * kind.leapfrog_steps() - left);
         }
         let mut spare = vec![LaneArray::default(); if pending.is_empty() { 0 } else { dim }];
         for batch in pending.chunks_mut(BATCH_ROWS / LANES) {
@@ -183,7 +183,7 @@ impl<'a, 'k> Transition<'a, 'k> {
             force.expect("a gradient")(&mut at, &mut block.state.white, &mut Scratch::default(), false)?;
             Ok(Progress::Decided(Outcome::default()))
         })?;
-        self.kernel.budget.spend(if self.method.end_cost == 0 { points.len() } else { 0 });
+        self.kernel.spend(if self.method.end_cost == 0 { points.len() } else { 0 });
         let mut gradient = carrier.white(self.kernel.runtime, points.len())?;
         gradient.iter_mut().filter(|partial| !partial.is_finite()).for_each(|partial| *partial = 0.0);
         Ok(Some(gradient))

@@ -6,6 +6,7 @@
 
 pub mod chains;
 pub mod optimiser;
+pub mod profile;
 mod valley;
 
 use crate::Vector;

@@ -2,6 +2,7 @@
 
 mod bfgs;
 mod frame;
+mod frugal;
 mod lbfgs;
 mod mode;
 mod nelder_mead;
@@ -9,6 +10,7 @@ mod noise_safe;
 
 pub use bfgs::{Objective, bfgs};
 pub use frame::{Frame, InFrame};
+pub use frugal::find_mode_frugally;
 pub use lbfgs::lbfgs;
 pub use mode::{Mode, find_mode};
 pub use nelder_mead::nelder_mead;

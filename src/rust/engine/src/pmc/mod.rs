@@ -12,10 +12,12 @@ use crate::Vector;
 use crate::error::{Error, Result};
 use crate::importance::Sample;
 use crate::mixture::Mixture;
+use crate::progress::Stage;
 use crate::random::Stream;
 use crate::sampler::Sampler;
 use crate::target::Kernel;
 use crate::target::checks::unreached_mass::missed_share;
+use crate::threads::Runtime;
 use crate::weights::Weights;
 
 /// The perplexity has settled once this many changes in a row are within the tolerance.
@@ -24,6 +26,7 @@ const CALM_CHANGES: usize = 2;
 const FEWEST_TO_SETTLE: f64 = 30.0;
 
 /// A sample, with the component that made each draw.
+#[derive(Clone)]
 pub struct Generation {
     pub sample: Sample,
     pub labels: Vec<f64>,
@@ -55,6 +58,7 @@ pub trait Scheme {
 }
 
 /// One iteration: the proposal that made its draws, and how well they did.
+#[derive(Clone)]
 pub struct Record {
     pub proposal: Mixture,
     pub ess: f64,
@@ -72,6 +76,8 @@ pub enum Ending {
     Completed,
     Settled,
     Collapsed,
+    /// By the host, or by an error.
+    Stopped,
 }
 
 pub struct Inputs {
@@ -84,6 +90,8 @@ pub struct Inputs {
 pub struct Fit {
     /// On the free scale.
     pub last: Generation,
+    /// After the last update.
+    pub adapted: Mixture,
     pub records: Vec<Record>,
     pub ending: Ending,
     /// The share of the mass that the last sample has missed, if it is found to miss some.
@@ -104,14 +112,19 @@ impl<'a> Pmc<'a> {
 
     /// Draws and updates once, and says whether that is the end.
     fn iterate(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Ending>> {
+        kernel.runtime.enter(Stage::Iterations)?;
         let generation = self.scheme.draw(kernel, stream, self.inputs.sample_size)?;
         let record = match describe(kernel, self.scheme.adapted(), &generation) {
             Err(Error::NoFiniteWeight) if self.last.is_some() => return Ok(Some(Ending::Collapsed)),
             record => record?,
         };
-        let repairs = self.scheme.update(kernel, self.last.insert(generation))?;
+        let repairs = self.scheme.update(kernel, &generation)?;
+        self.last = Some(generation);
         self.records.push(Record { repairs: repairs.unwrap_or(Repairs::NONE), ..record });
-        kernel.runtime.host.progress(self.records.len() as f64 / self.inputs.iterations as f64)?;
+        kernel.runtime.note(|progress| {
+            progress.share = Some(self.records.len() as f64 / self.inputs.iterations as f64);
+            progress.efficiency = self.records.last().map(|last| last.ess / self.inputs.sample_size as f64);
+        });
         Ok(if repairs.is_none() {
             Some(Ending::Collapsed)
         } else if has_settled(&self.records, self.inputs.tolerance) {
@@ -131,9 +144,20 @@ impl Sampler for Pmc<'_> {
         let missed = missed_share(kernel, stream, sample.points(), &sample.log_weights)?;
         Ok(self.last.take().map(|last| Fit {
             last,
+            adapted: self.scheme.adapted().clone(),
             records: std::mem::take(&mut self.records),
             ending,
             missed,
+        }))
+    }
+
+    fn fit_so_far(&self, _: &Runtime) -> Result<Option<Fit>> {
+        Ok(self.last.clone().map(|last| Fit {
+            last,
+            adapted: self.scheme.adapted().clone(),
+            records: self.records.clone(),
+            ending: Ending::Stopped,
+            missed: None,
         }))
     }
 }

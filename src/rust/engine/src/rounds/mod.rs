@@ -3,6 +3,8 @@
 
 mod add_components;
 mod divergence;
+mod draws;
+mod joined;
 mod pool;
 mod proposal;
 mod refine;
@@ -12,6 +14,8 @@ mod splits;
 mod stopping;
 mod uncovered;
 
+pub use draws::{Draws, PendingDraws};
+pub use joined::join_rounds;
 pub use settings::Settings;
 pub use stopping::Ending;
 
@@ -21,6 +25,8 @@ use crate::importance::Sample;
 use crate::mixture::Mixture;
 use crate::random::Stream;
 use crate::target::Kernel;
+use crate::target::checks::Flaw;
+use crate::threads::Runtime;
 use crate::weights::Weights;
 use pool::Pool;
 pub use proposal::Proposal;
@@ -49,6 +55,16 @@ pub struct Plan {
     pub is_improper: bool,
     /// The variance of the log of a kernel that is only estimated. No fit can remove that much of the loss.
     pub noise: f64,
+    /// From one up: how much less than usual a better fit is worth, since its sample is small.
+    pub thrift: f64,
+    /// Whether the rounds look for uncovered regions, which takes nearly as many evaluations as their draws.
+    pub may_climb: bool,
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        Self { fewest_draws: 0, is_warm: false, is_improper: false, noise: 0.0, thrift: 1.0, may_climb: true }
+    }
 }
 
 /// The state of the fit between rounds.
@@ -58,11 +74,17 @@ pub struct Adaptation<'a> {
     pub rounds: Vec<Round>,
     /// What the draws of all rounds expect of the proposal. NaN if there was no round.
     pub efficiency: f64,
+    /// The latest estimate, or a guess before the first round.
+    pub log_evidence: f64,
+    /// The round that is being drawn.
+    pending: Option<PendingDraws>,
     /// Where the proposal still falls short.
     uncovered: Vec<Uncovered>,
     /// Whether the last round would have ended the fit, had it made enough draws.
     is_tight: bool,
     pool: Pool,
+    /// So many of its first draws are never part of a sample.
+    uncounted: usize,
     pub plan: Plan,
     first_spread: Vector,
 }
@@ -77,9 +99,12 @@ impl<'a> Adaptation<'a> {
             proposal,
             rounds: Vec::new(),
             efficiency: f64::NAN,
+            log_evidence: 0.0,
+            pending: None,
             uncovered: Vec::new(),
             is_tight: false,
             pool,
+            uncounted: 0,
             plan,
             first_spread,
         }
@@ -90,27 +115,108 @@ impl<'a> Adaptation<'a> {
         self.pool.points().len()
     }
 
-    /// Draws and refits once. Returns the ending if the stopping rule or the budget allows no more.
-    pub fn round(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Ending>> {
+    /// Takes another start, before the first round.
+    pub fn start_from(&mut self, start: Mixture) {
+        self.proposal = Proposal::new(start, self.expected_efficiency(), &self.settings.proposal);
+        self.first_spread = self.proposal.spread();
+    }
+
+    /// Takes up the draws of an earlier call on the same target. Unless they `may_count`, they only shape the fit.
+    pub fn restore(&mut self, runtime: &Runtime, rounds: &[Draws], may_count: bool) -> Result<()> {
+        for draws in rounds {
+            self.pool.add(runtime, draws, &draws.proposal.log_density(runtime, (&draws.points).into())?)?;
+        }
+        self.uncounted = if may_count { 0 } else { self.draws() };
+        self.log_evidence = Weights::new(runtime, &self.pool.target_weights())?.log_sum();
+        self.efficiency = (-self.pool.assess(runtime, &self.proposal.whole())?.loss).exp();
+        self.start_from(self.proposal.adapted.clone());
+        Ok(())
+    }
+
+    /// The last rounds, until they have so many draws, and the draws that the round in hand still lacks.
+    pub fn latest_draws(&self, wanted: usize) -> Result<(Vec<Draws>, usize)> {
+        let mut rounds = self.pool.latest(wanted.min(self.draws() - self.uncounted))?;
+        rounds.extend(self.pending.as_ref().map_or(Ok(None), PendingDraws::made)?);
+        Ok((rounds, self.pending.as_ref().map_or(0, PendingDraws::missing)))
+    }
+
+    pub fn is_drawing(&self) -> bool {
+        self.pending.is_some()
+    }
+
+    /// The factor by which the fit has widened along each coordinate.
+    pub fn widening(&self) -> Vector {
+        self.proposal.spread().component_div(&self.first_spread)
+    }
+
+    fn expected_efficiency(&self) -> f64 {
+        if self.efficiency.is_nan() { self.settings.middling_efficiency } else { self.efficiency }
+    }
+
+    /// Makes up to `piece` draws of a round, and refits once it has all. Returns the ending if the stopping rule or the
+    /// budget allows no more.
+    pub fn advance(
+        &mut self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        piece: usize,
+    ) -> Result<Option<Ending>> {
         let len = self.round_size().min(kernel.budget.remaining());
-        let ending = if len < self.settings.smallest_last_round {
-            Some(Ending::Budget)
-        } else {
-            self.pool.grow(
-                kernel,
-                stream,
-                self.proposal.explorer(&self.uncovered, &self.settings.proposal),
-                len,
-            )?;
-            match self.learn(kernel, stream) {
-                Err(Error::NoFiniteWeight) if self.draws() < self.settings.empty_rounds * len => None,
-                outcome => outcome?,
-            }
-        };
+        if !self.is_drawing() && len >= self.settings.smallest_last_round {
+            let explorer = self.proposal.explorer(&self.uncovered, &self.settings.proposal);
+            self.pending = Some(PendingDraws::new(explorer, self.log_evidence, len)?);
+        }
+        let ending =
+            if self.is_drawing() { self.draw(kernel, stream, piece, self.plan.may_climb)? } else { Some(Ending::Budget) };
+        let widening = self.widening();
         let has_run_away = self.efficiency < self.settings.middling_efficiency
-            && self.proposal.spread().component_div(&self.first_spread).max()
-                > self.settings.improper_widening;
+            && widening.max() > self.settings.improper_widening;
+        if ending.is_some() && has_run_away && !self.plan.is_improper {
+            let drift = self.proposal.defence.components()[0].location().map(f64::signum);
+            kernel.checks.flaw = Some(Flaw::endless(&widening.component_mul(&drift)));
+        }
         Ok(ending.map(|ending| if self.plan.is_improper || has_run_away { Ending::Improper } else { ending }))
+    }
+
+    /// Begins a stage of a sample that has so many draws `left`, and returns its size.
+    pub fn begin_stage(&mut self, left: usize) -> Result<usize> {
+        let settings = self.settings;
+        let smallest = settings.smallest_last_round.max(parameter_count(self.first_spread.len()));
+        let usual = smallest.max((settings.stage_growth * self.draws() as f64) as usize);
+        let len = if left < usual + smallest { left } else { usual };
+        let proposal = self.proposal.for_stage(self.draws(), &settings.proposal);
+        self.pending = Some(PendingDraws::new(proposal, self.log_evidence, len)?);
+        Ok(len)
+    }
+
+    /// As [`Self::advance`], but with no evaluation that is not a draw.
+    pub fn advance_stage(
+        &mut self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        piece: usize,
+    ) -> Result<Option<Ending>> {
+        self.draw(kernel, stream, piece, false)
+    }
+
+    fn draw(
+        &mut self,
+        kernel: &mut Kernel,
+        stream: &mut Stream,
+        piece: usize,
+        may_climb: bool,
+    ) -> Result<Option<Ending>> {
+        let pending = self.pending.as_mut().expect("a round in hand");
+        if !pending.advance(kernel, stream, piece)? {
+            return Ok(None);
+        }
+        self.pool.add(kernel.runtime, &pending.draws, &pending.log_proposal)?;
+        let len = pending.log_proposal.len();
+        self.pending = None;
+        match self.learn(kernel, stream, may_climb) {
+            Err(Error::NoFiniteWeight) if self.draws() < self.settings.empty_rounds * len => Ok(None),
+            outcome => outcome,
+        }
     }
 
     /// The share of the mass that has larger weights than any of a sample from the whole proposal.
@@ -127,8 +233,14 @@ impl<'a> Adaptation<'a> {
 
     /// Takes a sample of the whole proposal as one more round's draws.
     pub fn absorb(&mut self, kernel: &mut Kernel, stream: &mut Stream, sample: &Sample) -> Result<()> {
-        self.pool.absorb(kernel.runtime, self.proposal.whole(), sample)?;
-        self.learn(kernel, stream).map(drop)
+        let proposal = self.proposal.whole();
+        let log_proposal = proposal.log_density(kernel.runtime, sample.points())?;
+        let log_kernel =
+            sample.log_weights.iter().zip(&log_proposal).map(|(weight, own)| weight + own).collect();
+        let draws =
+            Draws { proposal, log_evidence: self.log_evidence, points: sample.draws.clone(), log_kernel };
+        self.pool.add(kernel.runtime, &draws, &log_proposal)?;
+        self.learn(kernel, stream, self.plan.may_climb).map(drop)
     }
 
     /// Keeps only the fit, for rounds on another kernel.
@@ -153,7 +265,7 @@ impl<'a> Adaptation<'a> {
     }
 
     /// Refits to the pool, and says whether that is the end.
-    fn learn(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Ending>> {
+    fn learn(&mut self, kernel: &mut Kernel, stream: &mut Stream, may_climb: bool) -> Result<Option<Ending>> {
         let (runtime, pool, plan) = (kernel.runtime, &self.pool, self.plan);
         let log_weights = pool.target_weights();
         let weights = Weights::new(runtime, &log_weights)?;
@@ -167,11 +279,10 @@ impl<'a> Adaptation<'a> {
         let may_grow = (loss > tight.max(break_even) || (loss > tight && !self.uncovered.is_empty()))
             && !has_settled
             && !(plan.is_warm && self.rounds.is_empty())
-            && !plan.is_improper
-            && kernel.budget.remaining() > 0;
+            && !plan.is_improper;
         let (next, power) = refit(runtime, stream, self, &last, may_grow)?;
         let fresh = pool.assess(runtime, &next.whole())?;
-        self.uncovered = if power == 1.0 && plan.noise == 0.0 {
+        self.uncovered = if may_climb && power == 1.0 && plan.noise == 0.0 {
             find_uncovered(
                 kernel,
                 pool,
@@ -194,6 +305,7 @@ impl<'a> Adaptation<'a> {
             new_size: next.adapted.size(),
             uncovered: &self.uncovered,
             break_even,
+            thrift: plan.thrift,
             power,
         };
         self.rounds.push(Round {
@@ -206,7 +318,8 @@ impl<'a> Adaptation<'a> {
             power,
         });
         self.efficiency = (-progress.training_loss).exp();
-        runtime.host.progress(kernel.budget.spent() as f64 / kernel.budget.limit() as f64)?;
+        self.log_evidence = weights.log_sum();
+        runtime.note(|own| own.efficiency = Some((-loss).exp()));
         self.is_tight = progress.is_tight();
         let is_done = progress.draws >= plan.fewest_draws && (self.is_tight || plan.is_improper);
         Ok(if is_done { Some(Ending::Tight) } else { has_settled.then_some(Ending::Settled) })

@@ -1,19 +1,17 @@
 //! All draws so far, weighted against the mixture of every proposal that made them.
 
+use super::Draws;
 use crate::error::Result;
-use crate::importance::{Sample, draw_batches};
 use crate::mixture::Mixture;
 use crate::points::{Points, stack};
-use crate::random::Stream;
 use crate::simd::log_add_into;
-use crate::target::Kernel;
 use crate::threads::Runtime;
 use crate::weights::{Weights, log_weight, log_weights};
 use crate::{Matrix, memory};
 
 pub struct Pool {
-    /// Each proposal with the log of its number of draws.
-    proposals: Vec<(Mixture, f64)>,
+    /// Each proposal with its number of draws, and the estimate of the log evidence before them.
+    proposals: Vec<(Mixture, usize, f64)>,
     draws: Matrix,
     log_kernel: Vec<f64>,
     /// The log of the expected number of draws per unit volume.
@@ -42,46 +40,42 @@ impl Pool {
         &self.log_intensity
     }
 
-    pub fn grow(
-        &mut self,
-        kernel: &mut Kernel,
-        stream: &mut Stream,
-        proposal: Mixture,
-        len: usize,
-    ) -> Result<()> {
-        let (mut draws, mut log_proposal) = (memory::zero_matrix(len, proposal.dim())?, Vec::new());
-        draw_batches(kernel, &proposal, stream, len, draws.as_mut_slice(), |batch| {
-            self.log_kernel.extend(batch.log_kernel);
-            log_proposal.extend(batch.log_proposal);
-        })?;
-        self.add(kernel.runtime, proposal, &draws, log_proposal)
-    }
-
-    pub fn absorb(&mut self, runtime: &Runtime, proposal: Mixture, sample: &Sample) -> Result<()> {
-        let log_proposal = proposal.log_density(runtime, sample.points())?;
-        self.log_kernel
-            .extend(sample.log_weights.iter().zip(&log_proposal).map(|(weight, own)| weight + own));
-        self.add(runtime, proposal, &sample.draws, log_proposal)
-    }
-
-    fn add(
-        &mut self,
-        runtime: &Runtime,
-        proposal: Mixture,
-        draws: &Matrix,
-        log_proposal: Vec<f64>,
-    ) -> Result<()> {
-        let log_count = (draws.nrows() as f64).ln();
-        let mut log_intensity: Vec<f64> = log_proposal.into_iter().map(|value| value + log_count).collect();
-        for (earlier, log_count) in &self.proposals {
-            log_add_into(&mut log_intensity, &earlier.log_density(runtime, draws.into())?, *log_count);
+    /// `log_proposal` is that of the draws' own proposal.
+    pub fn add(&mut self, runtime: &Runtime, draws: &Draws, log_proposal: &[f64]) -> Result<()> {
+        let (points, log_count) = (Points::from(&draws.points), (draws.log_kernel.len() as f64).ln());
+        let mut own: Vec<f64> = log_proposal.iter().map(|value| value + log_count).collect();
+        for (earlier, count, _) in &self.proposals {
+            log_add_into(&mut own, &earlier.log_density(runtime, points)?, (*count as f64).ln());
         }
-        let log_density = proposal.log_density(runtime, self.points())?;
+        let log_density = draws.proposal.log_density(runtime, self.points())?;
+        // Nothing can fail after this, so an interrupt leaves the pool whole.
+        self.draws = stack(&[self.points(), points])?;
         log_add_into(&mut self.log_intensity, &log_density, log_count);
-        self.log_intensity.extend(log_intensity);
-        self.draws = stack(&[self.points(), draws.into()])?;
-        self.proposals.push((proposal, log_count));
+        self.log_intensity.extend(own);
+        self.log_kernel.extend(&draws.log_kernel);
+        self.proposals.push((draws.proposal.clone(), points.len(), draws.log_evidence));
         Ok(())
+    }
+
+    /// The last rounds, until they have so many draws.
+    pub fn latest(&self, wanted: usize) -> Result<Vec<Draws>> {
+        let (mut rounds, mut end) = (Vec::new(), self.log_kernel.len());
+        for (proposal, count, log_evidence) in self.proposals.iter().rev() {
+            if self.log_kernel.len() - end < wanted {
+                let rows = end - count..end;
+                let (points, log_kernel) =
+                    (stack(&[self.points().rows(rows.clone())])?, memory::copy(&self.log_kernel[rows])?);
+                rounds.push(Draws {
+                    proposal: proposal.clone(),
+                    log_evidence: *log_evidence,
+                    points,
+                    log_kernel,
+                });
+                end -= count;
+            }
+        }
+        rounds.reverse();
+        Ok(rounds)
     }
 
     /// The log weights for the target. Their sum estimates the normalising constant.

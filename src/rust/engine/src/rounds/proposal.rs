@@ -42,20 +42,27 @@ impl Proposal {
         self.adapted.blend(&self.defence, self.share)
     }
 
-    /// Small components hold the tails and need the most learning, so they get more than their share.
-    pub fn explorer(&self, uncovered: &[Uncovered], settings: &ProposalSettings) -> Mixture {
-        let evened = Mixture::new(self.adapted.parts().map(|(p, part)| (p.sqrt(), part.clone())));
-        let factor = 1.0 + settings.widening / (self.adapted.dim() as f64).sqrt();
-        let widened = evened.parts().map(|(p, part)| {
+    /// For draws that must both teach and count, after so many earlier ones.
+    pub fn for_stage(&self, draws: usize, settings: &ProposalSettings) -> Mixture {
+        let doubt = (settings.doubtful_draws / draws as f64).sqrt().min(1.0);
+        self.whole().blend(&self.widened(&self.adapted, settings), settings.stage_exploration * doubt)
+    }
+
+    fn widened(&self, fit: &Mixture, settings: &ProposalSettings) -> Mixture {
+        let factor = 1.0 + settings.widening / (fit.dim() as f64).sqrt();
+        let widened = fit.parts().map(|(p, part)| {
             (
                 p.sqrt(),
                 part.widened(factor, part.df().min(settings.exploring_df)).unwrap_or_else(|| part.clone()),
             )
         });
-        let explorer = evened.blend(
-            &Mixture::new(widened).blend(&self.defence, settings.far_exploration),
-            settings.exploration,
-        );
+        Mixture::new(widened).blend(&self.defence, settings.far_exploration)
+    }
+
+    /// Small components hold the tails and need the most learning, so they get more than their share.
+    pub fn explorer(&self, uncovered: &[Uncovered], settings: &ProposalSettings) -> Mixture {
+        let evened = Mixture::new(self.adapted.parts().map(|(p, part)| (p.sqrt(), part.clone())));
+        let explorer = evened.blend(&self.widened(&evened, settings), settings.exploration);
         let visits = uncovered.iter().map(|region| (settings.uncovered_share, region.explorer(settings)));
         Mixture::new(explorer.parts().map(|(p, part)| (p, part.clone())).chain(visits))
     }

@@ -14,6 +14,8 @@ settings! {
         pool_growth: f64 = 0.25,
         /// Draws that only test a tight fit need few refits between them, so a round may then add this multiple.
         testing_growth: usize = 3,
+        /// A stage of a sample adds this share to the pool, and has as many draws as the smallest last round at least.
+        stage_growth: f64 = 0.25,
         /// After so many rounds with no weight at all, the fit is given up.
         empty_rounds: usize = 5,
         /// Midway between a fit that is useless and one that is perfect.
@@ -33,6 +35,10 @@ settings! {
         defence_df: f64 = 1.0,
         /// The share of each round that looks beyond the fit, which is where it can learn.
         exploration: f64 = 0.35,
+        /// A stage of the sample has this share at first. With less, one heavy draw in fifty runs ruins it.
+        stage_exploration: f64 = 0.45,
+        /// Past so many draws that falls with their square root, as the error of the fit does.
+        doubtful_draws: f64 = 500.0,
         /// Of that share, this part goes to the defensive component.
         far_exploration: f64 = 0.15,
         /// About the share that goes to each uncovered region: some tens of draws.
@@ -123,6 +129,8 @@ settings! {
         tight: f64 = 0.02,
         /// The loss that is accepted grows by this with each draw made, since later gains cost more.
         tolerance_per_draw: f64 = 3.5e-6,
+        /// For a small sample it grows faster, up to this.
+        largest_thrifty_loss: f64 = 0.3,
         /// A lower loss saves that share of a fit's later evaluations, of which it is taken to serve so many.
         later_evaluations: f64 = 2e6,
         /// A refit must save its own cost, unless the loss is above this.

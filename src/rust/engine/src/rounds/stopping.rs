@@ -20,6 +20,8 @@ pub enum Ending {
     Settled,
     Budget,
     Improper,
+    /// By the host, or by an error.
+    Stopped,
 }
 
 /// What one round has shown.
@@ -38,6 +40,8 @@ pub struct Progress<'a> {
     pub power: f64,
     /// From [`break_even_loss`].
     pub break_even: f64,
+    /// As in [`super::Plan`].
+    pub thrift: f64,
 }
 
 /// The loss below which a refit costs more than the evaluations that it could save.
@@ -52,7 +56,9 @@ pub fn break_even_loss(kernel: &Kernel, fit: &Mixture, settings: &Settings) -> f
 
 impl Progress<'_> {
     pub fn is_tight(&self) -> bool {
-        let tolerance = self.settings.tight + self.settings.tolerance_per_draw * self.draws as f64;
+        let usual = self.settings.tolerance_per_draw * self.draws as f64;
+        let tolerance =
+            self.settings.tight + usual.max((self.thrift * usual).min(self.settings.largest_thrifty_loss));
         let has_uncovered = self.with_mass().map(|region| region.variance).sum::<f64>() > tolerance;
         let is_close = self.held_out_loss < tolerance.max(self.break_even)
             || (!self.may_overfit() && self.training_loss < self.settings.tight);

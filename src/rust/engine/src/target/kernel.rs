@@ -37,6 +37,12 @@ impl<'a> Kernel<'a> {
         self.target.programs()
     }
 
+    /// Counts evaluations, also for the host to show.
+    pub fn spend(&mut self, evaluations: usize) {
+        self.budget.spend(evaluations);
+        self.runtime.note(|progress| progress.evaluations = self.budget.spent());
+    }
+
     pub fn gradient_source(&mut self) -> Result<GradientSource> {
         self.checks.fallback_gradient.clone().map_or_else(|| self.target.gradient_source(), Ok)
     }
@@ -103,6 +109,7 @@ impl<'a> Kernel<'a> {
 
     pub(super) fn probe_with_status(&mut self, points: &[Vector]) -> Result<Option<(Vec<f64>, CallStatus)>> {
         if !self.budget.can_spare(points.len()) {
+            self.checks.has_lacked_evaluations = true;
             return Ok(None);
         }
         let (mut values, mut status) = (vec![0.0; points.len()], CallStatus::default());
@@ -145,7 +152,7 @@ impl<'a> Kernel<'a> {
         purpose: Purpose,
     ) -> Result<CallStatus> {
         let status = self.target.log_kernel(points, out, purpose)?;
-        self.budget.spend(out.len());
+        self.spend(out.len());
         self.checks.read_own_values(out, &status, purpose);
         Ok(status)
     }

@@ -4,6 +4,7 @@ mod pool;
 
 use crate::error::{Error, Result};
 use crate::points::blocks;
+use crate::progress::{Progress, Stage};
 use pool::Pool;
 use std::cell::Cell;
 use std::collections::VecDeque;
@@ -22,8 +23,8 @@ pub trait Host {
         Ok(())
     }
 
-    /// Told what share of a long run is done.
-    fn progress(&self, _share: f64) -> Result<()> {
+    /// Told of each new stage, and at each poll.
+    fn progress(&self, _progress: Progress) -> Result<()> {
         Ok(())
     }
 
@@ -45,11 +46,12 @@ pub struct Runtime<'a> {
     pub host: &'a dyn Host,
     threads: usize,
     last_poll: Cell<Instant>,
+    progress: Cell<Progress>,
 }
 
 impl<'a> Runtime<'a> {
     pub fn new(threads: usize, host: &'a dyn Host) -> Self {
-        Self { host, threads, last_poll: Cell::new(Instant::now()) }
+        Self { host, threads, last_poll: Cell::new(Instant::now()), progress: Cell::default() }
     }
 
     /// A runtime with no host to report to.
@@ -63,7 +65,23 @@ impl<'a> Runtime<'a> {
             return Ok(());
         }
         self.last_poll.set(Instant::now());
-        self.host.check_interrupt()
+        self.host.check_interrupt()?;
+        self.host.progress(self.progress.get())
+    }
+
+    pub fn enter(&self, stage: Stage) -> Result<()> {
+        if self.progress.get().stage == stage {
+            return Ok(());
+        }
+        self.note(|progress| (progress.stage, progress.share) = (stage, None));
+        self.host.progress(self.progress.get())
+    }
+
+    /// Changes what the next poll will report.
+    pub fn note(&self, change: impl FnOnce(&mut Progress)) {
+        let mut progress = self.progress.get();
+        change(&mut progress);
+        self.progress.set(progress);
     }
 
     /// Runs `work` on every task, and hands the results to `consume` in the order of the tasks.

@@ -13,6 +13,7 @@ use crate::random::{Stream, normal, uniform};
 use crate::simd::{LANES, LaneArray};
 use crate::statistics::ranking;
 use crate::target::Kernel;
+use crate::target::checks::Flaw;
 use crate::target::checks::improper::{Rays, seems_improper};
 
 /// How the marginal ends where the map is lost, if it still has mass there.
@@ -22,8 +23,8 @@ pub enum Edge {
     Level,
 }
 
-/// Follows each hyperparameter both ways from the centre. Returns those with mass at an edge.
-pub fn edges(kernel: &mut Kernel, marginal: &Marginal) -> Result<Vec<(usize, Edge)>> {
+/// Follows each hyperparameter both ways from the centre. Returns those with mass at an edge, and whether that is the upper.
+pub fn edges(kernel: &mut Kernel, marginal: &Marginal) -> Result<Vec<(usize, Edge, bool)>> {
     let (&Centre { ref hyper, log_mass, .. }, checks, spread) =
         (&marginal.centres[0], &marginal.settings.checks, &marginal.spread);
     let (stops, mut found) = (LANES, Vec::new());
@@ -46,7 +47,11 @@ pub fn edges(kernel: &mut Kernel, marginal: &Marginal) -> Result<Vec<(usize, Edg
             if before(1) - log_mass - rate.clamp(checks.level_rate, 1.0).ln() > -checks.harmless_depth
                 && (ray[lost].is_lost || is_in_support(kernel, marginal, &places[..=lost])?)
             {
-                found.push((j, if rate < checks.level_rate { Edge::Level } else { Edge::Falling }));
+                found.push((
+                    j,
+                    if rate < checks.level_rate { Edge::Level } else { Edge::Falling },
+                    places[0][j] > hyper[j],
+                ));
             }
         }
     }
@@ -130,7 +135,11 @@ pub fn has_endless_ray(
             [-1.0, 1.0].map(|side| points[0].lerp(point, side * settings.checks.flat_distance))
         };
         let values = kernel.probe(&points[1..].iter().flat_map(far).collect::<Vec<_>>())?.unwrap_or_default();
-        return Ok(values.as_chunks().0.iter().any(|&[a, b]| a.min(b) > height - 1.0 && !(a + b).is_nan()));
+        let level =
+            values.as_chunks().0.iter().position(|&[a, b]| a.min(b) > height - 1.0 && !(a + b).is_nan());
+        kernel.checks.flaw =
+            level.map(|k| Flaw::endless(&(&points[1 + k] - &points[0]))).or(kernel.checks.flaw.take());
+        return Ok(level.is_some());
     }
     let directions = points[1..].iter().flat_map(|point| [point - &points[0], &points[0] - point]).collect();
     let (centre, offset) = (points[0].clone(), Vector::zeros(points[0].len()));

@@ -132,12 +132,12 @@ impl Conditional<'_> {
             runtime.pipeline(tasks, work, |totals| {
                 totals.map(|totals| heat.iter_mut().zip(totals).for_each(|(sum, own)| *sum += own))
             })?;
-            kernel.budget.spend(rows.len() * (self.evaluations() - 1));
+            kernel.spend(rows.len() * (self.evaluations() - 1));
             let _later_batches = kernel.budget.reserve((len - rows.end) * self.evaluations());
             let points = Points::new(&values[..stride * dim], dim).rows(own);
             kernel.evaluate_into(points, Some(&log_proposal[rows.clone()]), &mut log_kernel[rows.clone()])?;
             if !draws.is_empty() {
-                runtime.host.progress(rows.end as f64 / len as f64)?;
+                runtime.note(|progress| progress.share = Some(rows.end as f64 / len as f64));
             }
         }
         Ok(Drawn { log_weights: log_weights(&log_kernel, &log_proposal), log_kernel, heat })

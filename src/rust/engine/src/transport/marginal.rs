@@ -156,7 +156,9 @@ impl<'a> Marginal<'a> {
         let (_limit, mut target) = (budget.allow(allowance), MarginalTarget { runtime, marginal: self });
         let mut kernel = Kernel::new(runtime, &mut target, Transform::default(), budget);
         let outcome = work(&mut kernel);
-        outer.budget.spend(kernel.budget.spent() - outer.budget.spent());
+        outer.spend(kernel.budget.spent() - outer.budget.spent());
+        let flaw = kernel.checks.flaw.take().map(|flaw| flaw.among(&self.maps.model.hyper));
+        outer.checks.flaw = flaw.or(outer.checks.flaw.take());
         outcome
     }
 }

@@ -24,6 +24,7 @@ use crate::error::{Error, Result};
 use crate::mixture::Mixture;
 use crate::points::{Points, from_rows};
 use crate::program::latent::LogDensity;
+use crate::progress::Stage;
 use crate::random::{Stream, normal};
 use crate::rounds::{Ending, Round};
 use crate::sampler::Sampler;
@@ -135,6 +136,7 @@ impl<'a> Transport<'a> {
     /// Splits the parameters, and fits the marginal. If that shows a new path of the kernel, the next step starts anew.
     fn begin(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Refusal>> {
         let (inputs, settings) = (&self.inputs, self.settings);
+        kernel.runtime.enter(Stage::LaplaceMap)?;
         let start = start_off_floor(kernel, stream, &inputs.start)?.0;
         if kernel.programs().is_empty() {
             return Ok(Some(Refusal::NotCompiled));
@@ -185,11 +187,13 @@ impl<'a> Transport<'a> {
         let (route, is_last_resort) = (self.route.as_mut().expect("a route"), self.inputs.is_last_resort);
         let dim = self.inputs.start.len();
         if !route.is_improper() && self.doubted == 0 {
+            kernel.runtime.enter(Stage::Trials)?;
             route.tune(kernel, stream, self.room.len() / dim)?;
         }
         if route.diagnostics.is_poor && !is_last_resort {
             return Ok(Some(Err(Refusal::PoorMap)));
         }
+        kernel.runtime.enter(Stage::Sampling)?;
         let fit = route.sample(kernel, stream, self.room)?;
         let Diagnostics { missed, is_alarming, is_poor, .. } = fit.diagnostics;
         self.doubted += 1;

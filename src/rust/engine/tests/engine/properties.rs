@@ -170,6 +170,9 @@ fn the_automatic_fit_finds_the_evidence_under_any_affine_map_and_constant() {
             hyper: None,
             earlier_marginal: None,
             search_fully: true,
+            history: auto::History::default(),
+            may_reuse_draws: false,
+            may_shrink: false,
             sample_size: 10_000,
             max_evaluations: 100_000,
         };

@@ -3,6 +3,7 @@
 use super::{ModeFit, Settings};
 use crate::Vector;
 use crate::error::Result;
+use crate::modes::profile::has_endless_profile;
 use crate::statistics::ranking;
 use crate::target::checks::improper::{Rays, seems_improper};
 use crate::target::{Kernel, checks};
@@ -25,8 +26,10 @@ pub fn seems_improper_around(kernel: &mut Kernel, mode: &ModeFit, settings: &Set
         offset: Vector::zeros(dim),
         axes: ranking(metric.scales.as_slice()).into_iter().take(settings.rays).map(along).collect(),
         others: own.flat_map(|axis| [-&axis, axis]).collect(),
-        centre,
+        centre: centre.clone(),
         height,
     };
-    seems_improper(kernel, rays)
+    let widest = ranking(metric.scales.as_slice());
+    let suspects = if dim <= settings.largest_profiled { &widest[..dim.min(settings.profiles)] } else { &[] };
+    Ok(seems_improper(kernel, rays)? || has_endless_profile(kernel, &centre, &metric.scales, suspects)?)
 }

@@ -31,6 +31,9 @@ settings! {
         regions_per_coordinate: usize = 4,
         /// The test for an improper target follows the widest coordinates and axes, so many of each.
         rays: usize = 64,
+        /// Up to this dimension it also follows the profiles of the widest coordinates, so many of them.
+        largest_profiled: usize = 12,
+        profiles: usize = 3,
         /// The chains' means are compared along so many principal components. In all d directions, their noise
         /// would hide a valley.
         cluster_components: usize = 8,

@@ -4,7 +4,7 @@ use super::Settings;
 use crate::error::{Error, Result};
 use crate::mixture::{Component, Mixture};
 use crate::modes::{largest_df, optimising, recover};
-use crate::optimize::{self, Frame, Position, find_mode, find_mode_outside_noise};
+use crate::optimize::{self, Frame, Mode, Position, find_mode, find_mode_frugally, find_mode_outside_noise};
 use crate::random::Stream;
 use crate::target::checks::improper::{Rays, sidestep};
 use crate::target::{Kernel, checks};
@@ -63,15 +63,15 @@ impl Peak {
     /// The median and the spread of the log weights of a few draws. The median is near or below the
     /// log of the mass that the shape covers.
     fn pilot(&self, kernel: &mut Kernel, stream: &mut Stream, settings: &Settings) -> Result<(f64, f64)> {
-        let mixture = Mixture::from(self.shape.clone());
-        let mut log =
-            crate::importance::Sample::draw(kernel, &mixture, stream, settings.pilot_draws)?.log_weights;
+        let (mixture, draws) =
+            (Mixture::from(self.shape.clone()), settings.affordable_pilot(kernel.budget.remaining()));
+        let mut log = crate::importance::Sample::draw(kernel, &mixture, stream, draws)?.log_weights;
         log.retain(|value| value.is_finite());
         log.sort_by(f64::total_cmp);
         let quantile =
             |share: f64| log.get((share * log.len() as f64) as usize).copied().unwrap_or(f64::NEG_INFINITY);
         let [low, high] = [settings.spread_quantiles.low, settings.spread_quantiles.high].map(quantile);
-        Ok((quantile(0.5) + (log.len() as f64 / settings.pilot_draws as f64).ln(), high - low))
+        Ok((quantile(0.5) + (log.len() as f64 / draws as f64).ln(), high - low))
     }
 }
 
@@ -121,7 +121,19 @@ pub fn first_peaks(
     settings: &Settings,
 ) -> Result<Vec<Peak>> {
     let ((point, value), mut path) = (checks::start_off_floor(kernel, stream, start)?, Vec::new());
-    let start = Position { point, value };
+    let mut start = Position { point, value };
+    if kernel.budget.remaining() < settings.frugal_evaluations + settings.frugal_per_entry * start.point.len().pow(2) {
+        let (axes, evaluations) = (Frame::coordinate_axes(&start.point), kernel.budget.remaining());
+        let mode = optimising(kernel, |kernel| {
+            find_mode_frugally(&mut |points| kernel.evaluate(points.into()), start.clone(), axes, evaluations)
+        })?;
+        if let Some(Mode { top, scale, frame, .. }) = mode {
+            match scale.filter(|_| !frame.has_flat_axis).and_then(|scale| Peak::new(&top, scale, true, settings)) {
+                Some(peak) => return Ok(vec![peak]),
+                None => start = top,
+            }
+        }
+    }
     let top =
         climb(kernel, &start.point, &start, &Frame::coordinate_axes(&start.point), &mut path, settings)?;
     let mut best = (f64::NEG_INFINITY, None);

@@ -9,10 +9,15 @@ settings! {
         left_by_climb: f64 = 0.25,
         /// The search for further modes leaves this share of what then remains.
         left_by_search: f64 = 0.5,
+        /// The first climb is frugal with fewer evaluations than these, and so many for each entry of the Hessian.
+        frugal_evaluations: usize = 3000,
+        frugal_per_entry: usize = 50,
         /// Laplace's masses can be far off, so every peak starts with this share of the largest at least.
         smallest_start: f64 = 0.03,
         /// Enough draws to tell a good shape from a poor one by quantiles of the log weights.
-        pilot_draws: usize = 100,
+        pilot_draws: Limits<usize> = Limits { low: 30, high: 100 },
+        /// Between those, a pilot gets one in so many of the evaluations that are left.
+        pilots_per_budget: usize = 25,
         /// An earlier fit is judged by the gap between the log weights with these shares above them.
         upper_shares: Limits<f64> = Limits { low: 0.05, high: 0.25 },
         /// A Laplace fit is judged by the gap between these quantiles: about two standard deviations.
@@ -59,4 +64,23 @@ pub struct Allowance {
     /// The climbs get the larger of these numbers of evaluations.
     pub fewest_evaluations: usize,
     pub per_dim: usize,
+}
+
+impl Settings {
+    pub fn affordable_pilot(&self, remaining: usize) -> usize {
+        (remaining / self.pilots_per_budget).clamp(self.pilot_draws.low, self.pilot_draws.high)
+    }
+}
+
+impl Allowance {
+    pub fn evaluations(&self, dim: usize) -> usize {
+        self.trial_points + self.fewest_evaluations.max(self.per_dim * dim)
+    }
+
+    /// The same, shrunk to so many evaluations.
+    pub fn within(self, evaluations: usize, dim: usize) -> Self {
+        let part = |count: usize| count * evaluations.min(self.evaluations(dim)) / self.evaluations(dim);
+        let (trial_points, per_dim) = (part(self.trial_points), part(self.per_dim));
+        Self { trial_points, per_dim, fewest_evaluations: part(self.fewest_evaluations), ..self }
+    }
 }

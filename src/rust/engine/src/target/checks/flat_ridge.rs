@@ -48,6 +48,10 @@ pub fn has_flat_ridge(
     let apart = other - &centre;
     let offset =
         orthogonal_part(&rows, apart.component_div(&units)).normalize().component_mul(&units) * DISTANCE;
-    let ends = kernel.probe(&[&centre - &offset, centre + offset])?;
-    Ok(ends.is_some_and(|ends| ends.iter().all(|&end| (end - height).abs() < FALL)))
+    let ends = kernel.probe(&[&centre - &offset, centre + &offset])?;
+    let is_flat = ends.is_some_and(|ends| ends.iter().all(|&end| (end - height).abs() < FALL));
+    if is_flat {
+        kernel.checks.flaw = Some(super::Flaw::endless(&offset.component_div(&units)));
+    }
+    Ok(is_flat)
 }

@@ -1,5 +1,6 @@
 //! A test for a target with no finite integral: along some ray, its mass does not run out.
 
+use super::Flaw;
 use crate::Vector;
 use crate::error::Result;
 use crate::target::Kernel;
@@ -22,6 +23,8 @@ const ROUNDING: f64 = 1e-9;
 /// The coordinate axes are followed for so many stages whatever their mass: as far as heavy-tailed draws
 /// go. A plateau that an overflow makes there then shows in every run, and not by chance.
 const STAGES_OF_DRAWS: usize = 3;
+/// That is left out unless the budget has so many evaluations for each ray.
+const AMPLE_EVALUATIONS: usize = 100;
 
 struct Ray {
     direction: Vector,
@@ -47,9 +50,11 @@ pub fn sidestep(dim: usize) -> Vector {
     Vector::from_fn(dim, |j, _| SIDESTEP * (1.0 + j as f64).sin())
 }
 
+/// If it does, the checks keep the direction.
 pub fn seems_improper(kernel: &mut Kernel, start: Rays) -> Result<bool> {
     let Rays { centre, height, offset, axes, others } = start;
     let (origin, axis_count) = (&centre + offset, 2 * axes.len());
+    let units = axes.iter().fold(Vector::zeros(centre.len()), |sum, axis| sum + axis);
     let directions = axes.into_iter().flat_map(|axis| [-&axis, axis]).chain(others);
     let begin = |(k, direction)| Ray {
         direction: FIRST_DISTANCE * direction,
@@ -57,6 +62,7 @@ pub fn seems_improper(kernel: &mut Kernel, start: Rays) -> Result<bool> {
         masses: [0.0; 2],
     };
     let mut rays: Vec<Ray> = directions.enumerate().map(begin).collect();
+    let forced = if kernel.budget.can_spare(AMPLE_EVALUATIONS * rays.len()) { STAGES_OF_DRAWS } else { 0 };
     for stage in 0..STAGES {
         let distance = GROWTH.powi(stage as i32);
         let mut points: Vec<Vector> = rays.iter().map(|ray| &origin + &ray.direction * distance).collect();
@@ -69,7 +75,7 @@ pub fn seems_improper(kernel: &mut Kernel, start: Rays) -> Result<bool> {
                 ray.masses[1] = f64::NEG_INFINITY;
             }
         }
-        rays.retain(|ray| ray.masses[1] > -EXHAUSTED || (ray.is_axis && stage + 1 < STAGES_OF_DRAWS));
+        rays.retain(|ray| ray.masses[1] > -EXHAUSTED || (ray.is_axis && stage + 1 < forced));
     }
     // A ray that was pulled within reach stands still, so its height alone must count.
     let stands = |masses: &[f64; 2]| (masses[1] - masses[0] - GROWTH.ln()).abs() < ROUNDING;
@@ -79,6 +85,8 @@ pub fn seems_improper(kernel: &mut Kernel, start: Rays) -> Result<bool> {
         if !stands(&ray.masses)
             || (ray.masses[1] > reach - EXHAUSTED && !falls_towards(kernel, &origin, end)?)
         {
+            let moves = ray.direction.zip_map(&units, |own, unit| if unit > 0.0 { own / unit } else { own });
+            kernel.checks.flaw = Some(Flaw::endless(&moves));
             return Ok(true);
         }
     }

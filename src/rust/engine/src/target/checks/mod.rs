@@ -5,6 +5,7 @@
 mod bad_values;
 mod edge;
 mod flat_ridge;
+mod flaw;
 mod floor;
 mod heavy_tails;
 pub mod improper;
@@ -18,6 +19,7 @@ mod wrong_gradient;
 
 pub use bad_values::{BadValue, expecting_poles};
 pub use flat_ridge::has_flat_ridge;
+pub use flaw::{Flaw, find_flaw};
 pub use floor::start_off_floor;
 pub use heavy_tails::missing_tail;
 pub use mixed_rows::is_random_at;
@@ -40,6 +42,9 @@ use rounding::RoundingCheck;
 pub struct Checks {
     /// Where rounding noise has been given weight zero.
     pub excluded: ExcludedRegions,
+    pub flaw: Option<Flaw>,
+    /// Whether the budget has had no room for some probe.
+    pub(super) has_lacked_evaluations: bool,
     /// What serves in place of the target's own gradient, once that has failed.
     pub(super) fallback_gradient: Option<GradientSource>,
     /// The value by which the target says "impossible", where that is not minus infinity.
@@ -69,11 +74,19 @@ pub struct AuditReport {
     /// A point with that noise, or else one that was excluded.
     pub noise: Option<Vector>,
     pub looks_like_density: bool,
+    pub flaw: Option<Flaw>,
+    /// Whether the budget has cut some check short.
+    pub is_partial: bool,
     /// The draws on which the result leans most, for the host to check.
     pub key_draws: Matrix,
 }
 
 impl Checks {
+    /// The highest point that has been evaluated.
+    pub fn best_point(&self) -> Option<Vector> {
+        self.mass.best_point()
+    }
+
     /// Sees the target's values before any Jacobian is added, and turns a floor into minus infinity.
     pub(super) fn read_own_values(&mut self, values: &mut [f64], status: &CallStatus, purpose: Purpose) {
         self.rows.note(values, status);
@@ -145,6 +158,8 @@ pub fn audit(kernel: &mut Kernel) -> Result<AuditReport> {
         is_noisy,
         noise: noise.map(|point| transform.constrain_point(runtime, &point)).transpose()?,
         looks_like_density: !kernel.target.guarantees().is_accurate && checks.signs.look_like_density(),
+        flaw: checks.flaw.clone(),
+        is_partial: checks.has_lacked_evaluations,
         key_draws: transform.constrain(runtime, from_rows(&checks.mass.key_draws()))?,
     })
 }

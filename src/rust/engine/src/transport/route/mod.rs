@@ -16,7 +16,7 @@ use crate::modes::{bulk_radius, optimiser::find_modes};
 use crate::points::Points;
 use crate::random::{self, Stream};
 use crate::rounds::{Adaptation, Ending, Plan};
-use crate::target::checks::{missing_tail, unreached_mass::TOLERATED_BIAS};
+use crate::target::checks::{Flaw, missing_tail, unreached_mass::TOLERATED_BIAS};
 use crate::target::{Budget, Kernel};
 use crate::transform::Transform;
 use crate::weights::Weights;
@@ -45,7 +45,7 @@ fn run_rounds(
     most: usize,
 ) -> Result<Ending> {
     for _ in 0..most {
-        if let Some(ending) = adaptation.round(kernel, stream)? {
+        if let Some(ending) = adaptation.advance(kernel, stream, usize::MAX)? {
             return Ok(ending);
         }
     }
@@ -89,6 +89,11 @@ impl<'a> Route<'a> {
         let is_improper = route.adaptation.as_ref().is_some_and(|own| own.plan.is_improper)
             || edges.iter().any(|edge| edge.1 == Edge::Level)
             || checks::has_endless_ray(kernel, maps, &centres[0], settings)?;
+        if let Some(edge) =
+            edges.iter().find(|edge| edge.1 == Edge::Level).filter(|_| kernel.checks.flaw.is_none())
+        {
+            kernel.checks.flaw = Some(Flaw::Endless(vec![(maps.model.hyper[edge.0], edge.2)]));
+        }
         route.top = centres[0].point(maps, settings)?;
         route.diagnostics.coarse = edges.iter().map(|edge| maps.model.hyper[edge.0]).collect();
         route.diagnostics.has_other_mode = !is_improper
@@ -117,8 +122,7 @@ impl<'a> Route<'a> {
         let (settings, marginal) = (self.settings, &mut self.marginal);
         let (start, search) =
             (marginal.centres[0].hyper.clone(), settings.search(marginal.maps.model.newton_cost()));
-        let found =
-            marginal.as_kernel(kernel, |own| find_modes(own, stream, &start, earlier, false, &search))?;
+        let found = marginal.as_kernel(kernel, |own| find_modes(own, stream, &start, earlier, &search))?;
         // A warm start has no modes of its own, and keeps those components that a valley may part.
         let mut places = found.modes.clone();
         for component in found.mixture.components().iter().filter(|_| found.is_warm || found.modes.is_empty())
@@ -140,8 +144,7 @@ impl<'a> Route<'a> {
         marginal.spread =
             found.mixture.responsible_for(&marginal.centres[0].hyper).scale().diagonal().map(f64::sqrt);
         self.diagnostics.has_more_modes = found.has_more_modes;
-        let plan =
-            Plan { fewest_draws: 0, is_warm: found.is_warm, is_improper: found.is_improper, noise: 0.0 };
+        let plan = Plan { is_warm: found.is_warm, is_improper: found.is_improper, ..Plan::default() };
         Ok(Adaptation::new(found.mixture, plan, &settings.rounds))
     }
 
@@ -184,8 +187,7 @@ impl<'a> Route<'a> {
         if !std::mem::replace(&mut self.is_estimated, true) {
             adaptation.forget_draws();
         }
-        adaptation.plan =
-            Plan { fewest_draws: 0, is_warm: false, is_improper: false, noise: noise.max(f64::MIN_POSITIVE) };
+        adaptation.plan = Plan { noise: noise.max(f64::MIN_POSITIVE), ..Plan::default() };
         let (runtime, mut budget) = (kernel.runtime, Budget::new(None));
         budget.spend(kernel.budget.spent());
         let mut target = EstimatedMarginal {
