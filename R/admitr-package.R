@@ -16,8 +16,9 @@
 #'   `OMP_THREAD_LIMIT` and `_R_CHECK_LIMIT_CORES_` cap it. A kernel that does not
 #'   compile runs on R's own thread.
 #' * `admitr.compile`: `FALSE` keeps samplers from [compiling][compileKernel] a kernel.
-#' * `admitr.progress`: `TRUE` or `FALSE` to show or hide progress bars. By default
-#'   they appear in interactive runs that last over two seconds.
+#' * `admitr.progress`: by default an interactive call that passes two seconds shows a line with its stage, its
+#'   evaluations and the share of effective draws. `TRUE` gives plain lines for a log, and `FALSE` none.
+#' * `admitr.checkpoint`: the name of a file that receives a fit's [work so far][lastFit].
 #' * `admitr.simd`: a slower instruction set than the best one of this machine:
 #'   `"avx2"` or `"portable"`. `"sse4.2"` runs the portable code.
 #'
@@ -62,6 +63,8 @@
 #' | `admitr_unreliable_weights` | Warning: see [diagnoseIS()]. |
 #' | `admitr_heavy_tails` | Warning: [annealIS()] has left part of a heavy tail empty. |
 #' | `admitr_budget`, `admitr_many_modes`, `admitr_rounding` | Warnings of [autoMit()] and [annealIS()]. |
+#' | `admitr_jagged`, `admitr_thin_ridge` | The same: why a fit has failed. |
+#' | `admitr_checkpoint` | Warning: the checkpoint could no longer be written. |
 #' | `admitr_warmup`, `admitr_divergent`, `admitr_groups_disagree` | Warnings of [annealIS()]. |
 #' | `admitr_no_gradient` | A message: [annealIS()] must do without a gradient. |
 #' | `admitr_not_comparable` | Warning: flat priors or different data void [compareEvidence()]. |

@@ -28,7 +28,8 @@
 #'    where the gradient is steep, as in a funnel's neck. Without a gradient the moves are
 #'    Crank-Nicolson proposals, and only the warm-up takes differences.
 #' 5. Trial runs of 1,024 particles test the pilot's plan. If the groups disagree, the moves are
-#'    multiplied by four, at most twice. All groups can also lack the same tail, such as a funnel's neck, so the
+#'    multiplied by four, at most twice and only while that helps.
+#'    All groups can also lack the same tail, such as a funnel's neck, so the
 #'    last moves measure how slowly particles leave it. If they were too few to fill it, the pilot is repeated,
 #'    at most three times. A very slow tail gets fewer particles, 1,024 at least, and each then gives several
 #'    rows of `sample`.
@@ -45,7 +46,7 @@
 #'
 #' | Class | Meaning |
 #' |---|---|
-#' | `admitr_improper` | The kernel's mass does not run out along some ray. |
+#' | `admitr_improper` | The kernel's mass does not run out along some ray or ridge, which the text names. |
 #' | `admitr_budget` | `maxEvaluations` cut the run short. |
 #' | `admitr_warmup` | The warm-up's chains were still drifting at its end. |
 #' | `admitr_divergent` | Moves at the target diverged, so part of it may be out of reach. |
@@ -53,6 +54,7 @@
 #' | `admitr_heavy_tails` | Mass lies further out than the particles have gone. |
 #' | `admitr_many_modes` | There are probably more modes than were kept. |
 #' | `admitr_rounding`, `admitr_numerical`, `admitr_not_log` | As for [autoMit()]. |
+#' | `admitr_jagged`, `admitr_thin_ridge` | The same. |
 #'
 #' @inheritParams autoMit
 #' @param mit `NULL`, or an earlier fit or its [mixture][Mit]. Most chains start from its draws.
@@ -61,7 +63,8 @@
 #' @param maxEvaluations `NULL`, or one whole number from 1,000: a hard limit on the points
 #'   at which `KERNEL` or its gradient is evaluated. A run takes 0.1 to 10 million,
 #'   and a funnel more.
-#'   The default allows 20 million, and a compiled kernel up to 500 million if it is small.
+#'   The default allows 20 million, and a compiled kernel up to 500 million if it is small. It is at most
+#'   5 million d, and 100,000 d^2 without a gradient.
 #' @return A list of class `admitr_anneal` with
 #' * `mit`: the references, as a mixture with a component for each mode. It is a start for
 #'   another fit, and with many parameters a poor proposal for [sampleIS()];
@@ -129,8 +132,12 @@ annealingShortfalls <- function(run, findings, sample, bounds) {
     "Write effects as a scale times standard normal parameters, so that the model has no funnel, and give `lower` and",
     "`upper` for bounded parameters."
   )
-  flaw <- flawText(findings$flaw)
   disagrees <- run$groupsDisagree | run$isUnmixed | isUnreliable(diagnose(sample))
+  # The other shortfalls are only its symptoms.
+  flaw <- if (any(disagrees, run$isOverBudget, run$isUnsettled)) flawText(findings$flaw)
+  if (length(flaw)) {
+    return(c(flaw, groups_disagree = "The particles have not mixed, so do not trust the estimates."))
+  }
   c(
     rounding = roundingText(roundedParameters(sample, bounds)),
     budget = if (run$isOverBudget) {
@@ -160,7 +167,6 @@ annealingShortfalls <- function(run, findings, sample, bounds) {
     groups_disagree = if (disagrees) {
       "The groups of particles disagree or have not mixed, so do not trust the estimates or their standard errors."
     },
-    flaw,
-    unreliable_weights = if (is.null(flaw) && (length(run$divergent) || (disagrees && !run$isOverBudget))) reshape
+    unreliable_weights = if (length(run$divergent) || (disagrees && !run$isOverBudget)) reshape
   )
 }

@@ -8,11 +8,12 @@ improperText <- function(flaw) {
       "trusted. Check the sign of `KERNEL` and that it uses every parameter, and give each a proper prior."
     ))
   }
-  moves <- paste0("`", flaw$parameters, "` ", ifelse(flaw$rises, "rises", "falls"), collapse = " and ")
+  going <- function(own, verb) if (length(own)) paste0(formatNames(own), " ", verb, if (length(own) == 1) "s")
+  moves <- c(going(flaw$parameters[flaw$rises], "rise"), going(flaw$parameters[!flaw$rises], "fall"))
   paste0(
-    "The target seems improper: its mass does not run out as ", moves, ", so no result can be trusted. Give ",
-    formatNames(flaw$parameters), " a proper prior, or finite `lower` and `upper`. Check too that `KERNEL` has the ",
-    "right sign and uses every parameter."
+    "The target seems improper: its mass does not run out as ", paste(moves, collapse = " and "), ", so no result can ",
+    "be trusted. Give ", if (length(flaw$parameters) > 1) "each" else "it", " a proper prior, or finite `lower` and ",
+    "`upper`. Check too that `KERNEL` has the right sign and uses every parameter."
   )
 }
 
@@ -58,8 +59,8 @@ autoShortfalls <- function(run, diagnosis, rounded, flaw, unchecked) {
   if (run$ending == "stopped") {
     return(c(stopped = stoppedText))
   }
-  cause <- if (run$ending != "improper") flawText(flaw)
   doubt <- doubtOf(run, diagnosis)
+  cause <- if (run$ending == "budget" || (length(doubt) && run$ending != "improper")) flawText(flaw)
   funnel <- if (run$method == "mixture") ", or rewrite the model so that it has no funnel"
   reshape <- if (all(is.null(cause), run$ending != "improper")) {
     paste0("Give `lower` and `upper` for bounded parameters", funnel, ".")

@@ -30,6 +30,15 @@
 #' cannot bias it. If its weights are in doubt, it joins the rounds' draws and is drawn
 #' again, at most twice. For more draws, pass the result to [sampleIS()].
 #'
+#' @section Small budgets:
+#' If `maxEvaluations` ends the rounds early, they go on within the sample. That is then drawn in stages, with a refit
+#' after each, and weighted so that its evidence stays unbiased. `mit` is the last fit, and not the one proposal of all
+#' draws. The first climb takes fewer evaluations, and the search for other modes shrinks, to nothing at 2,000. A thin
+#' curved tail may then go unseen, and the errors be too small.
+#'
+#' Below an `N` of 4,000 the rounds end sooner, and below 750 a kernel that does not compile also gets a shorter search.
+#' [lastFit()] has more on expensive likelihoods.
+#'
 #' @section Handing over:
 #' The [Laplace map][admitr-transport] comes before annealing, and the result then has the `method` `"transport"`.
 #'
@@ -47,18 +56,19 @@
 #' @section Starting from an earlier fit:
 #' With `mit`, the search is brief and the rounds begin at once. That suits a
 #' posterior that has gained observations: the difference of the two log evidences
-#' is their log predictive likelihood. A fit that ran out of evaluations is continued
-#' with the full search. A fit that the target has left behind is set aside.
+#' is their log predictive likelihood. An unfinished fit of the same target
+#' [goes on][lastFit] where it ended, with its draws. A fit that the target has left behind is set aside.
 #'
 #' @section Warnings:
 #' A result that falls short raises one warning, and repeats it when printed.
 #'
 #' | Class | Meaning |
 #' |---|---|
-#' | `admitr_improper` | The kernel's mass does not run out along some ray. |
+#' | `admitr_improper` | The kernel's mass does not run out along some ray or ridge, which the text names. |
+#' | `admitr_jagged`, `admitr_thin_ridge` | The fit has failed on a surface that jumps, or on a very thin curved ridge. |
 #' | `admitr_rounding` | Mass lies where floating point is too coarse: at a bound, or at a tiny scale. |
 #' | `admitr_numerical`, `admitr_not_log` | See [admitr-kernel]. |
-#' | `admitr_budget` | `maxEvaluations` ended a fit that was still improving. |
+#' | `admitr_budget` | `maxEvaluations` ended a fit that was still improving, or cut its search short. |
 #' | `admitr_many_modes` | The search was still finding modes at its limit of 40, or the map lacks one. |
 #' | `admitr_unreliable_weights` | See [diagnoseIS()]; or mass or much larger weights lie outside the sample. |
 #'
@@ -73,7 +83,7 @@
 #'   they default to its own.
 #' @param mit `NULL`, or an earlier fit or its [mixture][Mit], to start from.
 #' @param N One whole number: the size of `sample`. If you leave it out, it is at
-#'   most half of `maxEvaluations`, and the sample holds at most 50 million numbers or 1,000 draws.
+#'   most what `maxEvaluations` leaves, and the sample holds at most 50 million numbers or 1,000 draws.
 #' @param maxEvaluations `NULL`, or one whole number from 100: a hard limit on the
 #'   rows given to `KERNEL` in this call, `sample` included. The default allows a
 #'   mixture `N` plus the larger of 190,000 and 10,000 d, and annealing what [annealIS()] has.
@@ -89,11 +99,13 @@
 #' * `modes`: a matrix of the modes that this call found, largest first. Those with
 #'   no real valley between them count as one. With bounds they are the modes on
 #'   the unconstrained scale, mapped back;
-#' * `ending`: `"tight"`, `"settled"`, `"budget"` or `"improper"`;
+#' * `ending`: `"tight"`, `"settled"`, `"budget"`, `"improper"`, or from [lastFit()] `"stopped"`;
 #' * `method`: `"mixture"`, `"transport"` or `"annealing"`;
 #' * `trouble`: the counts that [admitr-kernel] describes;
 #' * `compilation`: whether the kernel was [compiled][compileKernel], or why not;
-#' * `caution`: the text of the warning, or `NULL`.
+#' * `caution`: the text of the warning, or `NULL`;
+#' * any `unchecked`: those of `"modes"`, `"ridges"` and `"rounding"` for which the checks were cut short;
+#' * in an unfinished fit, the `history` that a continuation needs.
 #' @seealso The [methods][plot.admitr_auto]; `vignette("admitr")`.
 #' @examples
 #' gelmanMeng <- function(x, log = TRUE) -0.5 * (x[, 1]^2 * x[, 2]^2 + rowSums(x^2) - 6 * rowSums(x))

@@ -30,8 +30,10 @@
 #'   own names or else `k1`, `k2`, and so on. A matrix by itself is the block `G`.
 #' @seealso [estimateIS()] for a vectorised function's means alone, and `vignette("workflow")`.
 #' @examples
-#' regression <- function(beta, s) sum(dnorm(cars$dist, beta[1] + beta[2] * cars$speed, s, log = TRUE)) - log(s)
-#' fit <- autoMit(asKernel(regression, parameters = list(beta = c(0, 0), s = constrained(10, lower = 0))))
+#' logLik <- function(beta, s) dnorm(cars$dist, beta[1] + beta[2] * cars$speed, s, log = TRUE)
+#' regression <- function(beta, s) sum(logLik(beta, s)) - log(s)
+#' start <- list(beta = c(0, 0), s = constrained(10, lower = 0))
+#' fit <- autoMit(asKernel(regression, parameters = start))
 #'
 #' atSpeeds <- function(beta, s, speeds) {
 #'   mean <- beta[1] + beta[2] * speeds
@@ -42,7 +44,7 @@
 #' reweight(fit, function(beta) dnorm(beta[2], 3, 1, log = TRUE))
 #'
 #' if (requireNamespace("loo", quietly = TRUE)) {
-#'   loo::loo(fit, function(beta, s) dnorm(cars$dist, beta[1] + beta[2] * cars$speed, s, log = TRUE))
+#'   loo::loo(fit, logLik)
 #' }
 #' @export
 derive <- function(x, G, ...) {

@@ -5,8 +5,8 @@ isStoppedStudy <- function(x) inherits(x, "admitr_repeated") && identical(x[["en
 # All but the data set on which an estimate depends. Variables that the code reads show in its `witness`.
 designPrint <- function(design) {
   code <- lapply(list(wrappedBy(design$KERNEL)$f, design$G, design$sampler), function(f) if (length(f)) codePrint(f))
-  settings <- c("extras", "strategy", "criterion", "N", "probs", "minESS", "subsample", "lower", "upper")
-  fingerprint(list(code, design[settings]))
+  settings <- c("strategy", "criterion", "N", "probs", "minESS", "subsample", "lower", "upper")
+  fingerprint(list(code, design[settings], if (length(design$extras)) design$extras))
 }
 
 # The kernel and G at the first draws of a reference, or NULL.

@@ -34,6 +34,8 @@
 #' a factor response the order of labels that most have. A data set is flagged if it lacks a
 #' column that another supplies, or if its levels give a coefficient another meaning.
 #'
+#' A call that is stopped keeps its finished data sets. Repeat it with `mit = lastFit()` for the others.
+#'
 #' @inheritParams autoMit
 #' @param KERNEL A [kernel][admitr-kernel] whose second argument takes one data set.
 #' @param datasets A list of K data sets of any kind. Its names label the results.

@@ -3,7 +3,7 @@
 # The stand-in of a function, or of one of purrr's formulas.
 mapper <- function(f, name) {
   if (inherits(f, "formula") && length(f) == 2) {
-    arguments <- alist(... = , .x = ..1, .y = ..2, . = ..1) # nolint: spaces_inside_linter.
+    arguments <- as.list(str2lang("function(..., .x = ..1, .y = ..2, . = ..1) NULL")[[2]])
     f <- as.function(c(arguments, f[[2]]), environment(f))
   }
   if (!is.function(f)) refuseCall(name)

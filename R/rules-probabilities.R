@@ -111,7 +111,7 @@ studentQuantile <- function(p, df, ncp, lower.tail = TRUE, log.p = FALSE) {
   tail <- trusted(pick(p == 0.5, 0.25, pick(p < 0.5, p, 1 - p)), 1e-60, 0.5 - 1e-6)
   # Below one degree of freedom R bisects, and loses the digits of a small tail.
   tail <- pick(df < 1 & tail < 1e-5, NaN, tail)
-  size <- sqrt(df * expm1((qnorm(tail) * (8 * df + 3) / (8 * df + 1))^2 / df))
+  size <- sqrt(df * expm1((stats::qnorm(tail) * (8 * df + 3) / (8 * df + 1))^2 / df))
   for (k in 1:3) {
     size <- operate("detached", size)
     reached <- log(studentProbability(-size, df))

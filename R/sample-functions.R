@@ -34,7 +34,8 @@ drawFunction <- function(f, sample, extras, name) {
   for (twice in intersect(names(extras), names(wanted))) {
     stopArgument(twice, "is a parameter, and cannot be data too. Rename it.")
   }
-  unknown <- setdiff(offered[!isGiven(formals(args(f)))], c("...", names(wanted), names(extras), if (length(wanted) == 0) offered[1]))
+  known <- c("...", names(wanted), names(extras), if (length(wanted) == 0) offered[1])
+  unknown <- setdiff(offered[!isGiven(formals(args(f)))], known)
   if (length(unknown) > length(extras) - sum(nzchar(names(extras))) && !"missing" %in% all.names(body(f))) {
     stopArgument(
       name, "has the argument `", unknown[1], "`, which is neither data nor one of ", formatNames(names(blocks)),

@@ -8,6 +8,8 @@ progressDelay <- 2
 progressGap <- 0.4
 # The lines of a log lie further apart as it grows, by this share of the time so far.
 logGapShare <- 0.01
+# A loop in R looks at the clock after so many rows at most, in case they turn slow.
+longestStride <- 16
 
 stageNames <- c(
   Sampling = "sampling", Climb = "climbing to the mode", ModeSearch = "searching for modes", Rounds = "fitting",
@@ -106,7 +108,7 @@ noteRows <- function(done) {
     return(-1)
   }
   isQuick <- elapsed() - progress$lastRow < progressGap / 20
-  stride <- if (isQuick) min(2 * progress$stride, 256) else 1
+  stride <- if (isQuick) min(2 * progress$stride, longestStride) else 1
   noteProgress(rows = done, stride = stride, lastRow = elapsed())
   done + stride
 }

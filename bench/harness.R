@@ -77,6 +77,13 @@ recordRatio <- function(work, peer, seconds, floor = NA, goal = NA) {
   )
 }
 
+# For two figures of which the larger is better.
+recordFloor <- function(work, peer, ours, theirs, floor, goal) {
+  shown <- vapply(c(ours, theirs), function(x) format(signif(x, 3), big.mark = ","), "")
+  times <- paste0(signif(c(ours / theirs, floor, goal), 3), "x")
+  record(work, peer, shown[1], shown[2], times[1], times[2], times[3], ours / theirs >= floor)
+}
+
 recordCeiling <- function(work, value, ceiling, unit = "", peer = "", theirs = "") {
   show <- function(x) paste0(format(signif(x, 3), big.mark = ",", scientific = FALSE), unit)
   record(work, peer, "", theirs, show(value), paste("at most", show(ceiling)), "", value <= ceiling)

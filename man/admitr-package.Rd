@@ -25,8 +25,9 @@ Start with \code{\link[=autoMit]{autoMit()}} and \code{vignette("admitr")}. \cod
 \code{OMP_THREAD_LIMIT} and \verb{_R_CHECK_LIMIT_CORES_} cap it. A kernel that does not
 compile runs on R's own thread.
 \item \code{admitr.compile}: \code{FALSE} keeps samplers from \link[=compileKernel]{compiling} a kernel.
-\item \code{admitr.progress}: \code{TRUE} or \code{FALSE} to show or hide progress bars. By default
-they appear in interactive runs that last over two seconds.
+\item \code{admitr.progress}: by default an interactive call that passes two seconds shows a line with its stage, its
+evaluations and the share of effective draws. \code{TRUE} gives plain lines for a log, and \code{FALSE} none.
+\item \code{admitr.checkpoint}: the name of a file that receives a fit's \link[=lastFit]{work so far}.
 \item \code{admitr.simd}: a slower instruction set than the best one of this machine:
 \code{"avx2"} or \code{"portable"}. \code{"sse4.2"} runs the portable code.
 }
@@ -75,6 +76,8 @@ Those of your kernel pass as they are. Each error of admitr's own has the class
    \code{admitr_unreliable_weights} \tab Warning: see \code{\link[=diagnoseIS]{diagnoseIS()}}. \cr
    \code{admitr_heavy_tails} \tab Warning: \code{\link[=annealIS]{annealIS()}} has left part of a heavy tail empty. \cr
    \code{admitr_budget}, \code{admitr_many_modes}, \code{admitr_rounding} \tab Warnings of \code{\link[=autoMit]{autoMit()}} and \code{\link[=annealIS]{annealIS()}}. \cr
+   \code{admitr_jagged}, \code{admitr_thin_ridge} \tab The same: why a fit has failed. \cr
+   \code{admitr_checkpoint} \tab Warning: the checkpoint could no longer be written. \cr
    \code{admitr_warmup}, \code{admitr_divergent}, \code{admitr_groups_disagree} \tab Warnings of \code{\link[=annealIS]{annealIS()}}. \cr
    \code{admitr_no_gradient} \tab A message: \code{\link[=annealIS]{annealIS()}} must do without a gradient. \cr
    \code{admitr_not_comparable} \tab Warning: flat priors or different data void \code{\link[=compareEvidence]{compareEvidence()}}. \cr

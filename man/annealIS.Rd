@@ -39,7 +39,8 @@ leave it out, it is at most a quarter of \code{maxEvaluations}.}
 \item{maxEvaluations}{\code{NULL}, or one whole number from 1,000: a hard limit on the points
 at which \code{KERNEL} or its gradient is evaluated. A run takes 0.1 to 10 million,
 and a funnel more.
-The default allows 20 million, and a compiled kernel up to 500 million if it is small.}
+The default allows 20 million, and a compiled kernel up to 500 million if it is small. It is at most
+5 million d, and 100,000 d^2 without a gradient.}
 }
 \value{
 A list of class \code{admitr_anneal} with
@@ -88,7 +89,8 @@ resamples within itself, and its evidence is unbiased. Steps are jittered, and s
 where the gradient is steep, as in a funnel's neck. Without a gradient the moves are
 Crank-Nicolson proposals, and only the warm-up takes differences.
 \item Trial runs of 1,024 particles test the pilot's plan. If the groups disagree, the moves are
-multiplied by four, at most twice. All groups can also lack the same tail, such as a funnel's neck, so the
+multiplied by four, at most twice and only while that helps.
+All groups can also lack the same tail, such as a funnel's neck, so the
 last moves measure how slowly particles leave it. If they were too few to fill it, the pilot is repeated,
 at most three times. A very slow tail gets fewer particles, 1,024 at least, and each then gives several
 rows of \code{sample}.
@@ -106,7 +108,7 @@ A deep funnel keeps a bias of up to about one error. \code{\link[=autoMit]{autoM
 A result that falls short raises one warning, and repeats it when printed. It has the
 class \code{admitr_unreliable_weights}, and one or more of these.\tabular{ll}{
    Class \tab Meaning \cr
-   \code{admitr_improper} \tab The kernel's mass does not run out along some ray. \cr
+   \code{admitr_improper} \tab The kernel's mass does not run out along some ray or ridge, which the text names. \cr
    \code{admitr_budget} \tab \code{maxEvaluations} cut the run short. \cr
    \code{admitr_warmup} \tab The warm-up's chains were still drifting at its end. \cr
    \code{admitr_divergent} \tab Moves at the target diverged, so part of it may be out of reach. \cr
@@ -114,6 +116,7 @@ class \code{admitr_unreliable_weights}, and one or more of these.\tabular{ll}{
    \code{admitr_heavy_tails} \tab Mass lies further out than the particles have gone. \cr
    \code{admitr_many_modes} \tab There are probably more modes than were kept. \cr
    \code{admitr_rounding}, \code{admitr_numerical}, \code{admitr_not_log} \tab As for \code{\link[=autoMit]{autoMit()}}. \cr
+   \code{admitr_jagged}, \code{admitr_thin_ridge} \tab The same. \cr
 }
 }
 

@@ -34,7 +34,7 @@ they default to its own.}
 \item{mit}{\code{NULL}, or an earlier fit or its \link[=Mit]{mixture}, to start from.}
 
 \item{N}{One whole number: the size of \code{sample}. If you leave it out, it is at
-most half of \code{maxEvaluations}, and the sample holds at most 50 million numbers or 1,000 draws.}
+most what \code{maxEvaluations} leaves, and the sample holds at most 50 million numbers or 1,000 draws.}
 
 \item{maxEvaluations}{\code{NULL}, or one whole number from 100: a hard limit on the
 rows given to \code{KERNEL} in this call, \code{sample} included. The default allows a
@@ -54,11 +54,13 @@ which the kernel was tempered;
 \item \code{modes}: a matrix of the modes that this call found, largest first. Those with
 no real valley between them count as one. With bounds they are the modes on
 the unconstrained scale, mapped back;
-\item \code{ending}: \code{"tight"}, \code{"settled"}, \code{"budget"} or \code{"improper"};
+\item \code{ending}: \code{"tight"}, \code{"settled"}, \code{"budget"}, \code{"improper"}, or from \code{\link[=lastFit]{lastFit()}} \code{"stopped"};
 \item \code{method}: \code{"mixture"}, \code{"transport"} or \code{"annealing"};
 \item \code{trouble}: the counts that \link{admitr-kernel} describes;
 \item \code{compilation}: whether the kernel was \link[=compileKernel]{compiled}, or why not;
-\item \code{caution}: the text of the warning, or \code{NULL}.
+\item \code{caution}: the text of the warning, or \code{NULL};
+\item any \code{unchecked}: those of \code{"modes"}, \code{"ridges"} and \code{"rounding"} for which the checks were cut short;
+\item in an unfinished fit, the \code{history} that a continuation needs.
 }
 }
 \description{
@@ -97,6 +99,17 @@ cannot bias it. If its weights are in doubt, it joins the rounds' draws and is d
 again, at most twice. For more draws, pass the result to \code{\link[=sampleIS]{sampleIS()}}.
 }
 
+\section{Small budgets}{
+
+If \code{maxEvaluations} ends the rounds early, they go on within the sample. That is then drawn in stages, with a refit
+after each, and weighted so that its evidence stays unbiased. \code{mit} is the last fit, and not the one proposal of all
+draws. The first climb takes fewer evaluations, and the search for other modes shrinks, to nothing at 2,000. A thin
+curved tail may then go unseen, and the errors be too small.
+
+Below an \code{N} of 4,000 the rounds end sooner, and below 750 a kernel that does not compile also gets a shorter search.
+\code{\link[=lastFit]{lastFit()}} has more on expensive likelihoods.
+}
+
 \section{Handing over}{
 
 The \link[=admitr-transport]{Laplace map} comes before annealing, and the result then has the \code{method} \code{"transport"}.
@@ -117,18 +130,19 @@ stages. For more draws, call again with a larger \code{N} and the result as \cod
 
 With \code{mit}, the search is brief and the rounds begin at once. That suits a
 posterior that has gained observations: the difference of the two log evidences
-is their log predictive likelihood. A fit that ran out of evaluations is continued
-with the full search. A fit that the target has left behind is set aside.
+is their log predictive likelihood. An unfinished fit of the same target
+\link[=lastFit]{goes on} where it ended, with its draws. A fit that the target has left behind is set aside.
 }
 
 \section{Warnings}{
 
 A result that falls short raises one warning, and repeats it when printed.\tabular{ll}{
    Class \tab Meaning \cr
-   \code{admitr_improper} \tab The kernel's mass does not run out along some ray. \cr
+   \code{admitr_improper} \tab The kernel's mass does not run out along some ray or ridge, which the text names. \cr
+   \code{admitr_jagged}, \code{admitr_thin_ridge} \tab The fit has failed on a surface that jumps, or on a very thin curved ridge. \cr
    \code{admitr_rounding} \tab Mass lies where floating point is too coarse: at a bound, or at a tiny scale. \cr
    \code{admitr_numerical}, \code{admitr_not_log} \tab See \link{admitr-kernel}. \cr
-   \code{admitr_budget} \tab \code{maxEvaluations} ended a fit that was still improving. \cr
+   \code{admitr_budget} \tab \code{maxEvaluations} ended a fit that was still improving, or cut its search short. \cr
    \code{admitr_many_modes} \tab The search was still finding modes at its limit of 40, or the map lacks one. \cr
    \code{admitr_unreliable_weights} \tab See \code{\link[=diagnoseIS]{diagnoseIS()}}; or mass or much larger weights lie outside the sample. \cr
 }

@@ -52,8 +52,10 @@ groups the Monte Carlo errors. About 4,000 effective draws are used. A fit of a 
 }
 
 \examples{
-regression <- function(beta, s) sum(dnorm(cars$dist, beta[1] + beta[2] * cars$speed, s, log = TRUE)) - log(s)
-fit <- autoMit(asKernel(regression, parameters = list(beta = c(0, 0), s = constrained(10, lower = 0))))
+logLik <- function(beta, s) dnorm(cars$dist, beta[1] + beta[2] * cars$speed, s, log = TRUE)
+regression <- function(beta, s) sum(logLik(beta, s)) - log(s)
+start <- list(beta = c(0, 0), s = constrained(10, lower = 0))
+fit <- autoMit(asKernel(regression, parameters = start))
 
 atSpeeds <- function(beta, s, speeds) {
   mean <- beta[1] + beta[2] * speeds
@@ -64,7 +66,7 @@ summary(derive(fit, atSpeeds, speeds = c(10, 20)))
 reweight(fit, function(beta) dnorm(beta[2], 3, 1, log = TRUE))
 
 if (requireNamespace("loo", quietly = TRUE)) {
-  loo::loo(fit, function(beta, s) dnorm(cars$dist, beta[1] + beta[2] * cars$speed, s, log = TRUE))
+  loo::loo(fit, logLik)
 }
 }
 \seealso{

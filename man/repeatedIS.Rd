@@ -130,6 +130,8 @@ check can see a distant mode that no reference has.
 With a \code{\link[=glmKernel]{glmKernel()}}, all data sets are read alike: times take the units that most have, and
 a factor response the order of labels that most have. A data set is flagged if it lacks a
 column that another supplies, or if its levels give a coefficient another meaning.
+
+A call that is stopped keeps its finished data sets. Repeat it with \code{mit = lastFit()} for the others.
 }
 
 \examples{

@@ -60,3 +60,30 @@ for (name in names(latent)) {
   work <- paste("Coverage of means; of log Z: the transport on", name)
   record(work, "", "", "", result, "92 to 98%", "95%", all(abs(rates - 0.95) <= 0.03))
 }
+
+# Every run counts here, since each warns of its budget. The last target has a long thin tail, which few draws reach.
+shapes <- c(1, 2, 3, 5, 8)
+budgeted <- list(
+  "a banana, d = 4" = list(
+    f = function(p) sum(dnorm(p, c(0, p[1]^2 / 2, 0, 0), c(1, 0.5, 1, 1), log = TRUE)), mean = c(0, 0.5, 0, 0), logZ = 0
+  ),
+  "five log gammas" = list(f = function(p) sum(shapes * p - exp(p)), mean = digamma(shapes), logZ = sum(lgamma(shapes))),
+  "the same with a curved tail, d = 6" = list(
+    f = function(p) sum(shapes * p[1:5] - exp(p[1:5])) + dnorm(p[6], p[1]^2 / 4, 0.5, log = TRUE),
+    mean = c(digamma(shapes), (trigamma(1) + digamma(1)^2) / 4), logZ = sum(lgamma(shapes))
+  )
+)
+for (name in names(budgeted)) {
+  model <- budgeted[[name]]
+  for (budget in c(2000, 13000)) {
+    runs <- vapply(1:200, function(seed) {
+      set.seed(seed)
+      fit <- suppressWarnings(autoMit(asKernel(model$f), 0 * model$mean, maxEvaluations = budget))
+      found <- suppressWarnings(c(estimateIS(fit), logEvidence(fit)))
+      c(mean(abs(found$ghat - model$mean) < 1.96 * found$NSE), abs(found$estimate - model$logZ) < 1.96 * found$se)
+    }, numeric(2))
+    result <- sprintf("%.0f%%; %.0f%%, in 200 runs", 100 * mean(runs[1, ]), 100 * mean(runs[2, ]))
+    work <- paste0("Coverage of means; of log Z: ", name, ", budget of ", format(budget, big.mark = ","))
+    record(work, "", "", "", result, "90%", "95%", all(rowMeans(runs) >= 0.9))
+  }
+}

@@ -26,6 +26,8 @@ validCalls <- local({
     repeatedIS = list(KERNEL = KERNEL, datasets = list(1, 2), references = 1, draws = sample$draws, minESS = 0),
     asKernel = list(logDensity = sum), parallelKernel = list(KERNEL = KERNEL),
     compileKernel = list(KERNEL = KERNEL, mu0 = c(0, 0)), compareEvidence = list(a = sample, b = sample),
+    constrained = list(start = 1:2), derive = list(x = sample, G = function(p) p), lastFit = list(),
+    reweight = list(x = sample, logRatio = function(p) 0),
     glmKernel = list(formula = dist ~ speed, family = gaussian, data = cars)
   )
 })

@@ -110,7 +110,8 @@ test_that("loo() equals exact refits, respects the weights, and feeds loo_compar
 })
 
 test_that("broom and bayesplot respect the weights", {
-  wide <- seeded(1, sampleIS(2e4, KERNEL, Mit(1, exactPosterior()$mean + 0.5, 6 * exactPosterior()$variance, df = 4)))
+  off <- with(exactPosterior(), Mit(1, unname(mean + variance[, 1] / sqrt(variance[1])), 2 * variance, df = 4))
+  wide <- seeded(1, sampleIS(2e4, KERNEL, off))
   skip_if_not_installed("broom")
   tidied <- broom::tidy(wide, conf.int = TRUE)
   expect_identical(tidied$label, c("level", "speed"))

@@ -9,6 +9,8 @@ signatures <- alist(
   autoMit(KERNEL, mu0, ..., lower = -Inf, upper = Inf, mit = NULL, N = 1e4, maxEvaluations = NULL),
   compareEvidence(..., prior = NULL),
   compileKernel(KERNEL, mu0, ...),
+  constrained(start, type = "real", lower = -Inf, upper = Inf),
+  derive(x, G, ...),
   diagnoseIS(x),
   dMit(theta, mit = list(), log = TRUE),
   estimateIS(x, G = function(theta) theta, ...),
@@ -21,6 +23,7 @@ signatures <- alist(
     priorMean = 0
   ),
   gridModes(KERNEL, lower, upper, ..., n = 50, neighbours = 8),
+  lastFit(),
   logEvidence(x),
   Mit(p, mu, Sigma, df = Inf, lower = NULL, upper = NULL),
   mixtureScheme(raoBlackwell = TRUE, defensive = 0, safeguard = TRUE, adaptDf = FALSE, emSteps = 1, G = NULL),
@@ -33,6 +36,7 @@ signatures <- alist(
     N = 1e4, minESS = 400, lower = -Inf, upper = Inf, probs = c(0.025, 0.5, 0.975), subsample = NULL
   ),
   resampleIS(x, N, method = "systematic"),
+  reweight(x, logRatio, ...),
   rMit(N = 1, mit = list()),
   sampleIS(N = 1e5, KERNEL, mit, ...),
   walkScheme(scales, raoBlackwell = c("double", "single", "none"), df = Inf),

@@ -147,7 +147,7 @@ test_that("a run can stop when it settles, be continued, and count its evaluatio
   expectSameForThreads(function() pmc(skewedPlane, threeParts(5), iterations = 3))
   for (type in c("trace", "sample", "mixture")) expectPlot(plot(more, type = type))
   withr::local_options(admitr.progress = TRUE)
-  expect_match(capture_messages(pmc(skewedPlane, fit, iterations = 2)), "pmc \\[=+\\] 100%", all = FALSE)
+  expect_match(capture_messages(pmc(skewedPlane, fit, iterations = 2)), "pmc: iterations", all = FALSE)
 })
 
 test_that("bad input names the argument", {

@@ -73,6 +73,7 @@ struct RTarget<'a> {
 
 impl RTarget<'_> {
     fn ask_r(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<CallStatus> {
+        self.runtime.report()?;
         // A fresh matrix each time: some kernels keep or change their argument.
         let theta = Output::copy_of(points, self.spec.dimnames)?;
         let function = if purpose == Purpose::Probe { self.spec.probe } else { self.spec.evaluate };

@@ -50,6 +50,7 @@ impl Diagnostics {
 }
 
 /// How much a run's groups differ, per particle.
+#[derive(Clone, Copy)]
 pub struct GroupSpread {
     /// That of the log evidence, as a multiple of the aim.
     variance: f64,
@@ -74,6 +75,10 @@ impl GroupSpread {
             ess_share: groups.ess(runtime, weights, draws)? / particles,
             slack: settings.groups as f64 / groups.sizes().len() as f64,
         })
+    }
+
+    pub fn improves_on(&self, earlier: Self) -> bool {
+        self.variance < earlier.variance || self.ess_share > earlier.ess_share
     }
 
     pub fn is_within(&self, limits: Agreement) -> bool {

@@ -4,7 +4,7 @@
 //! and is kept whatever it shows. To repeat it until it looks good would select the runs that have missed a tail,
 //! and bias the evidence downward.
 
-use super::diagnostics::Diagnostics;
+use super::diagnostics::{Diagnostics, GroupSpread};
 use super::mode_run::{ModeRun, group_count, plan_mode};
 use super::run::{Design, Run};
 use super::smc::SmcResult;
@@ -35,6 +35,7 @@ pub struct Driver<'a> {
     /// What the warm-up has shown.
     diagnostics: Diagnostics,
     pub last_trial: Option<Fit>,
+    last_spread: Option<GroupSpread>,
 }
 
 impl<'a> Driver<'a> {
@@ -75,6 +76,7 @@ impl<'a> Driver<'a> {
             replannings: 0,
             is_decided: false,
             last_trial: None,
+            last_spread: None,
             diagnostics: Diagnostics { is_improper, has_more_modes, ..Diagnostics::default() },
         };
         driver.multiplier = if is_improper { 0.0 } else { driver.affordable(transition, 1.0) };
@@ -85,6 +87,12 @@ impl<'a> Driver<'a> {
     pub fn step(&mut self, transition: &mut Transition, stream: &mut Stream) -> Result<Option<Fit>> {
         let is_futile = self.diagnostics.has_more_modes || self.modes.iter().any(|mode| !mode.plan.mixes);
         if self.is_decided || is_futile || !self.can_double_after(transition, self.trial().cost(transition)) {
+            if !self.modes[0].plan.mixes {
+                // Moves that do not mix gain nothing by their number, so the run costs no more than all before it.
+                let budget = &transition.kernel.budget;
+                let _limit = budget.allow(budget.spent());
+                self.multiplier = self.affordable(transition, self.multiplier);
+            }
             return self.report(transition, stream).map(Some);
         }
         let (settings, trial) = (self.settings, self.trial());
@@ -92,12 +100,15 @@ impl<'a> Driver<'a> {
         let run = trial.run(transition, stream)?;
         let (unfilled, diagnostics) = (run.unfilled_tails(settings), run.diagnose(&trial, self.diagnostics));
         let agrees = run.spread.is_within(settings.diagnostics.aim) && !diagnostics.is_unmixed;
+        let has_improved =
+            self.escalations == 0 || self.last_spread.is_none_or(|last| run.spread.improves_on(last));
+        self.last_spread = Some(run.spread);
         self.last_trial = Some(self.fit_of(run, Diagnostics { is_stopped: true, ..diagnostics }, transition));
         if diagnostics.has_more_modes {
             self.is_decided = true;
         } else if !unfilled.is_empty() && self.replannings < settings.most_replannings {
             self.replan(transition, stream, &unfilled)?;
-        } else if !agrees && self.escalations < settings.most_escalations {
+        } else if !agrees && has_improved && self.escalations < settings.most_escalations {
             self.multiplier = self.affordable(transition, settings.escalation * self.multiplier);
             self.escalations += 1;
         } else {

@@ -200,14 +200,17 @@ impl<'a> Annealing<'a> {
 
     fn default_budget(&self, kernel: &mut Kernel) -> Result<usize> {
         let (settings, particles) = (&self.settings.budget, self.inputs.sample_size);
-        let affordable = match kernel.gradient_source()? {
+        let (dim, most) = (self.inputs.start.len() as f64, settings.default_evaluations);
+        let evaluations = match kernel.gradient_source()? {
             GradientSource::Native(native) => {
-                let cost = native.cost() + settings.step_cost * self.inputs.start.len();
-                settings.default_work * LANES as f64 / cost as f64
+                let cost = native.cost() as f64 + settings.step_cost as f64 * dim;
+                most.clamp(settings.default_work * LANES as f64 / cost)
+                    .min(settings.evaluations_per_dim * dim)
             }
-            _ => 0.0,
+            GradientSource::Absent => most.low.min(settings.evaluations_per_entry * dim * dim),
+            _ => most.low.min(settings.evaluations_per_dim * dim),
         };
         let growth = (particles as f64 / settings.usual_particles).max(1.0).sqrt();
-        Ok((settings.default_evaluations.clamp(affordable) * growth) as usize + 100 * particles)
+        Ok((evaluations * growth) as usize + 100 * particles)
     }
 }

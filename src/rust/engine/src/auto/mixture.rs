@@ -58,6 +58,8 @@ pub struct MixtureRoute<'a> {
     earlier_endings: Vec<Ending>,
     /// The widening of the fit at which its profile is next tested.
     suspect_widening: f64,
+    /// The draws from which a poor fit next has its target examined.
+    suspect_draws: usize,
     phase: Phase,
 }
 
@@ -153,7 +155,8 @@ impl<'a> MixtureRoute<'a> {
             size,
             limits,
             earlier_endings: Vec::new(),
-            suspect_widening: settings.profile.first_widening,
+            suspect_widening: settings.flaw.first_widening,
+            suspect_draws: settings.flaw.first_draws,
             phase: Phase::Search(beginning),
         })
     }
@@ -210,10 +213,17 @@ impl<'a> MixtureRoute<'a> {
         }
         (self.unsearched, self.is_search_cut) = (self.unsearched - evaluations, is_cut);
         self.phase = Phase::Rounds;
+        let spare = self.limits.rounds.saturating_sub(kernel.budget.spent());
         if is_continued && inputs.history.is_fitted && evaluations == 0 {
-            self.begin_sample(kernel, Ending::Tight)?;
+            self.begin_sample(kernel, Ending::Tight)
+        } else if (spare as f64)
+            < self.settings.budget.staged_share
+                * (self.size - self.sampled).min(self.settings.fewest_cold_draws) as f64
+        {
+            self.begin_sample(kernel, Ending::Budget)
+        } else {
+            Ok(())
         }
-        Ok(())
     }
 
     fn round(
@@ -233,15 +243,19 @@ impl<'a> MixtureRoute<'a> {
             let has_stalled = ending.is_none()
                 && earlier.is_none()
                 && handover.has_stalled(&self.adaptation.rounds, self.adaptation.draws());
-            if self.is_endless(kernel, has_stalled)? {
+            let is_poor = |round: &Round| round.efficiency < self.settings.flaw.poor_efficiency;
+            let is_suspect = self.adaptation.draws() >= self.suspect_draws
+                && self.adaptation.rounds.iter().rev().take(2).all(is_poor)
+                && !handover.is_past_reach();
+            if is_suspect {
+                self.suspect_draws = self.settings.flaw.growth * self.adaptation.draws();
+            }
+            if self.is_endless(kernel, has_stalled || is_suspect)? {
                 ending = Some(Ending::Improper);
+            } else if is_suspect && self.find_flaw(kernel)?.is_some_and(|flaw| flaw.is_hopeless()) {
+                ending = ending.or(Some(Ending::Settled));
             } else if has_stalled {
-                match self.find_flaw(kernel)? {
-                    Some(flaw) if !handover.is_past_reach() && flaw.is_hopeless() => {
-                        ending = Some(Ending::Settled)
-                    }
-                    _ => return Ok(Next::Annealing),
-                }
+                return Ok(Next::Annealing);
             }
         }
         drop(limit);
@@ -249,9 +263,9 @@ impl<'a> MixtureRoute<'a> {
     }
 
     /// Whether the marginal of a coordinate along which the fit keeps widening has no finite mass.
-    fn is_endless(&mut self, kernel: &mut Kernel, has_stalled: bool) -> Result<bool> {
-        let (settings, widening) = (&self.settings.profile, self.adaptation.widening());
-        if widening.len() > settings.largest_dim || !(has_stalled || widening.max() > self.suspect_widening) {
+    fn is_endless(&mut self, kernel: &mut Kernel, is_suspect: bool) -> Result<bool> {
+        let (settings, widening) = (&self.settings.flaw, self.adaptation.widening());
+        if widening.len() > settings.largest_dim || !(is_suspect || widening.max() > self.suspect_widening) {
             return Ok(false);
         }
         self.suspect_widening = widening.max().max(1.0) * settings.first_widening;
@@ -263,7 +277,8 @@ impl<'a> MixtureRoute<'a> {
     }
 
     fn find_flaw(&self, kernel: &mut Kernel) -> Result<Option<Flaw>> {
-        find_flaw(kernel, &self.adaptation.proposal.defence.components()[0])
+        let Adaptation { proposal, plan, .. } = &self.adaptation;
+        if plan.is_improper { Ok(None) } else { find_flaw(kernel, &proposal.defence.components()[0]) }
     }
 
     fn begin_sample(&mut self, kernel: &mut Kernel, ending: Ending) -> Result<()> {
@@ -294,7 +309,9 @@ impl<'a> MixtureRoute<'a> {
         if !self.adaptation.is_drawing() {
             if left == 0 {
                 let fit = self.joined_fit(kernel.runtime, ending)?;
-                Weights::new(kernel.runtime, &fit.sample.log_weights)?;
+                if Weights::new(kernel.runtime, &fit.sample.log_weights)?.diagnose().is_alarming() {
+                    self.find_flaw(kernel)?;
+                }
                 return Ok(Next::End(Box::new(fit)));
             }
             let len = self.adaptation.begin_stage(left)?;
@@ -302,7 +319,13 @@ impl<'a> MixtureRoute<'a> {
             self.phase = Phase::Stages(ending, left);
         }
         let _later_stages = kernel.budget.reserve(left);
-        let reached = self.adaptation.advance_stage(kernel, stream, piece)?;
+        let spare =
+            self.limits.sample.saturating_sub(kernel.budget.spent() + left + self.adaptation.missing());
+        let one_climb =
+            self.settings.rounds.uncovered.climb_evaluations * self.adaptation.proposal.adapted.dim();
+        let most = self.settings.budget.climbs_per_stage * one_climb;
+        let climbs = if left > 0 && spare >= one_climb { spare.min(most) } else { 0 };
+        let reached = self.adaptation.advance_stage(kernel, stream, piece, climbs)?;
         if ending == Ending::Budget && left == 0 {
             ending = reached.unwrap_or(ending);
         }

@@ -14,7 +14,7 @@ settings! {
         /// A larger sample would swamp the pool, and cost more to repeat than the whole fit.
         largest_retried_sample: usize = 50_000,
         budget: BudgetSettings = BudgetSettings::default(),
-        profile: ProfileSettings = ProfileSettings::default(),
+        flaw: FlawSettings = FlawSettings::default(),
         handover: HandoverSettings = HandoverSettings::default(),
         modes: optimiser::Settings = optimiser::Settings::default(),
         rounds: rounds::Settings = rounds::Settings::default(),
@@ -36,14 +36,24 @@ settings! {
         /// Nor do the rounds on such a kernel climb to uncovered regions for a smaller sample.
         smallest_climbed_sample: usize = 750,
         /// A smaller sample repays fewer rounds, and its larger errors hide what those would find.
-        ample_sample: f64 = 2000.0,
-        /// The draws of such a kernel between two chances to keep the work: enough to share among many workers.
+        ample_sample: f64 = 4000.0,
+        /// Rounds that could make less than this share of their usual draws, or of the sample, are left to its stages.
+        staged_share: f64 = 0.5,
+        /// What they would have taken then pays for climbs to uncovered regions, so many after each stage.
+        climbs_per_stage: usize = 2,
+        /// The draws of a kernel that does not compile between two chances to keep the work: enough to share among many workers.
         piece: usize = 512,
         /// An unfinished fit keeps so many of its latest draws, or as many as its sample has.
         kept_draws: usize = 30_000,
     }
 
-    pub struct ProfileSettings {
+    pub struct FlawSettings {
+        /// The target is examined if two rounds in a row have less than this share effective.
+        poor_efficiency: f64 = 0.1,
+        /// That happens from so many draws on, which nearly every sound target leaves far better.
+        first_draws: usize = 10_000,
+        /// And again each time that they have grown by this factor.
+        growth: usize = 4,
         /// Tails are followed each time that the fit has widened by this factor, which few proper targets bring about.
         first_widening: f64 = 10.0,
         /// So many coordinates are followed, those that have widened most.

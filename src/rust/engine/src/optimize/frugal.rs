@@ -21,15 +21,25 @@ impl Objective for ForwardDifferences<'_, '_> {
 
     fn gradient(&mut self, at: &Position) -> Result<Vector> {
         let centre = self.0.leave(at).point;
-        let points: Vec<Vector> = self.0.axes.column_iter().map(|axis| &centre + axis * GRADIENT_STEP).collect();
+        let points: Vec<Vector> =
+            self.0.axes.column_iter().map(|axis| &centre + axis * GRADIENT_STEP).collect();
         let values = Vector::from_vec((self.0.surface)(&from_rows(&points))?);
         // Beside a wall both sides are needed.
-        if values.sum().is_finite() { Ok(values.add_scalar(-at.value) / GRADIENT_STEP) } else { self.0.gradient(at) }
+        if values.sum().is_finite() {
+            Ok(values.add_scalar(-at.value) / GRADIENT_STEP)
+        } else {
+            self.0.gradient(at)
+        }
     }
 }
 
 /// Has no `scale` unless the curvature is that of a maximum. It takes about so many `evaluations` at most.
-pub fn find_mode_frugally(surface: &mut Surface, start: Position, axes: Matrix, evaluations: usize) -> Result<Mode> {
+pub fn find_mode_frugally(
+    surface: &mut Surface,
+    start: Position,
+    axes: Matrix,
+    evaluations: usize,
+) -> Result<Mode> {
     /// The batches that measure a frame, and the points of a line search.
     const USUAL_TRIES: usize = 3;
     let dim = start.point.len();
@@ -37,7 +47,8 @@ pub fn find_mode_frugally(surface: &mut Surface, start: Position, axes: Matrix, 
     let fixed = dim * (dim + 1) + 4 * dim * USUAL_TRIES;
     let max_iterations = evaluations.saturating_sub(fixed) / (dim + USUAL_TRIES);
     let mut local = ForwardDifferences(InFrame { surface, origin: &start.point, axes: &frame.axes });
-    let (origin, settings) = (local.0.start(start.value), Settings { max_iterations, tolerance: TOLERANCE, trace: None });
+    let (origin, settings) =
+        (local.0.start(start.value), Settings { max_iterations, tolerance: TOLERANCE, trace: None });
     let ascent = bfgs(&mut local, origin, &settings, &|_| false)?;
     let top = local.0.leave(&ascent.end);
     let frame = Frame::measure(surface, &top, frame.axes)?;

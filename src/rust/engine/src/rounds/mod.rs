@@ -137,7 +137,12 @@ impl<'a> Adaptation<'a> {
     pub fn latest_draws(&self, wanted: usize) -> Result<(Vec<Draws>, usize)> {
         let mut rounds = self.pool.latest(wanted.min(self.draws() - self.uncounted))?;
         rounds.extend(self.pending.as_ref().map_or(Ok(None), PendingDraws::made)?);
-        Ok((rounds, self.pending.as_ref().map_or(0, PendingDraws::missing)))
+        Ok((rounds, self.missing()))
+    }
+
+    /// The draws that the round in hand still lacks.
+    pub fn missing(&self) -> usize {
+        self.pending.as_ref().map_or(0, PendingDraws::missing)
     }
 
     pub fn is_drawing(&self) -> bool {
@@ -147,6 +152,11 @@ impl<'a> Adaptation<'a> {
     /// The factor by which the fit has widened along each coordinate.
     pub fn widening(&self) -> Vector {
         self.proposal.spread().component_div(&self.first_spread)
+    }
+
+    /// The evaluations that a round's climbs may take.
+    fn climbs(&self) -> usize {
+        if self.plan.may_climb { usize::MAX } else { 0 }
     }
 
     fn expected_efficiency(&self) -> f64 {
@@ -166,8 +176,11 @@ impl<'a> Adaptation<'a> {
             let explorer = self.proposal.explorer(&self.uncovered, &self.settings.proposal);
             self.pending = Some(PendingDraws::new(explorer, self.log_evidence, len)?);
         }
-        let ending =
-            if self.is_drawing() { self.draw(kernel, stream, piece, self.plan.may_climb)? } else { Some(Ending::Budget) };
+        let ending = if self.is_drawing() {
+            self.draw(kernel, stream, piece, self.climbs())?
+        } else {
+            Some(Ending::Budget)
+        };
         let widening = self.widening();
         let has_run_away = self.efficiency < self.settings.middling_efficiency
             && widening.max() > self.settings.improper_widening;
@@ -184,19 +197,20 @@ impl<'a> Adaptation<'a> {
         let smallest = settings.smallest_last_round.max(parameter_count(self.first_spread.len()));
         let usual = smallest.max((settings.stage_growth * self.draws() as f64) as usize);
         let len = if left < usual + smallest { left } else { usual };
-        let proposal = self.proposal.for_stage(self.draws(), &settings.proposal);
+        let proposal = self.proposal.for_stage(self.draws(), &self.uncovered, &settings.proposal);
         self.pending = Some(PendingDraws::new(proposal, self.log_evidence, len)?);
         Ok(len)
     }
 
-    /// As [`Self::advance`], but with no evaluation that is not a draw.
+    /// As [`Self::advance`], with so many evaluations for `climbs` to uncovered regions.
     pub fn advance_stage(
         &mut self,
         kernel: &mut Kernel,
         stream: &mut Stream,
         piece: usize,
+        climbs: usize,
     ) -> Result<Option<Ending>> {
-        self.draw(kernel, stream, piece, false)
+        self.draw(kernel, stream, piece, climbs)
     }
 
     fn draw(
@@ -204,7 +218,7 @@ impl<'a> Adaptation<'a> {
         kernel: &mut Kernel,
         stream: &mut Stream,
         piece: usize,
-        may_climb: bool,
+        climbs: usize,
     ) -> Result<Option<Ending>> {
         let pending = self.pending.as_mut().expect("a round in hand");
         if !pending.advance(kernel, stream, piece)? {
@@ -213,7 +227,7 @@ impl<'a> Adaptation<'a> {
         self.pool.add(kernel.runtime, &pending.draws, &pending.log_proposal)?;
         let len = pending.log_proposal.len();
         self.pending = None;
-        match self.learn(kernel, stream, may_climb) {
+        match self.learn(kernel, stream, climbs) {
             Err(Error::NoFiniteWeight) if self.draws() < self.settings.empty_rounds * len => Ok(None),
             outcome => outcome,
         }
@@ -240,7 +254,7 @@ impl<'a> Adaptation<'a> {
         let draws =
             Draws { proposal, log_evidence: self.log_evidence, points: sample.draws.clone(), log_kernel };
         self.pool.add(kernel.runtime, &draws, &log_proposal)?;
-        self.learn(kernel, stream, self.plan.may_climb).map(drop)
+        self.learn(kernel, stream, self.climbs()).map(drop)
     }
 
     /// Keeps only the fit, for rounds on another kernel.
@@ -265,7 +279,7 @@ impl<'a> Adaptation<'a> {
     }
 
     /// Refits to the pool, and says whether that is the end.
-    fn learn(&mut self, kernel: &mut Kernel, stream: &mut Stream, may_climb: bool) -> Result<Option<Ending>> {
+    fn learn(&mut self, kernel: &mut Kernel, stream: &mut Stream, climbs: usize) -> Result<Option<Ending>> {
         let (runtime, pool, plan) = (kernel.runtime, &self.pool, self.plan);
         let log_weights = pool.target_weights();
         let weights = Weights::new(runtime, &log_weights)?;
@@ -282,7 +296,8 @@ impl<'a> Adaptation<'a> {
             && !plan.is_improper;
         let (next, power) = refit(runtime, stream, self, &last, may_grow)?;
         let fresh = pool.assess(runtime, &next.whole())?;
-        self.uncovered = if may_climb && power == 1.0 && plan.noise == 0.0 {
+        self.uncovered = if climbs > 0 && power == 1.0 && plan.noise == 0.0 {
+            let _limit = kernel.budget.allow(climbs);
             find_uncovered(
                 kernel,
                 pool,

@@ -43,9 +43,11 @@ impl Proposal {
     }
 
     /// For draws that must both teach and count, after so many earlier ones.
-    pub fn for_stage(&self, draws: usize, settings: &ProposalSettings) -> Mixture {
+    pub fn for_stage(&self, draws: usize, uncovered: &[Uncovered], settings: &ProposalSettings) -> Mixture {
         let doubt = (settings.doubtful_draws / draws as f64).sqrt().min(1.0);
-        self.whole().blend(&self.widened(&self.adapted, settings), settings.stage_exploration * doubt)
+        let wide =
+            self.whole().blend(&self.widened(&self.adapted, settings), settings.stage_exploration * doubt);
+        with_visits(&wide, uncovered, settings)
     }
 
     fn widened(&self, fit: &Mixture, settings: &ProposalSettings) -> Mixture {
@@ -63,7 +65,11 @@ impl Proposal {
     pub fn explorer(&self, uncovered: &[Uncovered], settings: &ProposalSettings) -> Mixture {
         let evened = Mixture::new(self.adapted.parts().map(|(p, part)| (p.sqrt(), part.clone())));
         let explorer = evened.blend(&self.widened(&evened, settings), settings.exploration);
-        let visits = uncovered.iter().map(|region| (settings.uncovered_share, region.explorer(settings)));
-        Mixture::new(explorer.parts().map(|(p, part)| (p, part.clone())).chain(visits))
+        with_visits(&explorer, uncovered, settings)
     }
+}
+
+fn with_visits(mixture: &Mixture, uncovered: &[Uncovered], settings: &ProposalSettings) -> Mixture {
+    let visits = uncovered.iter().map(|region| (settings.uncovered_share, region.explorer(settings)));
+    Mixture::new(mixture.parts().map(|(p, part)| (p, part.clone())).chain(visits))
 }

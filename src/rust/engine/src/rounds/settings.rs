@@ -161,6 +161,8 @@ settings! {
         /// A climb need only come near the top, since the next round's draws explore around it.
         climb_iterations: usize = 15,
         climb_tolerance: f64 = 0.02,
+        /// A climb takes about so many evaluations for each coordinate.
+        climb_evaluations: usize = 30,
         /// Past this dimension a Hessian costs more than it tells.
         measured_dim: usize = 15,
         /// The climbs of a round, which cost more where the gradient does: past that dimension, and up to it.

@@ -54,8 +54,11 @@ pub fn find_uncovered(
         rows.truncate(settings.candidates);
     }
     rows.sort_by(|&a, &b| rank(b).total_cmp(&rank(a)));
-    // The neck of a funnel is an edge too, but there the fit is at its densest.
-    rows.insert(0, argmax(pool.log_kernel()));
+    // The neck of a funnel is an edge too, but there the fit is at its densest. A short budget leaves it out.
+    let one_climb = settings.climb_evaluations * dim;
+    if kernel.budget.remaining() > settings.climbs.high * one_climb {
+        rows.insert(0, argmax(pool.log_kernel()));
+    }
     let climbs = 1
         + (1 + proposal.adapted.size()).min(if dim > settings.measured_dim {
             settings.climbs.low
@@ -83,7 +86,7 @@ pub fn find_uncovered(
         };
         uncovered.extend(region.filter(is_new));
         tried.push((parent, direction));
-        if tried.len() == climbs {
+        if tried.len() == climbs || kernel.budget.remaining() < one_climb {
             break;
         }
     }

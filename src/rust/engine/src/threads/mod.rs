@@ -65,7 +65,10 @@ impl<'a> Runtime<'a> {
             return Ok(());
         }
         self.last_poll.set(Instant::now());
-        self.host.check_interrupt()?;
+        self.host.check_interrupt().and_then(|()| self.report())
+    }
+
+    pub fn report(&self) -> Result<()> {
         self.host.progress(self.progress.get())
     }
 
@@ -74,7 +77,7 @@ impl<'a> Runtime<'a> {
             return Ok(());
         }
         self.note(|progress| (progress.stage, progress.share) = (stage, None));
-        self.host.progress(self.progress.get())
+        self.report()
     }
 
     /// Changes what the next poll will report.

@@ -302,7 +302,9 @@ impl Search<'_, '_, '_> {
         self.waiting[0].advance(self.transition, self.stream, self.largest_rank, &self.settings.fit)?;
         let (mode, metric) = (&self.waiting[0], &self.waiting[0].reference.metric);
         let is_suspect = mode.is_widening && mode.windows >= self.settings.first_ridge_test;
-        self.found.is_improper |= is_suspect && lies_on_flat_ridge(self.transition.kernel, mode)?;
+        let kernel = &mut *self.transition.kernel;
+        self.found.is_improper |= is_suspect
+            && (lies_on_flat_ridge(kernel, mode)? || seems_improper_around(kernel, mode, self.settings)?);
         let (is_over, rise) = (
             self.found.is_improper || mode.is_settled || mode.windows >= self.settings.fit.most_windows,
             (mode.log_mass - before).abs(),
@@ -327,6 +329,10 @@ impl Search<'_, '_, '_> {
             let stretch = metric.stretches.iter().fold(1.0, |top, sd| sd.max(top));
             let width = stretch * metric.scales.component_div(&starts::size_of(start)).max();
             self.found.is_improper |= !mode.is_settled && width > self.settings.improper_widening;
+            // The search for other modes would only run along the same endless direction.
+            self.found.is_improper = self.found.is_improper
+                || (self.found.modes.is_empty()
+                    && seems_improper_around(self.transition.kernel, mode, self.settings)?);
             self.found.modes.push(self.waiting.remove(0));
         } else if !mode.is_mixed && self.settings.clustered_again.contains(&mode.windows) && self.attempts > 1
         {

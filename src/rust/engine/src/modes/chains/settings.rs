@@ -25,7 +25,7 @@ settings! {
         largest_dense: usize = 64,
         /// A metric that has widened by this factor is following a ridge with no end.
         improper_widening: f64 = 1e9,
-        /// Chains widen in their first windows anyway. From this one on, that prompts the test for a flat ridge.
+        /// Chains widen in their first windows anyway. From this one on, that prompts the tests for an improper target.
         first_ridge_test: usize = 3,
         /// The regions of rounding noise that one climb may exclude, for each coordinate.
         regions_per_coordinate: usize = 4,

@@ -122,13 +122,18 @@ pub fn first_peaks(
 ) -> Result<Vec<Peak>> {
     let ((point, value), mut path) = (checks::start_off_floor(kernel, stream, start)?, Vec::new());
     let mut start = Position { point, value };
-    if kernel.budget.remaining() < settings.frugal_evaluations + settings.frugal_per_entry * start.point.len().pow(2) {
+    if kernel.budget.remaining()
+        < settings.frugal_evaluations + settings.frugal_per_entry * start.point.len().pow(2)
+    {
         let (axes, evaluations) = (Frame::coordinate_axes(&start.point), kernel.budget.remaining());
         let mode = optimising(kernel, |kernel| {
             find_mode_frugally(&mut |points| kernel.evaluate(points.into()), start.clone(), axes, evaluations)
         })?;
         if let Some(Mode { top, scale, frame, .. }) = mode {
-            match scale.filter(|_| !frame.has_flat_axis).and_then(|scale| Peak::new(&top, scale, true, settings)) {
+            match scale
+                .filter(|_| !frame.has_flat_axis)
+                .and_then(|scale| Peak::new(&top, scale, true, settings))
+            {
                 Some(peak) => return Ok(vec![peak]),
                 None => start = top,
             }

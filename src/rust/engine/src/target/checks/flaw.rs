@@ -9,7 +9,7 @@ use crate::target::Kernel;
 /// A coordinate takes part in a direction with this share of the largest move.
 const INVOLVED: f64 = 0.02;
 /// More coordinates would not be read.
-const MOST_NAMED: usize = 6;
+const MOST_NAMED: usize = 12;
 /// The typical points at which the surface is measured.
 const PLACES: usize = 5;
 /// It is measured with steps of these shares of the fit's width along a coordinate.
@@ -66,6 +66,9 @@ pub fn find_flaw(kernel: &mut Kernel, fit: &Component) -> Result<Option<Flaw>> {
     let (dim, typical) = (fit.dim(), kernel.checks.mass.typical_points());
     let places: Vec<Vector> =
         typical.iter().step_by(typical.len().div_ceil(PLACES).max(1)).map(|own| own.point.clone()).collect();
+    if !kernel.budget.can_spare(dim * STEPS.len() * places.len() * STENCIL) {
+        return Ok(None);
+    }
     let (mut jagged, mut thin) = (Vec::new(), Vec::new());
     for j in (0..dim).filter(|_| !places.is_empty()) {
         let axis = Vector::from_fn(dim, |k, _| f64::from(j == k));
