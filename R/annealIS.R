@@ -64,7 +64,7 @@
 #'   at which `KERNEL` or its gradient is evaluated. A run takes 0.1 to 10 million,
 #'   and a funnel more.
 #'   The default allows 20 million, and a compiled kernel up to 500 million if it is small. It is at most
-#'   5 million d, and 100,000 d^2 without a gradient.
+#'   5 million d, and 500,000 d^2 without a gradient.
 #' @return A list of class `admitr_anneal` with
 #' * `mit`: the references, as a mixture with a component for each mode. It is a start for
 #'   another fit, and with many parameters a poor proposal for [sampleIS()];
@@ -133,12 +133,9 @@ annealingShortfalls <- function(run, findings, sample, bounds) {
     "`upper` for bounded parameters."
   )
   disagrees <- run$groupsDisagree | run$isUnmixed | isUnreliable(diagnose(sample))
-  # The other shortfalls are only its symptoms.
   flaw <- if (any(disagrees, run$isOverBudget, run$isUnsettled)) flawText(findings$flaw)
-  if (length(flaw)) {
-    return(c(flaw, groups_disagree = "The particles have not mixed, so do not trust the estimates."))
-  }
   c(
+    flaw,
     rounding = roundingText(roundedParameters(sample, bounds)),
     budget = if (run$isOverBudget) {
       paste0(
@@ -167,6 +164,6 @@ annealingShortfalls <- function(run, findings, sample, bounds) {
     groups_disagree = if (disagrees) {
       "The groups of particles disagree or have not mixed, so do not trust the estimates or their standard errors."
     },
-    unreliable_weights = if (length(run$divergent) || (disagrees && !run$isOverBudget)) reshape
+    unreliable_weights = if (is.null(flaw) && any(length(run$divergent) > 0, disagrees & !run$isOverBudget)) reshape
   )
 }

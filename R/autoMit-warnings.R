@@ -55,7 +55,7 @@ roundingText <- function(parameters) {
 }
 
 # The texts of the warning that a fit deserves, named by their classes.
-autoShortfalls <- function(run, diagnosis, rounded, flaw, unchecked) {
+autoShortfalls <- function(run, diagnosis, rounded, flaw = NULL, unchecked = NULL) {
   if (run$ending == "stopped") {
     return(c(stopped = stoppedText))
   }

@@ -187,7 +187,7 @@ automaticResult <- function(run, findings, kernel, parameters, bounds) {
     ending = run$ending, method = run$method, trouble = findings$trouble, compilation = findings$compilation
   )
   fit$unchecked <- uncheckedOf(run, findings)
-  if (length(run$history)) fit$history <- c(run$history, code = codePrint(kernel$compiler$source$f))
+  if (length(run$history)) fit$history <- c(run$history, code = kernelPrint(kernel))
   rounded <- roundedParameters(fit$sample, bounds)
   cautions <- c(cautionsOf(findings), autoShortfalls(run, diagnose(fit$sample), rounded, findings$flaw, fit$unchecked))
   if (isTransported) {

@@ -11,9 +11,10 @@ checkDistances <- c(1e-3, 1e-3, 0.03, 0.03, 0.3, 0.3, 1, 3, 30, 1000)
 # Relative steps that change a value's rounding, and the value hardly at all.
 roundingNudges <- c(0, c(-1, 1) * 10^-(15:10))
 
-# A program that costs more has long data, on which each point takes R long too. It is checked on fewer.
+# A program that costs more, or a trace with more elements, has long data. Each point takes R long, so fewer are checked.
 longProgramCost <- 1e6
 longCheckDistances <- c(0.3, 1)
+longKeyDraws <- 4
 # Further off than this, an ODE may magnify the errors of both solvers without limit, and a foreign one may never end.
 farthestSolverCheck <- 3
 
@@ -31,6 +32,7 @@ newCompiler <- function(source, evaluate, reason = NULL) {
     isOpen = is.null(reason), # whether to trace more
     reason = reason, # why the last trace gave no program
     mayHaveEffects = FALSE, # whether R may print or draw at a point that a program answers
+    isLong = FALSE, # whether its data are
     traces = 0, steps = 0,
     waiting = 0 # the rows that have had no program since the last trace
   ))
@@ -71,7 +73,8 @@ addPath <- function(compiler, point, bounds) {
     return(FALSE)
   }
   compiler$mayHaveEffects <- compiler$mayHaveEffects || traced$mayHaveEffects
-  points <- checkPointsAround(point, bounds, checkDistancesFor(traced$program))
+  compiler$isLong <- max(traced$program$cost, traced$elements) > longProgramCost
+  points <- checkPointsAround(point, bounds, checkDistancesFor(traced$program, compiler$isLong))
   # Rows of different paths share the batch, which shows a kernel that lets one row decide for all.
   points <- do.call(rbind, c(list(points), compiler$points))
   if (!agreesWithR(c(compiler$programs, list(traced$program)), compiler, points)) {
@@ -99,8 +102,8 @@ abandon <- function(compiler) {
   compiler$reason <- "its compiled form disagreed with R"
 }
 
-checkDistancesFor <- function(program) {
-  distances <- if (program$cost > longProgramCost) longCheckDistances else checkDistances
+checkDistancesFor <- function(program, isLong) {
+  distances <- if (isLong) longCheckDistances else checkDistances
   if (is.null(c(program$slack, program$foreign))) distances else distances[distances <= farthestSolverCheck]
 }
 

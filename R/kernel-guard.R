@@ -58,6 +58,7 @@ newGuard <- function(evaluate, compiler, bounds) {
     isFirstCall = TRUE,
     hasWorked = FALSE,
     failures = 0,
+    soundRow = NULL, # a point at which it has worked, as a matrix
     error = NULL, # the last plain error
     nanWarning = NULL, # R's warning about NaN, or a solver's, held until the engine knows where it arose
     hasWarned = FALSE, # whether the call in progress has raised that warning
@@ -112,6 +113,18 @@ isolateFailures <- function(guard, theta, isProbe) {
   list(values = values, failed = failed)
 }
 
+# The same, unless the kernel now fails where it has worked. That is an outage, and no fault of any row.
+placeFailure <- function(guard, theta, isProbe) {
+  error <- guard$error
+  rows <- rep(1, if (isTRUE(guard$compiler$source$isPointwise)) 1 else 2)
+  fails <- function() is.null(attemptKernel(guard, guard$soundRow[rows, , drop = FALSE], TRUE))
+  checkOutage <- function() if (!is.null(guard$soundRow) && fails() && fails()) stop(error)
+  checkOutage()
+  found <- isolateFailures(guard, theta, isProbe)
+  if (length(found$failed) > 1) checkOutage()
+  found
+}
+
 # One batch for which the engine has no program, with any new `programs`.
 answerEngine <- function(guard, theta, isProbe) {
   compiler <- guard$compiler
@@ -151,7 +164,8 @@ callGuarded <- function(guard, theta, isProbe) {
   values <- attemptKernel(guard, theta, isProbe)
   guard$isFirstCall <- FALSE
   guard$hasWorked <- guard$hasWorked || !is.null(values)
-  result <- if (is.null(values)) isolateFailures(guard, theta, isProbe) else list(values = values, failed = integer())
+  if (is.null(guard$soundRow) && any(is.finite(values))) guard$soundRow <- theta[which.max(values), , drop = FALSE]
+  result <- if (is.null(values)) placeFailure(guard, theta, isProbe) else list(values = values, failed = integer())
   c(result, hasWarned = guard$hasWarned, hasDrawn = !identical(home$.Random.seed, before))
 }
 

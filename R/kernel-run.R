@@ -88,6 +88,9 @@ programsHeld <- function(guard, dimnames, seemsMixed) {
     return(FALSE)
   }
   points <- matrix(as.double(guard$findings$keyDraws), ncol = length(guard$compiler$points[[1]]), dimnames = dimnames)
+  if (isTRUE(guard$compiler$isLong) && nrow(points) > longKeyDraws) {
+    points <- points[round(seq(1, nrow(points), length.out = longKeyDraws)), , drop = FALSE]
+  }
   if (length(guard$compiler$names)) colnames(points) <- guard$compiler$names
   agreesWithR(programs, guard$compiler, points)
 }

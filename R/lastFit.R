@@ -17,7 +17,7 @@
 #' @section What is kept:
 #' | Call | The result holds | A continuation |
 #' |---|---|---|
-#' | [autoMit()] with a mixture | the fit, its latest draws, and how far the search got | goes on from there |
+#' | [autoMit()] with a mixture | the fit and its latest draws | goes on, and repeats a search that was cut off |
 #' | [annealIS()], or [autoMit()] while it anneals | the references, and the last trial run | starts its warm-up there |
 #' | [pmc()] | the iterations that were finished | adds `iterations` more |
 #' | [repeatedIS()] | the first references, and the data sets that were finished | does the others |
@@ -26,7 +26,8 @@
 #' throughout. `repeatedIS()` has no argument `mit`, but takes a result of this kind by that name.
 #'
 #' A result from other data or another model is only a start. Draws and their weights are reused if the function has the
-#' same code, and gives the same values again at the ends of the mass and within it. A finished data set of
+#' same code, data and variables, and gives the same values again at the ends of the mass and within it.
+# A finished data set of
 #' `repeatedIS()` is reused if it, the code, the settings and a value of the kernel are the same.
 #'
 #' @return `NULL`, or a result of the call with the `ending` `"stopped"` and a `caution`. Before the first draws it is a
@@ -36,7 +37,7 @@
 #' calls <- 0
 #' model <- function(p) {
 #'   calls <<- calls + 1
-#'   if (calls == 1200) stop(errorCondition("The licence server is down.", class = "outage"))
+#'   if (calls %in% 1200:1202) stop("The licence server is down.")
 #'   sum(dgamma(precip, exp(p[1]), exp(p[2]), log = TRUE))
 #' }
 #' set.seed(1)
@@ -56,6 +57,14 @@ print.admitr_unfinished <- function(x, ...) {
   )
   invisible(x)
 }
+
+#' @export
+plot.admitr_unfinished <- function(x, ...) {
+  stopArgument("x", "was stopped before its first draws. Pass it as `mit` to continue.")
+}
+
+#' @export
+summary.admitr_unfinished <- function(object, ...) plot(object)
 
 stoppedText <- "The call was stopped, so this result is unfinished and unchecked. Pass it as `mit` to continue."
 
@@ -112,4 +121,25 @@ unfinishedFit <- function(work, mit, origin, parameters) {
 # Whether two objects are the same, in a few letters.
 fingerprint <- function(x) hash_bytes(serialize(x, NULL, version = 2, xdr = FALSE)[-(1:14)])
 
-codePrint <- function(f) fingerprint(deparse(body(f)))
+# That of some functions' code, and of the user's variables and functions that it names. One that the code assigns, such
+# as a count of its calls, is left out.
+codePrint <- function(...) {
+  seen <- utils::hashtab("address")
+  describe <- function(x) {
+    if (!is.function(x)) {
+      return(if (is.atomic(x) || is.data.frame(x)) x else if (is.list(x)) lapply(unclass(x), describe))
+    }
+    if (!isUsersFunction(x) || !is.null(utils::gethash(seen, x))) {
+      return(NULL)
+    }
+    utils::sethash(seen, x, TRUE)
+    code <- codeOf(x)
+    names <- setdiff(all.names(code), c(names(formals(x)), "...", assignedIn(code), superassignedIn(code)))
+    owners <- lapply(names, ownerOf, environment(x))
+    isUsers <- vapply(owners, function(owner) !is.null(owner) && !isPackageEnvironment(owner), NA)
+    list(deparse(code), Map(function(name, owner) describe(orElse(owner[[name]], NULL)), names[isUsers], owners[isUsers]))
+  }
+  fingerprint(unname(lapply(list(...), describe)))
+}
+
+kernelPrint <- function(kernel) codePrint(kernel$compiler$source$f, kernel$compiler$source$extras)

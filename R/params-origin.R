@@ -57,7 +57,7 @@ warmOrigin <- function(start, given, mit, kernel) {
     draws = if (!isUnmixed) inheritedDraws(mit, earlier), transport = transport,
     searchFully = inherits(mit, "admitr_unfinished") ||
       (inherits(mit, "admitr_auto") && length(c(mit$caution, mit[["unchecked"]])) > 0),
-    history = history, mayReuseDraws = length(history) > 0 && identical(history$code, codePrint(kernel$compiler$source$f))
+    history = history, mayReuseDraws = length(history) > 0 && identical(history$code, kernelPrint(kernel))
   )
 }
 

@@ -17,9 +17,11 @@ estimateDataset <- function(design, kernel, dataset, number, pools, subsample = 
   if (length(estimate$ghat) && is.null(estimate$flag)) {
     estimate["flag"] <- list(unname(cautionsOf(kernel$findings$total())[1]))
   }
-  regression <- kernel$bound$regression
-  if (!is.null(regression)) estimate$omitted <- length(regression()$cases$omitted)
-  replace(estimate, "criteria", list(criteria))
+  replace(estimate, c("omitted", "criteria"), list(omittedRows(kernel), criteria))
+}
+
+omittedRows <- function(kernel) {
+  if (!is.null(kernel$bound$regression)) length(kernel$bound$regression()$cases$omitted)
 }
 
 # Each column from the estimate that `sources` names, with the diagnostics of the worst.

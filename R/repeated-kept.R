@@ -2,11 +2,11 @@
 
 isStoppedStudy <- function(x) inherits(x, "admitr_repeated") && identical(x[["ending"]], "stopped")
 
-# All but the data set on which an estimate depends. Variables that the code reads show in its `witness`.
+# All but the data set on which an estimate depends.
 designPrint <- function(design) {
-  code <- lapply(list(wrappedBy(design$KERNEL)$f, design$G, design$sampler), function(f) if (length(f)) codePrint(f))
   settings <- c("strategy", "criterion", "N", "probs", "minESS", "subsample", "lower", "upper")
-  fingerprint(list(code, design[settings], if (length(design$extras)) design$extras))
+  extras <- if (length(design$extras)) design$extras
+  codePrint(wrappedBy(design$KERNEL)$f, design$G, design$sampler, design[settings], extras)
 }
 
 # The kernel and G at the first draws of a reference, or NULL.

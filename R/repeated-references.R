@@ -21,7 +21,9 @@ makeReference <- function(design, kernel, dataset, number, draws = NULL) {
   if (min(logKernel[seq_len(nrow(draws))]) == -Inf) {
     stopArgument("draws", "of data set ", number, " has points where `KERNEL` is -Inf. Check its columns.")
   }
-  reference <- newReference(number, draws, probes, probeMit, logKernel, logProbe, chain$evidence, chain$caution)
+  reference <- newReference(
+    number, draws, probes, probeMit, logKernel, logProbe, chain$evidence, chain$caution, chain$mit, chain$isPlain
+  )
   if (!isOwn && !unwrap(chain_follows_kernel(engineOptions(), reference))) {
     reference$caution <- paste(
       "The draws do not follow `KERNEL`. Check that they have its model, priors and columns, and that the chain mixed."
@@ -51,16 +53,22 @@ sampleReference <- function(design, kernel) {
     colnames(starts) <- design$parameters
     start <- stats::setNames(starts[which.max(kernel$at(starts)), ], design$parameters)
   }
-  origin <- coldOrigin(start, design[c("lower", "upper")], kernel$bound)
-  run <- fitAutomatically(kernel$bound, origin, checkBudget(design$N, NULL, length(start), FALSE), mayHandOver = FALSE)
-  kernel$findings$add(run$findings)
-  if ("improper" %in% names(run$cautions)) abort("improper", run$fit$caution)
+  run <- fitDataset(design, kernel, start, searchFully = TRUE)
   sample <- run$fit$sample
   list(
     draws = unwrap(chain_of_sample(engineOptions(), newSeed(), sample, dimnames(sample$draws))),
-    evidence = logEvidence(sample),
+    evidence = logEvidence(sample), mit = run$fit$mit, isPlain = nrow(run$fit$modes) == 1 && is.null(run$fit$caution),
     caution = if (diagnose(sample)$ESS < 0.5 * design$N || length(cautionsOf(run$findings))) run$fit$caution
   )
+}
+
+fitDataset <- function(design, kernel, start, searchFully) {
+  origin <- replace(coldOrigin(start, design[c("lower", "upper")], kernel$bound), "searchFully", searchFully)
+  budget <- checkBudget(design$N, NULL, length(origin$start), FALSE)
+  run <- fitAutomatically(kernel$bound, origin, budget, mayHandOver = FALSE)
+  kernel$findings$add(run$findings)
+  if ("improper" %in% names(run$cautions)) abort("improper", run$fit$caution)
+  run
 }
 
 # The user's draws as a matrix with the parameters' columns in order.

@@ -1,4 +1,4 @@
-# The course of repeatedIS(): a first pass over all data sets, then waves of promotions.
+# The course of repeatedIS(): a first pass over all data sets, then fits or promotions for those that it has not served.
 
 # New references are worth another pass only while they rescue this share of the others.
 smallestRescue <- 0.1
@@ -22,20 +22,35 @@ runStudy <- function(design, datasets, statistics, first, reused, keeper) {
   study$design["template"] <- list(makeTemplate(design, datasets, Find(Negate(hasFailed), made)))
   keep <- studyKeeper(keeper, datasets, made, design)
   keep(study)
-  study <- runWave(study, datasets, made, everyone, keep)
+  references <- unname(Filter(Negate(hasFailed), made))
+  mayFit <- is.null(design$sampler) && design$minESS > 0 && all(lengths(partOf(references, "mit")) > 0)
+  if (!mayFit || design$strategy != "pooled" || isPoolUseful(study, datasets, references, everyone)) {
+    study <- runWave(study, datasets, made, everyone, keep)
+  } else {
+    study <- noteReferences(study, as.integer(names(made)), made)
+  }
   criteria <- partOf(study$estimates, "criteria")
-  # A reference whose sampler failed gets another try, from a start that the others suggest.
-  open <- if (design$minESS > 0) stillShort(study, everyone, study$references)
+  if (mayFit) {
+    open <- which(vapply(study$estimates, function(estimate) is.null(estimate) || isTRUE(estimate$isShort), NA))
+    own <- mapDatasets(study, datasets, open, estimateByOwnFit, landmarksOf(references), stage = "own fits", keep = keep)
+    study <- noteReferences(keepBetter(study, open, own), open, own)
+  } else if (design$minESS > 0) {
+    study <- promote(study, datasets, statistics, stillShort(study, everyone, study$references), keep)
+  }
+  repeatedResult(study, names(datasets), as.integer(names(made)), criteria)
+}
+
+# Makes references of some `open` data sets while that rescues others, and then gives the rest a chain each.
+promote <- function(study, datasets, statistics, open, keep) {
   while (length(open)) {
-    wave <- chooseReferences(statistics, open, design$M)
+    wave <- chooseReferences(statistics, open, study$design$M)
     study <- runWave(study, datasets, makeReferences(study, datasets, wave), open, keep)
     others <- setdiff(open, wave)
     open <- stillShort(study, others, wave)
     if (length(open) > (1 - smallestRescue) * length(others)) break
   }
   alone <- mapDatasets(study, datasets, open, estimateAlone, stage = "own chains", keep = keep)
-  study <- noteReferences(keepBetter(study, open, alone), open, alone)
-  repeatedResult(study, names(datasets), as.integer(names(made)), criteria)
+  noteReferences(keepBetter(study, open, alone), open, alone)
 }
 
 # A reference or an error for each data set of a wave, named by their numbers.

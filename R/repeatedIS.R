@@ -22,9 +22,13 @@
 #'
 #' @section Promotion and flags:
 #' A data set falls short if its ESS is below `minESS`, its weights are
-#' [unreliable][diagnoseIS], or the probes find mass that its reference missed. Up to
-#' `M` such data sets become new references, and the rest try those. That repeats
-#' while it helps; any still left get a chain of their own.
+#' [unreliable][diagnoseIS], or the probes find mass that its reference missed. With the
+#' built-in sampler it then gets `N` weighted draws of its own, from a fit that starts at the
+#' nearest reference. Its search for modes is brief if every reference had only one. If a
+#' trial shows that a pool would serve few data sets, all get such a fit at once.
+#'
+#' With your own `sampler` or `draws`, up to `M` such data sets become new references, and the
+#' rest try those. That repeats while it helps; any still left get a chain of their own.
 #'
 #' `diagnostics$flag` gives the reason for each data set that fails or stays short,
 #' and one warning of class `admitr_flagged` counts them. The others are kept. No

@@ -23,7 +23,8 @@ tracePath <- function(source, point, withGradient = FALSE) {
   mayHaveEffects <- length(cache$foreign) + length(trace$unknowns) > 0
   c(
     traced[names(traced) != "trace"],
-    list(steps = trace$steps, foreign = cache$foreign, doubted = trace$doubted, mayHaveEffects = mayHaveEffects)
+    mget(c("steps", "elements"), trace),
+    list(foreign = cache$foreign, doubted = trace$doubted, mayHaveEffects = mayHaveEffects)
   )
 }
 

@@ -31,6 +31,7 @@ newTrace <- function(pathCache, steps = 0, mode = "eager", leadingArm = "yes") {
     turns = NULL, # how many a loop has, while its body is traced for all
     firstFrame = NULL, kernelFrame = NULL, # the numbers of its own frame and of the kernel's
     isPaused = FALSE, # whether lazy data are being evaluated
+    elements = 0, # of the long vectors that it has made
     dueSteps = 0, # at which it next checks its limit and shows its progress
     muffled = 0, # how many calls of suppressWarnings() are open
     catchesWarnings = FALSE, # whether a handler would act on one

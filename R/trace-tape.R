@@ -35,7 +35,10 @@ taped <- function(result) {
   result
 }
 
-countElements <- function(count) countSteps(min(count, 1e5) / traceLimits$elementsPerStep)
+countElements <- function(count) {
+  tracing$current$elements <- tracing$current$elements + count
+  countSteps(min(count, 1e5) / traceLimits$elementsPerStep)
+}
 
 # The engine's result, or a refusal if it cannot go on with the tape.
 unlessFailed <- function(result) {

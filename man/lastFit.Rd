@@ -33,7 +33,7 @@ a killed process leaves a whole one for \code{\link[=readRDS]{readRDS()}}.
 \section{What is kept}{
 \tabular{lll}{
    Call \tab The result holds \tab A continuation \cr
-   \code{\link[=autoMit]{autoMit()}} with a mixture \tab the fit, its latest draws, and how far the search got \tab goes on from there \cr
+   \code{\link[=autoMit]{autoMit()}} with a mixture \tab the fit and its latest draws \tab goes on, and repeats a search that was cut off \cr
    \code{\link[=annealIS]{annealIS()}}, or \code{\link[=autoMit]{autoMit()}} while it anneals \tab the references, and the last trial run \tab starts its warm-up there \cr
    \code{\link[=pmc]{pmc()}} \tab the iterations that were finished \tab adds \code{iterations} more \cr
    \code{\link[=repeatedIS]{repeatedIS()}} \tab the first references, and the data sets that were finished \tab does the others \cr
@@ -44,7 +44,7 @@ Before its first draws a call has only a \code{mit} or its best point, and so ha
 throughout. \code{repeatedIS()} has no argument \code{mit}, but takes a result of this kind by that name.
 
 A result from other data or another model is only a start. Draws and their weights are reused if the function has the
-same code, and gives the same values again at the ends of the mass and within it. A finished data set of
+same code, data and variables, and gives the same values again at the ends of the mass and within it.
 \code{repeatedIS()} is reused if it, the code, the settings and a value of the kernel are the same.
 }
 
@@ -52,7 +52,7 @@ same code, and gives the same values again at the ends of the mass and within it
 calls <- 0
 model <- function(p) {
   calls <<- calls + 1
-  if (calls == 1200) stop(errorCondition("The licence server is down.", class = "outage"))
+  if (calls \%in\% 1200:1202) stop("The licence server is down.")
   sum(dgamma(precip, exp(p[1]), exp(p[2]), log = TRUE))
 }
 set.seed(1)

@@ -119,9 +119,13 @@ A pool uses them as draws. The other strategies use them only as a check.
 \section{Promotion and flags}{
 
 A data set falls short if its ESS is below \code{minESS}, its weights are
-\link[=diagnoseIS]{unreliable}, or the probes find mass that its reference missed. Up to
-\code{M} such data sets become new references, and the rest try those. That repeats
-while it helps; any still left get a chain of their own.
+\link[=diagnoseIS]{unreliable}, or the probes find mass that its reference missed. With the
+built-in sampler it then gets \code{N} weighted draws of its own, from a fit that starts at the
+nearest reference. Its search for modes is brief if every reference had only one. If a
+trial shows that a pool would serve few data sets, all get such a fit at once.
+
+With your own \code{sampler} or \code{draws}, up to \code{M} such data sets become new references, and the
+rest try those. That repeats while it helps; any still left get a chain of their own.
 
 \code{diagnostics$flag} gives the reason for each data set that fails or stays short,
 and one warning of class \code{admitr_flagged} counts them. The others are kept. No

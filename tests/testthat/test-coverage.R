@@ -37,7 +37,7 @@ test_that("the neck of a funnel is reached, or the fit warns", {
 
 test_that("a fit whose sample lacks mass or weights that the rounds met is in doubt", {
   sound <- list(ESS = 9000, N = 1e4, verdict = "reliable")
-  run <- list(ending = "tight", hasMoreModes = FALSE, efficiency = 0.9)
+  run <- list(method = "mixture", ending = "tight", hasMoreModes = FALSE, efficiency = 0.9)
   expect_null(autoShortfalls(run, sound, NULL))
   expect_match(autoShortfalls(c(run, missed = 0.02), sound, NULL)[["unreliable_weights"]], "2% of the mass")
   expect_match(autoShortfalls(replace(run, "efficiency", 0.1), sound, NULL)[["unreliable_weights"]], "larger weights")

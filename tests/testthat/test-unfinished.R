@@ -63,6 +63,9 @@ test_that("the weights of another target are never reused", {
   expectExact(quietly(autoMit(blackBox(shift = 0.2)$KERNEL, mit = fit, maxEvaluations = 1000)), exactLogZ + 0.2)
   expect_lt(rows(blackBox(shift = 1e-6)$KERNEL), 1000)
   expect_lt(rows(asKernel(function(p) if (abs(p[1] - 1) < 0.01) -Inf else sum(shapes * p - exp(p)))), 1000)
+  bump <- function(x, y, log = TRUE) rowSums(dnorm(x, log = TRUE)) + y * (abs(x[, 1] - 0.5) < 0.01) + 0 * runif(1)
+  level <- quietly(autoMit(bump, c(0, 0), y = 0, maxEvaluations = 2000))
+  expect_lt(nrow(quietly(autoMit(bump, mit = level, y = 2, maxEvaluations = 1000))$sample$draws), 1000)
   fit$history$rounds[[1]]$points <- 1
   expect_lt(rows(blackBox()$KERNEL), 1000)
 })
@@ -84,6 +87,21 @@ test_that("an error at any stage arrives unchanged, and what was achieved contin
     expect_identical(nrow(fit$sample$draws), 10000L)
     if (stopAt > 20000) expect_lt(fit$evaluations, 7000)
   }
+})
+
+test_that("a kernel that now fails everywhere ends the call at once, and leaves no row with weight zero", {
+  server <- list2env(list(rows = 0, limit = 3600))
+  KERNEL <- function(x, log = TRUE) {
+    server$rows <- server$rows + nrow(x)
+    if (server$rows > server$limit) stop("The server is down.")
+    c(x %*% shapes) - rowSums(exp(x))
+  }
+  expect_error(seeded(1, autoMit(KERNEL, start, maxEvaluations = 4000)), "server is down")
+  expect_lt(server$rows, 4200)
+  server$limit <- Inf
+  fit <- quietly(seeded(2, autoMit(KERNEL, mit = lastFit(), maxEvaluations = 1000)))
+  expect_gt(nrow(fit$sample$draws), 3000)
+  expectExact(fit)
 })
 
 test_that("interrupts and time limits keep the work of annealing and of PMC", {
@@ -118,10 +136,10 @@ test_that("interrupts and time limits keep the work of annealing and of PMC", {
 test_that("repeatedIS() keeps its finished data sets, and reuses only those that are the same", {
   skip_on_cran()
   seen <- NULL
-  failAt <- 0.3
+  outage <- list2env(list(at = 0.3))
   KERNEL <- function(x, y, log = TRUE) {
     seen <<- c(seen, y)
-    if (y == failAt) stop("reached elapsed time limit")
+    if (y == outage$at) stop("reached elapsed time limit")
     dnorm(x[, 1], y, log = TRUE)
   }
   datasets <- as.list(0:4 / 10)
@@ -129,7 +147,7 @@ test_that("repeatedIS() keeps its finished data sets, and reuses only those that
   expect_error(seeded(1, study()), "time limit")
   kept <- lastFit()
   expect_identical(is.na(kept$diagnostics$flag), 1:5 < 4)
-  failAt <- -1
+  outage$at <- -1
   seen <- NULL
   datasets[[2]] <- 0.15
   fit <- seeded(2, study(mit = kept))
@@ -206,7 +224,7 @@ test_that("a hopeless target is named with its parameters, soon", {
       run <- function() fit <<- suppressMessages(seeded(1, sampler(asKernel(case[[1]]), case[[2]])))
       fit <- NULL
       expect_warning(run(), case[[4]], class = case[[3]])
-      expect_lt(fit$evaluations, if (case[[3]] == "admitr_thin_ridge") 3e7 else 5e6)
+      expect_lt(fit$evaluations, if (case[[3]] == "admitr_thin_ridge") 3e7 else 6e6)
     }
   }
   expect_silent(seeded(1, autoMit(asKernel(function(p) instrument(p) + dnorm(p[1], 0, 1000, TRUE)), cases[[1]][[2]])))

@@ -49,7 +49,7 @@ settings! {
         /// Nor does it pass so many for each coordinate, ten times what a hard model takes.
         evaluations_per_dim: f64 = 5e6,
         /// Without a gradient the moves grow with the square of the dimension, and it is so many times that.
-        evaluations_per_entry: f64 = 1e5,
+        evaluations_per_entry: f64 = 5e5,
         /// The default is for so many particles, and grows with more.
         usual_particles: f64 = 4096.0,
         /// Evaluations kept back for the audit, if the budget has twenty times that.

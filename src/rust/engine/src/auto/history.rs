@@ -6,6 +6,7 @@ use crate::importance::weigh;
 use crate::points::{Points, argmax};
 use crate::rounds::Draws;
 use crate::target::Kernel;
+use crate::weights::Weights;
 
 /// The evenly spaced draws that are evaluated again, beside the outermost.
 const WITNESSES: usize = 6;
@@ -13,6 +14,9 @@ const WITNESSES: usize = 6;
 const DEPTH: f64 = 8.0;
 /// R's own values and those of a program differ by less than this share.
 const ROUNDING: f64 = 1e-10;
+/// Fewer draws than these are given up if less than this share of the last ones was effective.
+const AMPLE_DRAWS: usize = 1000;
+const LEAST_EFFICIENCY: f64 = 0.1;
 
 #[derive(Clone, Default)]
 pub struct History {
@@ -29,6 +33,15 @@ pub struct History {
 impl History {
     pub fn log_evidence(&self) -> f64 {
         self.rounds.last().map_or(0.0, |round| round.log_evidence)
+    }
+
+    /// Otherwise the budget had cut the first climb short, and to climb on is worth more than these draws.
+    pub fn has_found_mass(&self, kernel: &Kernel) -> Result<bool> {
+        let Some(round) = self.rounds.last() else { return Ok(false) };
+        let log = weigh(kernel.runtime, &round.proposal, (&round.points).into(), &round.log_kernel)?;
+        let is_effective = |own: Weights| own.ess() >= LEAST_EFFICIENCY * own.count();
+        let draws: usize = self.rounds.iter().map(|round| round.log_kernel.len()).sum();
+        Ok(draws >= AMPLE_DRAWS || Weights::new(kernel.runtime, &log).is_ok_and(is_effective))
     }
 
     /// Whether the kernel gives the same values again: at both ends of the mass along each coordinate, where other bounds

@@ -115,7 +115,7 @@ impl<'a> MixtureRoute<'a> {
         let (size, dim) = (inputs.sample_size, inputs.start.len());
         let is_same = {
             let _limit = kernel.budget.limit_to(Limits::new(inputs, size, settings).search);
-            inputs.earlier.is_some() && inputs.history.is_of(kernel)?
+            inputs.earlier.is_some() && inputs.history.has_found_mass(kernel)? && inputs.history.is_of(kernel)?
         };
         let history = Some(&inputs.history).filter(|_| is_same);
         let sampled = history.filter(|_| inputs.may_reuse_draws).map_or(0, |own| own.sampled.min(size));
@@ -126,7 +126,7 @@ impl<'a> MixtureRoute<'a> {
             .transpose()?;
         let is_warm = match history {
             Some(history) => history.is_fitted,
-            None => !inputs.search_fully && beginning.as_ref().is_some_and(Beginning::is_inherited),
+            None => !inputs.search_fully && (inputs.earlier.is_none() || beginning.as_ref().is_some_and(Beginning::is_inherited)),
         };
         let allowance = if is_warm { settings.modes.brief } else { settings.modes.full };
         let thrift = (settings.budget.ample_sample / size as f64).max(1.0);
@@ -204,7 +204,7 @@ impl<'a> MixtureRoute<'a> {
         if let Some(beginning) = beginning {
             let usual = if self.adaptation.plan.is_warm { settings.brief } else { settings.full };
             let spare = self.limits.rounds.saturating_sub(kernel.budget.spent());
-            let allowance = usual.within(evaluations, inputs.start.len());
+            let allowance = usual.within(evaluations, self.unsearched, inputs.start.len());
             let most = (2 * evaluations).max((spare as f64 * (1.0 - settings.left_by_search)) as usize);
             let found = beginning.search(kernel, stream, &inputs.start, allowance, most, settings)?;
             self.adaptation.start_from(found.mixture);

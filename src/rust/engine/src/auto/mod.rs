@@ -29,7 +29,7 @@ pub struct Inputs {
     pub earlier: Option<Mixture>,
     /// Draws of that fit as rows, for annealing. There may be none.
     pub earlier_draws: Matrix,
-    /// Whether to search as widely as from nothing, even with an earlier fit.
+    /// Otherwise the search is brief, unless there is an earlier fit that no longer serves.
     pub search_fully: bool,
     /// That of the earlier fit, which counts only if the target is the same.
     pub history: History,

@@ -11,6 +11,10 @@ const GRADIENT_STEP: f64 = 1e-4;
 const HESSIAN_STEP: f64 = 0.1;
 /// A top that is this much too low lies a fraction of a standard deviation from the mode, which draws soon mend.
 const TOLERANCE: f64 = 2e-3;
+/// Less curvature than this, in the units of the frame, may be the error of a flat ridge's.
+const WEAKEST_CURVATURE: f64 = 1e-5;
+/// A budget without room for so many iterations beside the Hessian gets only the widths along the axes.
+const FEWEST_ITERATIONS: usize = 5;
 
 struct ForwardDifferences<'a, 'b>(InFrame<'a, 'b>);
 
@@ -33,7 +37,7 @@ impl Objective for ForwardDifferences<'_, '_> {
     }
 }
 
-/// Has no `scale` unless the curvature is that of a maximum. It takes about so many `evaluations` at most.
+/// Has no `scale` if the curvature is not that of a maximum. It takes about so many `evaluations` at most.
 pub fn find_mode_frugally(
     surface: &mut Surface,
     start: Position,
@@ -44,15 +48,20 @@ pub fn find_mode_frugally(
     const USUAL_TRIES: usize = 3;
     let dim = start.point.len();
     let frame = Frame::measure(surface, &start, axes)?;
-    let fixed = dim * (dim + 1) + 4 * dim * USUAL_TRIES;
-    let max_iterations = evaluations.saturating_sub(fixed) / (dim + USUAL_TRIES);
+    let (frames, hessian) = (4 * dim * USUAL_TRIES, dim * (dim + 1));
+    let has_hessian = evaluations >= frames + hessian + FEWEST_ITERATIONS * (dim + USUAL_TRIES);
+    let max_iterations = evaluations.saturating_sub(frames + if has_hessian { hessian } else { 0 }) / (dim + USUAL_TRIES);
     let mut local = ForwardDifferences(InFrame { surface, origin: &start.point, axes: &frame.axes });
     let (origin, settings) =
         (local.0.start(start.value), Settings { max_iterations, tolerance: TOLERANCE, trace: None });
     let ascent = bfgs(&mut local, origin, &settings, &|_| false)?;
     let top = local.0.leave(&ascent.end);
     let frame = Frame::measure(surface, &top, frame.axes)?;
-    let root = frame.curvature(surface, &top, HESSIAN_STEP)?.and_then(Matrix::cholesky);
-    let scale = root.map(|root| &frame.axes * root.inverse() * frame.axes.transpose());
+    let curvature = has_hessian.then(|| frame.curvature(surface, &top, HESSIAN_STEP)).transpose()?.flatten();
+    let is_peak = |own: &Matrix| (own - Matrix::identity(dim, dim) * WEAKEST_CURVATURE).cholesky().is_some();
+    let scale = match curvature.filter(is_peak).and_then(Matrix::cholesky) {
+        _ if !has_hessian => Some(&frame.axes * frame.axes.transpose()),
+        root => root.map(|root| &frame.axes * root.inverse() * frame.axes.transpose()),
+    };
     Ok(Mode { top, scale, frame, method: Method::Bfgs, converged: ascent.converged })
 }

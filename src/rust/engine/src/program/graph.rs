@@ -48,6 +48,10 @@ impl Hasher for IdHasher {
         bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
     }
 
+    fn write_i8(&mut self, sign: i8) {
+        self.0 = self.0.wrapping_add(sign as u64);
+    }
+
     fn write_u32(&mut self, word: u32) {
         self.write_u64(word.into());
     }

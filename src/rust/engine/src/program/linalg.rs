@@ -44,6 +44,9 @@ impl IndexMut<(usize, usize)> for TermMatrix {
     }
 }
 
+/// A dot product with more squares is one of observations, and may fold.
+const LONG_DOT: usize = 30;
+
 impl Tape {
     /// `start` plus `sign` times the sum of products. Zeros of the data are skipped.
     fn dot(
@@ -55,15 +58,24 @@ impl Tape {
         let Some(mut parts) = self.graph.allocated(memory::with_capacity(pairs.len() + 1)) else {
             return f64::NAN.into();
         };
+        let mut squares = 0;
         parts.push((1.0, start));
         for pair in pairs {
             match pair {
                 (Term::Constant(0.0), Term::Node(_)) | (Term::Node(_), Term::Constant(0.0)) => {}
                 (Term::Constant(k), other) | (other, Term::Constant(k)) => parts.push((sign * k, other)),
-                (a, b) => parts.push((sign, self.graph.binary(Op::Mul, a, b))),
+                (a, b) => {
+                    squares += usize::from(a == b);
+                    parts.push((sign, self.graph.binary(Op::Mul, a, b)));
+                }
             }
         }
-        self.graph.weighted_sum(&parts, false)
+        // As in `crossprod(residuals)`.
+        if squares > LONG_DOT {
+            self.graph.sum_of_observations(parts)
+        } else {
+            self.graph.weighted_sum(&parts, false)
+        }
     }
 
     /// A skipped zero would hide an infinity that R turns into NaN.

@@ -248,7 +248,7 @@ impl Tape {
         if census.nodes.iter().any(|node| matches!(*node, Term::Node(id) if !self.graph.has(id))) {
             return Err(UNTRACEABLE);
         }
-        Ok(self.graph.sum(rest.chain(terms).map(|term| (1.0, term))))
+        Ok(self.graph.sum_of_observations(rest.chain(terms).map(|term| (1.0, term))))
     }
 
     /// The term whose row r reduces the rows up to r. A product has no such form, as the host's has a wider range.

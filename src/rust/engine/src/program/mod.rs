@@ -27,6 +27,9 @@ mod registers;
 mod replay;
 mod routine;
 mod rows;
+mod squares;
+mod sufficient;
+mod sufficient_rows;
 mod sums;
 mod tape;
 

@@ -31,7 +31,8 @@ impl Program<'_> {
         let inputs = memory::collect(tape.inputs.iter().copied().chain(data.iter().map(|&x| x.into())))?;
         let outputs = self.replay(&mut tape.graph, &inputs, AS_IT_IS)?;
         tape.restrict(outputs[0]);
-        Ok(tape.finish(outputs[1], false)?.map(|finished| finished.value.program))
+        let value = tape.graph.fold_sum(outputs[1])?;
+        Ok(tape.finish(value, false)?.map(|finished| finished.value.program))
     }
 
     /// The outputs as terms of `graph`.

@@ -261,7 +261,10 @@ impl Tape {
     pub(super) fn sum_rows(&mut self, term: Term, rows: Range<isize>) -> Result<Term> {
         let variables = self.closure(&[term])?;
         if variables.iter().all(|&number| self.next_of(number).is_none()) {
-            return Ok(self.call_table(&[term], variables, &[], rows)?[0]);
+            return match self.fold_rows(term, rows.clone())? {
+                Some(total) => Ok(total),
+                None => Ok(self.call_table(&[term], variables, &[], rows)?[0]),
+            };
         }
         let (number, zero) = (self.rows.variables.len(), 0.0.into());
         let total = self.add_variable(Source::State { initial: zero, next: zero, start: rows.start })?;

@@ -74,8 +74,11 @@ impl Graph {
     }
 
     /// The constant part of a sum, and its other terms.
-    fn gather(&self, parts: impl IntoIterator<Item = (f64, Term)>) -> Result<(f64, Vec<(f64, Term)>)> {
-        let (mut gathered, mut places) = (Vec::<(f64, Term)>::new(), Table::<Id, usize>::default());
+    pub(super) fn gather(
+        &self,
+        parts: impl IntoIterator<Item = (f64, Term)>,
+    ) -> Result<(f64, Vec<(f64, Term)>)> {
+        let (mut gathered, mut places) = (Vec::<(f64, Term)>::new(), Table::<(Id, i8), usize>::default());
         let (mut offset, mut lost) = (0.0_f64, 0.0);
         let mut waiting = Vec::new();
         for part in parts {
@@ -90,12 +93,13 @@ impl Graph {
                         waiting.extend(inner.chain([(weight, node.constants[0].into())]));
                     }
                     Term::Node(id) => {
+                        let count = gathered.len();
                         places.try_reserve(1).map_err(|_| memory::shortage::<(Id, usize)>(places.len()))?;
-                        let place = *places.entry(id).or_insert(gathered.len());
-                        match gathered.get_mut(place) {
-                            // Weights of both signs would hide an infinity that R turns into NaN.
-                            Some(known) if known.0 * weight > 0.0 => known.0 += weight,
-                            _ => memory::push(&mut gathered, (weight, term))?,
+                        // Weights of different signs, or of zero, would hide an infinity that R turns into NaN.
+                        let sign = i8::from(weight > 0.0) - i8::from(weight < 0.0);
+                        match gathered.get_mut(*places.entry((id, sign)).or_insert(count)) {
+                            Some(known) => known.0 += weight,
+                            None => memory::push(&mut gathered, (weight, term))?,
                         }
                     }
                     Term::Constant(value) => {

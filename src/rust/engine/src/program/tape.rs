@@ -98,7 +98,7 @@ impl Tape {
     /// `terms` must not be empty.
     pub fn reduce(&mut self, reduction: Reduction, terms: &[Term]) -> Result<Term> {
         if let Reduction::Sum = reduction {
-            return Ok(self.graph.sum(terms.iter().map(|&term| (1.0, term))));
+            return Ok(self.graph.sum_of_observations(terms.iter().map(|&term| (1.0, term))));
         }
         Ok(*self.accumulate(reduction, terms)?.last().expect("a term"))
     }

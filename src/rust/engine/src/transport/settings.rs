@@ -41,7 +41,7 @@ settings! {
         trial: TrialSettings = TrialSettings::default(),
         checks: CheckSettings = CheckSettings::default(),
         /// The marginal has few dimensions, so it needs fewer trial points, and one climb for each band of them.
-        search: Allowance = Allowance { trial_points: 576, climbs: 9, fewest_evaluations: 400, per_dim: 100 },
+        search: Allowance = Allowance { trial_points: 576, climbs: 9, fewest_evaluations: 400, per_dim: 100, first_band: 0 },
         /// The map loses some efficiency anyway, so the last percent of the mixture's is not worth a round. Its few
         /// draws miss the far ends of a log scale's tail, so it keeps a larger defensive share.
         rounds: rounds::Settings = rounds::Settings {
@@ -143,12 +143,12 @@ impl Settings {
     /// Those of the search for the marginal's modes, where a Newton step has this cost.
     pub fn search(&self, cost: usize) -> optimiser::Settings {
         let share = (self.fully_searched_cost as f64 / cost as f64).clamp(self.least_search, 1.0);
-        let (Allowance { trial_points, climbs, fewest_evaluations, per_dim }, part) =
+        let (Allowance { trial_points, climbs, fewest_evaluations, per_dim, first_band }, part) =
             (self.search, |count: usize| (count as f64 * share).ceil() as usize);
         let [trial_points, climbs, fewest_evaluations, per_dim] =
             [trial_points, climbs, fewest_evaluations, per_dim].map(part);
         optimiser::Settings {
-            full: Allowance { trial_points, climbs, fewest_evaluations, per_dim },
+            full: Allowance { trial_points, climbs, fewest_evaluations, per_dim, first_band },
             ..Default::default()
         }
     }

@@ -43,7 +43,7 @@ impl<'a> Search<'a> {
         (0..known)
             .try_for_each(|h| search.trials.scatter(kernel, stream, &search.peaks, h, trials / known))?;
         let (mut failures, mut allowed) = (0, kernel.budget.spent() + climb_evaluations);
-        for band in (0..search.trials.bands()).cycle() {
+        for band in (0..search.trials.bands()).cycle().skip(allowance.first_band) {
             if failures >= allowance.climbs || kernel.budget.spent() >= allowed {
                 break;
             }

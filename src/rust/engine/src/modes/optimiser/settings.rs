@@ -50,9 +50,9 @@ settings! {
         /// Each new mode gets this share of the first trial points, since most of its surroundings are known.
         trials_per_mode: f64 = 1.0 / 16.0,
         /// Three climbs for each band of trial points. It all costs about half of a final sample.
-        full: Allowance = Allowance { trial_points: 4000, climbs: 27, fewest_evaluations: 2000, per_dim: 300 },
+        full: Allowance = Allowance { trial_points: 4000, climbs: 27, fewest_evaluations: 2000, per_dim: 300, first_band: 0 },
         /// Enough to find a mirror image or a large neighbour that an earlier fit lacks.
-        brief: Allowance = Allowance { trial_points: 200, climbs: 3, fewest_evaluations: 0, per_dim: 30 },
+        brief: Allowance = Allowance { trial_points: 200, climbs: 3, fewest_evaluations: 0, per_dim: 30, first_band: 0 },
     }
 }
 
@@ -64,6 +64,8 @@ pub struct Allowance {
     /// The climbs get the larger of these numbers of evaluations.
     pub fewest_evaluations: usize,
     pub per_dim: usize,
+    /// The climbs take the bands of trial points in turn, from this one on.
+    pub first_band: usize,
 }
 
 impl Settings {
@@ -77,10 +79,11 @@ impl Allowance {
         self.trial_points + self.fewest_evaluations.max(self.per_dim * dim)
     }
 
-    /// The same, shrunk to so many evaluations.
-    pub fn within(self, evaluations: usize, dim: usize) -> Self {
+    /// The same, shrunk to so many evaluations. It goes on where earlier parts have left so many `unsearched`.
+    pub fn within(self, evaluations: usize, unsearched: usize, dim: usize) -> Self {
         let part = |count: usize| count * evaluations.min(self.evaluations(dim)) / self.evaluations(dim);
         let (trial_points, per_dim) = (part(self.trial_points), part(self.per_dim));
-        Self { trial_points, per_dim, fewest_evaluations: part(self.fewest_evaluations), ..self }
+        let first_band = self.climbs - self.climbs * unsearched.min(self.evaluations(dim)) / self.evaluations(dim);
+        Self { trial_points, per_dim, first_band, fewest_evaluations: part(self.fewest_evaluations), ..self }
     }
 }

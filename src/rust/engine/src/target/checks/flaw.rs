@@ -1,10 +1,10 @@
 //! What is wrong with a target on which a fit fails: mass with no end, a jagged surface, or a ridge that is too thin.
 
-use crate::Vector;
 use crate::error::Result;
 use crate::mixture::Component;
 use crate::statistics::{quantile, ranking};
 use crate::target::Kernel;
+use crate::{Matrix, Vector};
 
 /// A coordinate takes part in a direction with this share of the largest move.
 const INVOLVED: f64 = 0.02;
@@ -22,6 +22,8 @@ const AMPLIFICATION: f64 = 8.4;
 const JAGGED: f64 = 1.0;
 /// A ridge is thin if the fit, given all other coordinates, is so many times as wide as the target.
 const THIN: f64 = 30.0;
+/// In units of the target's own width.
+const HESSIAN_STEP: f64 = 0.1;
 
 /// Each has the free coordinates that are involved.
 #[derive(Clone, Debug, PartialEq)]
@@ -90,15 +92,36 @@ pub fn find_flaw(kernel: &mut Kernel, fit: &Component) -> Result<Option<Flaw>> {
         if rough.iter().zip(&bend).any(|(&rough, &bend)| rough > JAGGED * AMPLIFICATION && rough > bend) {
             jagged.push(j);
         } else if STEPS.iter().zip(&bend).all(|(step, bend)| *bend > (THIN * step).powi(2)) {
-            thin.push(j);
+            thin.push((j, STEPS[STEPS.len() - 1] * width / bend[STEPS.len() - 1].sqrt()));
         }
     }
-    let flaw = match (jagged.is_empty(), thin.len() > 1) {
-        (false, _) => Some(Flaw::Jagged(jagged)),
-        (true, is_ridge) => is_ridge.then_some(Flaw::ThinRidge(thin)),
+    let flaw = if !jagged.is_empty() {
+        Some(Flaw::Jagged(jagged))
+    } else if (2..=MOST_NAMED).contains(&thin.len()) && is_on_ridge(kernel, &places[0], &thin)? {
+        Some(Flaw::ThinRidge(thin.into_iter().map(|own| own.0).collect()))
+    } else {
+        None
     };
     kernel.checks.flaw = flaw.clone();
     Ok(flaw)
+}
+
+/// Whether some direction among these coordinates, each with its width, hardly bends. Narrow separate modes have none.
+fn is_on_ridge(kernel: &mut Kernel, place: &Vector, widths: &[(usize, f64)]) -> Result<bool> {
+    const SIDES: [[f64; 2]; 4] = [[1.0, 1.0], [-1.0, -1.0], [1.0, -1.0], [-1.0, 1.0]];
+    let mut points = Vec::new();
+    for (&(j, first), &(k, second)) in widths.iter().flat_map(|a| widths.iter().map(move |b| (a, b))) {
+        for [a, b] in SIDES {
+            let mut point = place.clone();
+            point[j] += a * HESSIAN_STEP * first;
+            point[k] += b * HESSIAN_STEP * second;
+            points.push(point);
+        }
+    }
+    let Some(values) = kernel.probe(&points)?.filter(|own| own.iter().all(|x| x.is_finite())) else { return Ok(false) };
+    let entries = values.chunks(SIDES.len()).map(|v| v[0] + v[1] - v[2] - v[3]);
+    let bends = Matrix::from_iterator(widths.len(), widths.len(), entries).symmetric_eigenvalues().abs();
+    Ok(THIN * bends.min() < bends.max())
 }
 
 /// The largest second difference. One that is not finite counts as none.
