@@ -40,8 +40,16 @@ quick:
 	  R CMD INSTALL --clean --no-docs --no-byte-compile --no-test-load --library="$(BUILD)/quick/library" .
 	$(if $(TEST),cd tests && NOT_CRAN=true Rscript -e 'testthat::test_check("admitr", filter = "$(TEST)")')
 
-bench: setup-bench install
-	Rscript bench/run.R $(ONLY)
+bench: setup-bench install $(BUILD)/released
+	ADMITR_RELEASED="$(BUILD)/released" Rscript bench/run.R $(ONLY)
+
+# Release 0.2.0, for the benchmark. A copy without the history goes without it.
+$(BUILD)/released:
+	mkdir -p "$@.part/source"
+	-git archive 0d45cfe | tar -x -C "$@.part/source" && \
+	  ADMITR_BUILD_CACHE="$@.part/cargo" R CMD INSTALL --library="$@.part" "$@.part/source"
+	rm -rf "$@.part/source" "$@.part/cargo"
+	mv "$@.part" "$@"
 
 stage:
 	tools/stage.sh "$(BUILD)"

@@ -79,6 +79,7 @@
 #' | `admitr_regularised` | Warning: a component of [fitMit()] collapsed. |
 #' | `admitr_no_mode`, `admitr_unknown_control`, `admitr_many_components` | Warnings of [AdMit()]. |
 #'
+#' @importFrom utils gethash
 #' @useDynLib admitr, .registration = TRUE
 #' @keywords internal
 "_PACKAGE"

@@ -104,15 +104,23 @@ nearlyOutOfReach <- 300
 
 # The parameters with mass at distances from a bound that doubles cannot tell apart, or cannot hold.
 roundedParameters <- function(sample, bounds) {
-  w <- if (length(bounds)) weights(sample)
   bounds <- impliedBounds(bounds)
   isRounded <- function(j) {
-    x <- sample$draws[w > 0, j]
-    nearest <- ifelse(x - bounds$lower[j] < bounds$upper[j] - x, bounds$lower[j], bounds$upper[j])
-    spacing <- .Machine$double.eps * abs(nearest)
-    isCoarse <- abs(x - nearest) < 100 * spacing | diff(range(x)) < 1000 * spacing
-    isExtreme <- is.finite(nearest) & abs(log(abs(x - nearest))) > nearlyOutOfReach
-    sum(w[w > 0][isCoarse | isExtreme]) > 1e-3
+    ends <- c(bounds$lower[j], bounds$upper[j])
+    isSuspect <- function(x, width) {
+      nearest <- ends[1 + (x - ends[1] >= ends[2] - x)]
+      spacing <- .Machine$double.eps * abs(nearest)
+      isCoarse <- abs(x - nearest) < 100 * spacing | width < 1000 * spacing
+      isCoarse | (is.finite(nearest) & abs(log(abs(x - nearest))) > nearlyOutOfReach)
+    }
+    x <- sample$draws[, j]
+    # Mostly the outermost draws, and the gap between any two, show that none is.
+    if (isFALSE(any(isSuspect(c(min(x), max(x)), abs(x[1] - x[2]))))) {
+      return(FALSE)
+    }
+    w <- weights(sample)
+    x <- x[w > 0]
+    sum(w[w > 0][isSuspect(x, max(x) - min(x))]) > 1e-3
   }
   colnames(sample$draws)[Filter(isRounded, which(is.finite(bounds$lower) | is.finite(bounds$upper)))]
 }

@@ -11,7 +11,8 @@ checkDistances <- c(1e-3, 1e-3, 0.03, 0.03, 0.3, 0.3, 1, 3, 30, 1000)
 # Relative steps that change a value's rounding, and the value hardly at all.
 roundingNudges <- c(0, c(-1, 1) * 10^-(15:10))
 
-# A program that costs more, or a trace with more elements, has long data. Each point takes R long, so fewer are checked.
+# A program that costs more, or a trace with more elements, has long data. Each point takes R long, so fewer are
+# checked.
 longProgramCost <- 1e6
 longCheckDistances <- c(0.3, 1)
 longKeyDraws <- 4
@@ -64,7 +65,9 @@ runCompiled <- function(compiler, theta, bounds = list()) {
 
 # Whether the path of `point` has gained a program.
 addPath <- function(compiler, point, bounds) {
-  traced <- tracePath(compiler$source, point)
+  isFirst <- compiler$traces == 0 && length(compiler$programs) == 0
+  reused <- if (isFirst) reusedTrace(compiler$source, point)
+  traced <- if (is.null(reused)) tracePath(compiler$source, point) else reused
   compiler$traces <- compiler$traces + 1
   compiler$steps <- compiler$steps + traced$steps
   compiler$isOpen <- compiler$traces < mostTraces && compiler$steps < traceLimits$steps
@@ -74,10 +77,7 @@ addPath <- function(compiler, point, bounds) {
   }
   compiler$mayHaveEffects <- compiler$mayHaveEffects || traced$mayHaveEffects
   compiler$isLong <- max(traced$program$cost, traced$elements) > longProgramCost
-  points <- checkPointsAround(point, bounds, checkDistancesFor(traced$program, compiler$isLong))
-  # Rows of different paths share the batch, which shows a kernel that lets one row decide for all.
-  points <- do.call(rbind, c(list(points), compiler$points))
-  if (!agreesWithR(c(compiler$programs, list(traced$program)), compiler, points)) {
+  if (is.null(reused) && !holdsAround(traced$program, compiler, point, bounds)) {
     if (length(compiler$programs) == 0 && !all(traced$doubted %in% compiler$source$avoided)) {
       compiler$source$avoided <- traced$doubted
       return(addPath(compiler, point, bounds))
@@ -85,10 +85,17 @@ addPath <- function(compiler, point, bounds) {
     abandon(compiler)
     return(FALSE)
   }
+  if (isFirst && is.null(reused)) keepTrace(traced, compiler$source, point)
   compiler$source$foreign <- traced$foreign
   compiler$programs <- c(compiler$programs, list(traced$program))
   compiler$points <- c(compiler$points, list(point))
   TRUE
+}
+
+holdsAround <- function(program, compiler, point, bounds) {
+  points <- checkPointsAround(point, bounds, checkDistancesFor(program, compiler$isLong))
+  # Rows of different paths share the batch, which shows a kernel that lets one row decide for all.
+  agreesWithR(c(compiler$programs, list(program)), compiler, do.call(rbind, c(list(points), compiler$points)))
 }
 
 noteFailedTrace <- function(compiler, traced) {
@@ -98,6 +105,7 @@ noteFailedTrace <- function(compiler, traced) {
 }
 
 abandon <- function(compiler) {
+  lastTrace$entry <- NULL
   list2env(list(programs = list(), points = list(), gradients = list(), isOpen = FALSE), compiler)
   compiler$reason <- "its compiled form disagreed with R"
 }

@@ -17,7 +17,7 @@ stableFormTable <- data.frame(
 
 # A sentence with the forms that suit the function `f`. If none does, it has all, or is NULL unless `isCertain`.
 stableForms <- function(f, isCertain = TRUE) {
-  used <- if (is.function(f)) namesIn(f)
+  used <- if (is.function(f)) all.names(codeOf(f))
   suits <- vapply(stableFormTable$pattern, function(pattern) any(grepl(pattern, used)), NA)
   if (any(suits) || isCertain) {
     paste0("Write ", paste(stableFormTable$form[suits | !any(suits)], collapse = "; "), ".")

@@ -147,6 +147,11 @@ answerEngine <- function(guard, theta, isProbe) {
   c(result, list(programs = programs))
 }
 
+# The same for rows that lie on the path of a program which is unsure of them.
+answerInR <- function(guard, theta, isProbe) {
+  callGuarded(guard, if (is.null(guard$compiler$dim)) theta else asCompiled(guard$compiler, theta), isProbe)
+}
+
 # One batch in R, with the remarks that the engine's `Remarks` reads.
 callGuarded <- function(guard, theta, isProbe) {
   home <- globalenv()

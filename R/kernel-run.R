@@ -11,6 +11,8 @@ kernelSpec <- function(kernel, parameters = NULL, bounds = list(), report = warn
   list(
     evaluate = function(theta) answerEngine(guard, theta, FALSE),
     probe = function(theta) answerEngine(guard, theta, TRUE),
+    evaluateInR = function(theta) answerInR(guard, theta, FALSE),
+    probeInR = function(theta) answerInR(guard, theta, TRUE),
     findGradient = function(nothing) gradientSource(kernel, parameters),
     gradient = gradientForEngine(kernel, parameters),
     hasGradient = !is.null(kernel$gradient), maySkipRows = TRUE,

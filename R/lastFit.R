@@ -7,8 +7,8 @@
 #' * **Budget.** Give [autoMit()] `maxEvaluations`, and leave out `N`. It finds the mode, starts with one Student-t,
 #'   and improves that while it samples, so that nearly every later evaluation is a draw. Six parameters need about 400
 #'   evaluations for the mode. The search for other modes shrinks with the budget, and the result says so.
-#' * **Workers.** [parallelKernel()] shares each batch among those of your `future::plan()`. Draws come in batches of 200
-#'   to 512, and the climb has two points for each parameter.
+#' * **Workers.** [parallelKernel()] shares each batch among those of your `future::plan()`. Draws come in batches of
+#'   200 to 512, and the climb has two points for each parameter.
 #' * **Checkpoint.** `options(admitr.checkpoint = "fit.rds")` saves the same result as a fit goes on, between batches
 #'   and at most twice a second, and the finished one at the end. Each is written beside the file and then renamed, so
 #'   a killed process leaves a whole one for [readRDS()].
@@ -137,7 +137,9 @@ codePrint <- function(...) {
     names <- setdiff(all.names(code), c(names(formals(x)), "...", assignedIn(code), superassignedIn(code)))
     owners <- lapply(names, ownerOf, environment(x))
     isUsers <- vapply(owners, function(owner) !is.null(owner) && !isPackageEnvironment(owner), NA)
-    list(deparse(code), Map(function(name, owner) describe(orElse(owner[[name]], NULL)), names[isUsers], owners[isUsers]))
+    list(
+      deparse(code), Map(function(name, owner) describe(orElse(owner[[name]], NULL)), names[isUsers], owners[isUsers])
+    )
   }
   fingerprint(unname(lapply(list(...), describe)))
 }

@@ -19,8 +19,8 @@ witnessOf <- function(design, datasets, reference) {
   )), NULL)
 }
 
-# A function that offers a study to the `keeper`, with any estimates that were `tried` on its data sets `numbers`. `made`
-# has the first references.
+# A function that offers a study to the `keeper`, with any estimates that were `tried` on its data sets `numbers`.
+# `made` has the first references.
 studyKeeper <- function(keeper, datasets, made, design) {
   usable <- Filter(Negate(hasFailed), made)
   witness <- if (length(usable)) witnessOf(design, datasets, usable[[1]])
@@ -67,5 +67,7 @@ reusableWork <- function(earlier, design, datasets) {
   estimates <- kept$estimates[seq_along(datasets)]
   estimates[!isSame | !vapply(estimates, function(estimate) isFALSE(estimate$isShort), NA)] <- list(NULL)
   same <- which(isSame)
-  list(made = kept$made[names(kept$made) %in% same], estimates = estimates, references = intersect(kept$references, same))
+  list(
+    made = kept$made[names(kept$made) %in% same], estimates = estimates, references = intersect(kept$references, same)
+  )
 }

@@ -39,7 +39,11 @@ estimateByOwnFit <- function(design, kernel, dataset, number, landmarks) {
   run <- fitDataset(design, kernel, start, searchFully = !landmarks$isPlain)
   sample <- run$fit$sample
   hasWeight <- sample$logWeights > -Inf
-  weighted <- if (all(hasWeight)) sample else newSample(sample$draws[hasWeight, , drop = FALSE], sample$logWeights[hasWeight])
+  weighted <- if (all(hasWeight)) {
+    sample
+  } else {
+    newSample(sample$draws[hasWeight, , drop = FALSE], sample$logWeights[hasWeight])
+  }
   values <- integrandOf(design, dataset)(weighted$draws)
   found <- unwrap(estimate_means(engineOptions(), weighted, values))
   quantiles <- unwrap(weighted_quantiles(engineOptions(), weighted$logWeights, values, design$probs))

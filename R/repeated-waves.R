@@ -32,7 +32,9 @@ runStudy <- function(design, datasets, statistics, first, reused, keeper) {
   criteria <- partOf(study$estimates, "criteria")
   if (mayFit) {
     open <- which(vapply(study$estimates, function(estimate) is.null(estimate) || isTRUE(estimate$isShort), NA))
-    own <- mapDatasets(study, datasets, open, estimateByOwnFit, landmarksOf(references), stage = "own fits", keep = keep)
+    own <- mapDatasets(
+      study, datasets, open, estimateByOwnFit, landmarksOf(references), stage = "own fits", keep = keep
+    )
     study <- noteReferences(keepBetter(study, open, own), open, own)
   } else if (design$minESS > 0) {
     study <- promote(study, datasets, statistics, stillShort(study, everyone, study$references), keep)

@@ -121,11 +121,12 @@ tracedListToEnvironment <- function(x, envir = tracedNewEnvironment(parent = par
 
 tracedDoCall <- function(what, args, quote = FALSE, envir) {
   if (!missing(envir) || any(vapply(args, is.language, NA))) refuseCall("do.call")
-  callee <- if (is.function(what)) standInOf(what) else standInOf(get0(what, parent.frame(), "function"), what)
+  callee <- standInOf(functionFrom(what, parent.frame()), if (!is.function(what)) what)
   do.call(callee, args, envir = parent.frame())
 }
 
 tracedMatchFun <- function(FUN, descend = TRUE) {
+  if (!is.function(FUN)) noteDynamicRead()
   if (is.function(FUN)) FUN else get(FUN, parent.frame(2), mode = "function")
 }
 
@@ -175,7 +176,7 @@ typeTest <- function(original, name) {
 tracedVapply <- function(original, name) {
   standIn <- applying("FUN")(original, name)
   function(X, FUN, ...) {
-    result <- standIn(X, if (is.function(FUN)) FUN else get0(FUN, parent.frame(), "function"), ...)
+    result <- standIn(X, functionFrom(FUN, parent.frame()), ...)
     if (is.double(result) && isTraced(result)) shapedLike(operate("number", result), result) else result
   }
 }

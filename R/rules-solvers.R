@@ -130,7 +130,7 @@ withOutputVariables <- function(path, rates) {
 # The range becomes the unit interval, as in QUADPACK.
 tracedIntegrate <- function(f, lower, upper, ..., subdivisions = 100L, rel.tol = .Machine$double.eps^0.25,
                             abs.tol = rel.tol, stop.on.error = TRUE, keep.xy = FALSE, aux = NULL) {
-  standIn <- standInOf(if (is.function(f)) f else get0(f, parent.frame(), "function"), "f")
+  standIn <- standInOf(functionFrom(f, parent.frame()), "f")
   extras <- list(...)
   isOpen <- c(isTRUE(is.infinite(lower)), isTRUE(is.infinite(upper)))
   isPlain <- c(

@@ -43,6 +43,7 @@ forwardBinding <- function(name, owner, view) {
     names(dots) <- eval(quote(...names()), owner)
     if (length(dots)) view$... <- do.call(function(...) environment(), dots, envir = owner)$...
   } else if (bindingIsActive(name, owner)) {
+    noteDynamicRead()
     makeActiveBinding(name, function() readOutside(name, owner), view)
   } else {
     delayedAssign(name, untraced(get(name, owner)), assign.env = view)
@@ -50,7 +51,10 @@ forwardBinding <- function(name, owner, view) {
 }
 
 # Stands for an environment in `$` and `[[`.
-outsideEnvironment <- function(env) structure(list(env), class = "admitr_outside")
+outsideEnvironment <- function(env) {
+  noteDynamicRead()
+  structure(list(env), class = "admitr_outside")
+}
 
 #' @export
 `[[.admitr_outside` <- function(x, name, ...) {

@@ -23,7 +23,7 @@ tracePath <- function(source, point, withGradient = FALSE) {
   mayHaveEffects <- length(cache$foreign) + length(trace$unknowns) > 0
   c(
     traced[names(traced) != "trace"],
-    mget(c("steps", "elements"), trace),
+    mget(c("steps", "elements", "reads"), trace),
     list(foreign = cache$foreign, doubted = trace$doubted, mayHaveEffects = mayHaveEffects)
   )
 }
@@ -43,7 +43,7 @@ traceInModes <- function(cache, source, point, withGradient) {
 
 # Merged arms keep the attributes of one. Where those differ, the program must be the same with the other's.
 traceMerging <- function(trace, source, point, withGradient, rows) {
-  other <- newTrace(mget(c("userCode", "views", "foreign"), trace), trace$steps, trace$mode, leadingArm = "no")
+  other <- newTrace(mget(c("userCode", "views", "foreign", "reads"), trace), trace$steps, trace$mode, leadingArm = "no")
   traced <- traceOnce(trace, source, point, withGradient, rows)
   isSame <- function(program) identical(program, traced$program, ignore.environment = TRUE)
   mayDiffer <- !is.null(traced$program) && trace$hasUnlikeArms

@@ -6,6 +6,17 @@ plainClasses <- c(
   "table", "xtabs", "AsIs", "det", "qr", "Date", "list", "numeric"
 )
 
+implicitClasses <- c("double", "integer", "logical", "character", "default")
+
+# A function that is given as itself, or by a string.
+functionFrom <- function(f, frame) {
+  if (is.function(f)) {
+    return(f)
+  }
+  noteDynamicRead()
+  get0(f, frame, "function")
+}
+
 resolveName <- function(name) {
   f <- get0(name, parent.frame(), "function")
   if (is.null(f)) refuse("there is no function `", name, "()`")
@@ -14,13 +25,14 @@ resolveName <- function(name) {
 
 standInOf <- function(f, name = NULL) {
   countSteps()
-  if (isForeign(f, tracing$current$foreign)) {
+  if (length(tracing$current$foreign) && isForeign(f, tracing$current$foreign)) {
     return(foreignStandIn(f, ruleNameOf(f, name)))
   }
-  known <- utils::gethash(tracerCache$standIns, f)
-  if (!is.null(known)) {
-    return(known)
-  }
+  known <- gethash(tracerCache$standIns, f)
+  if (is.null(known)) newStandIn(f, name) else known
+}
+
+newStandIn <- function(f, name) {
   if (isStandardGeneric(f)) {
     return(dispatchingS4(f))
   }
@@ -66,6 +78,7 @@ enter <- function(f, name = NULL) {
     known$names <- unique(c(all.names(body(f)), unlist(lapply(formals(f), all.names), use.names = FALSE)))
     utils::sethash(cache, key, known)
   }
+  if (!identical(home, tracerHome)) noteReads(f, known$names)
   if (isVectorized(f)) {
     return(vectorizedStandIn(f))
   }
@@ -103,6 +116,7 @@ matchedPlaces <- function(f, arguments) {
 }
 
 findMethod <- function(generic, classes, caller, home = baseenv()) {
+  if (!all(classes %in% c(plainClasses, implicitClasses))) noteDynamicRead()
   for (name in paste(generic, classes, sep = ".")) {
     method <- get0(name, caller, "function")
     if (is.null(method)) method <- home[[".__S3MethodsTable__."]][[name]]

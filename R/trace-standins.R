@@ -17,7 +17,7 @@ elementwise <- function(compute) {
         return(shape)
       }
       values <- filled(shape, compute(...))
-      if (all(tracing$current$catchesWarnings, tracing$current$muffled == 0)) demandNumbers(values)
+      if (tracing$current$catchesWarnings) demandUnlessMuffled(values)
       values
     }
   }
@@ -30,9 +30,12 @@ demandNumbers <- function(x) {
   if (length(x)) demand(operate("==", x, x))
 }
 
+demandUnlessMuffled <- function(x) if (tracing$current$muffled == 0) demandNumbers(x)
+
 filled <- function(shape, values) {
   if (length(values) != length(shape)) values <- rep_len(values, length(shape))
-  shapedLike(values, shape)
+  attributes(values) <- attributes(shape)
+  values
 }
 
 onObjects <- function(standIn, original, name, arguments, caller) {
@@ -165,7 +168,7 @@ applying <- function(role, default = NULL, data = NULL) {
       if (isTraced(arguments[unlist(places[data])])) refuseCall(name)
       place <- if (is.null(places[[role]])) role else places[[role]]
       f <- if (is.null(places[[role]])) default else arguments[[place]]
-      callee <- if (is.function(f)) standInOf(f) else standInOf(get0(f, parent.frame(), "function"), f)
+      callee <- standInOf(functionFrom(f, parent.frame()), if (!is.function(f)) f)
       arguments[[place]] <- structure(function(...) checkUsable(callee(...)), isStandIn = TRUE)
       do.call(original, arguments, quote = TRUE)
     }

@@ -7,12 +7,14 @@ tracing <- new.env(parent = emptyenv())
 tracerCache <- new.env(parent = emptyenv())
 
 # What the traces of one path share: the user's rewritten functions, their views of outside variables, and
-# beside those the stand-ins of S4 generics. `foreign` holds the functions that R must evaluate.
+# beside those the stand-ins of S4 generics. `foreign` holds the functions that R must evaluate, and `reads` is
+# for keepTrace().
 newPathCache <- function(foreign = list()) {
-  for (table in setdiff(c("standIns", "packageCode", "rewrites"), names(tracerCache))) {
-    tracerCache[[table]] <- utils::hashtab("address")
+  if (is.null(tracerCache$rewrites)) {
+    for (table in c("standIns", "packageCode", "rewrites")) tracerCache[[table]] <- utils::hashtab("address")
   }
-  list(userCode = utils::hashtab("address"), views = utils::hashtab("address"), foreign = foreign)
+  reads <- list2env(list(places = list(), seen = utils::hashtab("address"), isDynamic = FALSE), parent = emptyenv())
+  list(userCode = utils::hashtab("address"), views = utils::hashtab("address"), foreign = foreign, reads = reads)
 }
 
 # One run of a kernel's rewritten code. In the `mode` "merging" it merges the arms of branches and keeps masks, and in

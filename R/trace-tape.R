@@ -16,8 +16,8 @@ refuse <- function(..., isFinal = FALSE, suspects = NULL) {
 refuseSize <- function() refuse("it is too long or too deep to compile", isFinal = TRUE)
 
 countSteps <- function(count = 1) {
-  tracing$current$steps <- tracing$current$steps + count
-  if (tracing$current$steps > tracing$current$dueSteps) pauseTrace(tracing$current)
+  trace <- tracing$current
+  if ((trace$steps <- trace$steps + count) > trace$dueSteps) pauseTrace(trace)
 }
 
 # A trace looks up from its work after so many steps, a few hundredths of a second.
@@ -36,7 +36,8 @@ taped <- function(result) {
 }
 
 countElements <- function(count) {
-  tracing$current$elements <- tracing$current$elements + count
+  trace <- tracing$current
+  trace$elements <- trace$elements + count
   countSteps(min(count, 1e5) / traceLimits$elementsPerStep)
 }
 

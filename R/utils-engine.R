@@ -17,7 +17,17 @@ threadCount <- function() {
   threads
 }
 
+# A call reads them once.
 engineOptions <- function() {
+  options <- currentCall$options
+  if (is.null(options)) {
+    options <- readOptions()
+    if (currentCall$isOne) currentCall$options <- options
+  }
+  options
+}
+
+readOptions <- function() {
   simd <- getOption("admitr.simd")
   list(
     threads = threadCount(),

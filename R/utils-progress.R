@@ -1,7 +1,7 @@
 # The line that shows how a long call goes on. It only reads the clock, and decides nothing.
 
-# The outermost call in hand: whether there `isOne`, and any `progress` that it shows.
-currentCall <- list2env(list(isOne = FALSE, progress = NULL), parent = emptyenv())
+# The outermost call in hand: whether there `isOne`, any `progress` that it shows, and its engine's `options`.
+currentCall <- list2env(list(isOne = FALSE, progress = NULL, options = NULL), parent = emptyenv())
 
 # In seconds: when a line first appears unasked, and how often it moves.
 progressDelay <- 2
@@ -45,7 +45,7 @@ newProgress <- function(label, isLog) {
 
 endCall <- function() {
   width <- currentCall$progress$width
-  list2env(list(isOne = FALSE, progress = NULL), currentCall)
+  list2env(list(isOne = FALSE, progress = NULL, options = NULL), currentCall)
   if (isTRUE(width > 0)) sayProgress(paste0("\r", strrep(" ", width), "\r"))
 }
 

@@ -2,14 +2,20 @@
 
 report <- new.env()
 report$rows <- list()
+# Otherwise every timed call traces its kernel anew.
+report$reusesPrograms <- FALSE
 
 now <- function() as.numeric(Sys.time())
 
 # Seconds of one call. The heap is collected first, so that no side pays for the other's garbage.
 secondsOf <- function(work, calls = 1) {
   gc()
+  lastTrace <- asNamespace("admitr")$lastTrace
   start <- now()
-  for (i in seq_len(calls)) work()
+  for (i in seq_len(calls)) {
+    if (!report$reusesPrograms) lastTrace$entry <- NULL
+    work()
+  }
   (now() - start) / calls
 }
 
@@ -35,9 +41,7 @@ loadC <- function(file, flags = NULL) {
   file.copy(file, copy)
   settings <- tempfile()
   writeLines(c(character(), if (length(flags)) c(paste("CFLAGS =", flags), "PKG_LIBS = -lm")), settings)
-  # rstan leaves its own flags in the environment.
-  env <- c(paste0("R_MAKEVARS_USER=", settings), "PKG_CPPFLAGS=", "PKG_LIBS=")
-  system2(file.path(R.home("bin"), "R"), c("CMD", "SHLIB", copy), FALSE, env = env)
+  system2(file.path(R.home("bin"), "R"), c("CMD", "SHLIB", copy), FALSE, env = paste0("R_MAKEVARS_USER=", settings))
   dyn.load(sub("[.]c$", .Platform$dynlib.ext, copy))
 }
 
@@ -54,6 +58,16 @@ hasPythonPeer <- function(module) {
   found <- suppressWarnings(python(c("-c", shQuote(paste("import", module))), stdout = FALSE, stderr = FALSE)) == 0
   if (!found) message("Skipping the comparison with ", module, ", which is not installed.")
   found
+}
+
+describeMachine <- function() {
+  lines <- if (file.exists("/proc/cpuinfo")) readLines("/proc/cpuinfo")
+  field <- function(name) sub(".*: *", "", grep(paste0("^", name, "\\s*:"), lines, value = TRUE)[1])
+  vectors <- c(intersect(c("avx512f", "avx2"), strsplit(field("flags"), " ")[[1]]), "no wide vectors")[1]
+  sprintf(
+    "Processor: %s (family %s, model %s, %s), %d cores. %s, admitr %s.", field("model name"), field("cpu family"),
+    field("model"), vectors, parallel::detectCores(), R.version.string, utils::packageVersion("admitr")
+  )
 }
 
 formatSeconds <- function(seconds) {

@@ -13,6 +13,7 @@ cases <- commandArgs(trailingOnly = TRUE)
 known <- sub("[.]R$", "", list.files("bench/cases", "[.]R$"))
 untimed <- c("bias", "coverage")
 if (length(cases) == 0) cases <- union(setdiff(union("scaling", known), untimed), untimed)
+writeLines(describeMachine())
 for (case in cases) {
   message("Running ", case)
   set.seed(1)

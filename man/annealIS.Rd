@@ -40,7 +40,7 @@ leave it out, it is at most a quarter of \code{maxEvaluations}.}
 at which \code{KERNEL} or its gradient is evaluated. A run takes 0.1 to 10 million,
 and a funnel more.
 The default allows 20 million, and a compiled kernel up to 500 million if it is small. It is at most
-5 million d, and 100,000 d^2 without a gradient.}
+5 million d, and 500,000 d^2 without a gradient.}
 }
 \value{
 A list of class \code{admitr_anneal} with

@@ -14,7 +14,7 @@ case "$1" in
     ;;
   *) echo "usage: $0 run|test|bench|valgrind|arm" >&2; exit 2 ;;
 esac
-if [ "$1" = bench ]; then packages="$packages r-cran-mvnfast r-cran-mcmcpack r-cran-rstan r-cran-bh r-cran-rcppeigen libboost-dev"; fi
+if [ "$1" = bench ]; then packages="$packages r-cran-mvnfast r-cran-mcmcpack r-cran-jsonlite"; fi
 if [ "$1" = valgrind ]; then packages="$packages valgrind"; fi
 
 if ! command -v dpkg-query >/dev/null; then

@@ -11,8 +11,12 @@ if (hasPeer("AdMit")) {
   for (i in seq_along(works)) {
     work <- works[[i]]
     theirs <- asNamespace("AdMit")
-    seconds <- race(ours = function() work(ours, gelmanMeng), theirs = function() work(theirs, gelmanMeng))
-    recordRatio(names(works)[i], "AdMit", seconds, c(30, 20, 20)[i], c(60, 40, 40)[i])
+    sides <- list(ours = function() work(ours, gelmanMeng), theirs = function() work(theirs, gelmanMeng))
+    # A script fits its kernel with AdMit(), and then samples the same one.
+    report$reusesPrograms <- i > 1
+    recordRatio(names(works)[i], "AdMit", do.call(race, sides), c(35, 20, 20)[i], c(60, 40, 40)[i])
+    report$reusesPrograms <- FALSE
+    if (i > 1) recordRatio("The same, if it must trace the kernel", "AdMit", do.call(race, sides))
   }
 }
 

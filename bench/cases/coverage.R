@@ -67,7 +67,9 @@ budgeted <- list(
   "a banana, d = 4" = list(
     f = function(p) sum(dnorm(p, c(0, p[1]^2 / 2, 0, 0), c(1, 0.5, 1, 1), log = TRUE)), mean = c(0, 0.5, 0, 0), logZ = 0
   ),
-  "five log gammas" = list(f = function(p) sum(shapes * p - exp(p)), mean = digamma(shapes), logZ = sum(lgamma(shapes))),
+  "five log gammas" = list(
+    f = function(p) sum(shapes * p - exp(p)), mean = digamma(shapes), logZ = sum(lgamma(shapes))
+  ),
   "the same with a curved tail, d = 6" = list(
     f = function(p) sum(shapes * p[1:5] - exp(p[1:5])) + dnorm(p[6], p[1]^2 / 4, 0.5, log = TRUE),
     mean = c(digamma(shapes), (trigamma(1) + digamma(1)^2) / 4), logZ = sum(lgamma(shapes))

@@ -24,6 +24,26 @@ if (hasPeer("MCMCpack")) {
   compare("`repeatedIS()`, K = 1,001, `glmKernel()`", compiled, 10, 50)
   compare("The same with a plain R kernel", plain, 80, 200)
 }
+# The loop gets as many draws as our median ESS, and its summaries. It runs on a fifth of the data sets.
+regression <- asKernel(function(p, data) {
+  sum(dnorm(data$y, p[1] + p[2] * data$z, exp(p[3]), log = TRUE), dnorm(p, 0, c(5, 5, 1), log = TRUE))
+})
+spreads <- list("similar data sets" = 0, "data sets drawn from the prior" = 1)
+for (name in names(spreads)) {
+  simulated <- replicate(500, simplify = FALSE, {
+    p <- c(1, 1, 0) + spreads[[name]] * rnorm(3, 0, c(5, 5, 1))
+    data.frame(z, y = rnorm(20, p[1] + p[2] * z, exp(p[3])))
+  })
+  whole <- function() suppressWarnings(repeatedIS(regression, simulated, numeric(3)))
+  N <- round(median(whole()$diagnostics$ESS))
+  loop <- function() for (data in simulated[1:100]) summary(autoMit(regression, numeric(3), data = data, N = N))
+  recordRatio(
+    paste("`repeatedIS()`, 500", name), "a loop of `autoMit()` at the same ESS, scaled up from 100",
+    race(ours = whole, theirs = loop, rounds = 3) * c(1, 5), if (spreads[[name]] == 0) 3 else 2,
+    if (spreads[[name]] == 0) 20 else 5
+  )
+}
+
 growth <- study(compiled, 1e4)[["seconds"]] / study(compiled, 1e3)[["seconds"]]
 recordCeiling("`repeatedIS()`, time from K = 1,000 to 10,000", growth, 12, "x")
 

@@ -217,7 +217,9 @@ test_that("a hopeless target is named with its parameters, soon", {
     list(function(p) plogis(-p[2], log.p = TRUE) - p[1]^2, c(a = 0, b = 0), "admitr_improper", "as `b` falls"),
     list(function(p) -(p[1] + p[2])^2 - p[3]^2, start, "admitr_improper", "`[ab]` rises and `[ab]` falls"),
     list(function(p) -sum(p^2) / 2 + 4 * rnorm(1), c(a = 0), "admitr_jagged", "jagged along `a`"),
-    list(function(p) -1e10 * (p[1]^2 + p[2]^2 - 1)^2 - p[3]^2, start + 0.5, "admitr_thin_ridge", "ridge in `a`, `b` that")
+    list(
+      function(p) -1e10 * (p[1]^2 + p[2]^2 - 1)^2 - p[3]^2, start + 0.5, "admitr_thin_ridge", "ridge in `a`, `b` that"
+    )
   )
   for (sampler in c(autoMit, annealIS)) {
     for (case in cases) {

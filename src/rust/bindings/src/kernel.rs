@@ -27,6 +27,9 @@ records! {
     struct Spec<'a> {
         evaluate: &'a Robj,
         probe: &'a Robj,
+        /// The same for rows that need no new program.
+        evaluate_in_r: &'a Robj = "evaluateInR",
+        probe_in_r: &'a Robj = "probeInR",
         find_gradient: &'a Robj = "findGradient",
         /// Gives the gradient where the engine cannot.
         gradient: &'a Robj,
@@ -72,11 +75,22 @@ struct RTarget<'a> {
 }
 
 impl RTarget<'_> {
-    fn ask_r(&mut self, points: Points, out: &mut [f64], purpose: Purpose) -> Result<CallStatus> {
+    fn ask_r(
+        &mut self,
+        points: Points,
+        out: &mut [f64],
+        purpose: Purpose,
+        has_paths: bool,
+    ) -> Result<CallStatus> {
         self.runtime.report()?;
         // A fresh matrix each time: some kernels keep or change their argument.
         let theta = Output::copy_of(points, self.spec.dimnames)?;
-        let function = if purpose == Purpose::Probe { self.spec.probe } else { self.spec.evaluate };
+        let function = match (purpose == Purpose::Probe, has_paths) {
+            (false, false) => self.spec.evaluate,
+            (true, false) => self.spec.probe,
+            (false, true) => self.spec.evaluate_in_r,
+            (true, true) => self.spec.probe_in_r,
+        };
         let result = shim::call(function, &theta.into())?;
         let Answer { values, failed, has_warned, has_drawn, programs } = read_result(&result)?;
         self.programs.extend(copy_programs(&programs));
@@ -90,15 +104,17 @@ impl RTarget<'_> {
     /// The same for some rows, whose remarks are added to `status`.
     fn ask_r_for(
         &mut self,
-        rows: &[usize],
+        [off_path, unsure]: [&[usize]; 2],
         points: Points,
         out: &mut [f64],
         purpose: Purpose,
         status: &mut CallStatus,
     ) -> Result<()> {
+        let rows = &[off_path, unsure].concat();
         if !rows.is_empty() {
             let mut values = vec![0.0; rows.len()];
-            let own = self.ask_r((&points.select(rows)?).into(), &mut values, purpose)?;
+            let own =
+                self.ask_r((&points.select(rows)?).into(), &mut values, purpose, off_path.is_empty())?;
             rows.iter().zip(values).for_each(|(&row, value)| out[row] = value);
             status.failed.extend(own.failed.iter().map(|&k| rows[k]));
             status.has_warned |= own.has_warned;
@@ -114,7 +130,7 @@ impl Target for RTarget<'_> {
             return model.log_posterior(self.runtime, points, out).map(|()| CallStatus::default());
         }
         if self.programs.is_empty() {
-            return self.ask_r(points, out, purpose);
+            return self.ask_r(points, out, purpose, false);
         }
         let Unanswered { mut off_path, mut unsure, .. } =
             run_paths(self.runtime, &self.programs, points, out, &mut [])?;
@@ -130,13 +146,7 @@ impl Target for RTarget<'_> {
             } else {
                 self.spot_checks[kind].take(&mut unsure)
             };
-            self.ask_r_for(
-                &[&std::mem::take(&mut off_path), &checked[..]].concat(),
-                points,
-                out,
-                purpose,
-                &mut status,
-            )?;
+            self.ask_r_for([&std::mem::take(&mut off_path), &checked], points, out, purpose, &mut status)?;
             self.spot_checks[kind].confirm(checked.iter().map(|&row| out[row]), points.dim());
         }
         Ok(status)

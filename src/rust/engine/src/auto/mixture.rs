@@ -115,7 +115,9 @@ impl<'a> MixtureRoute<'a> {
         let (size, dim) = (inputs.sample_size, inputs.start.len());
         let is_same = {
             let _limit = kernel.budget.limit_to(Limits::new(inputs, size, settings).search);
-            inputs.earlier.is_some() && inputs.history.has_found_mass(kernel)? && inputs.history.is_of(kernel)?
+            inputs.earlier.is_some()
+                && inputs.history.has_found_mass(kernel)?
+                && inputs.history.is_of(kernel)?
         };
         let history = Some(&inputs.history).filter(|_| is_same);
         let sampled = history.filter(|_| inputs.may_reuse_draws).map_or(0, |own| own.sampled.min(size));
@@ -126,7 +128,10 @@ impl<'a> MixtureRoute<'a> {
             .transpose()?;
         let is_warm = match history {
             Some(history) => history.is_fitted,
-            None => !inputs.search_fully && (inputs.earlier.is_none() || beginning.as_ref().is_some_and(Beginning::is_inherited)),
+            None => {
+                !inputs.search_fully
+                    && (inputs.earlier.is_none() || beginning.as_ref().is_some_and(Beginning::is_inherited))
+            }
         };
         let allowance = if is_warm { settings.modes.brief } else { settings.modes.full };
         let thrift = (settings.budget.ample_sample / size as f64).max(1.0);

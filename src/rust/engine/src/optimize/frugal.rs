@@ -50,7 +50,8 @@ pub fn find_mode_frugally(
     let frame = Frame::measure(surface, &start, axes)?;
     let (frames, hessian) = (4 * dim * USUAL_TRIES, dim * (dim + 1));
     let has_hessian = evaluations >= frames + hessian + FEWEST_ITERATIONS * (dim + USUAL_TRIES);
-    let max_iterations = evaluations.saturating_sub(frames + if has_hessian { hessian } else { 0 }) / (dim + USUAL_TRIES);
+    let max_iterations =
+        evaluations.saturating_sub(frames + if has_hessian { hessian } else { 0 }) / (dim + USUAL_TRIES);
     let mut local = ForwardDifferences(InFrame { surface, origin: &start.point, axes: &frame.axes });
     let (origin, settings) =
         (local.0.start(start.value), Settings { max_iterations, tolerance: TOLERANCE, trace: None });

@@ -62,7 +62,8 @@ impl Graph {
         let (mut waiting, mut parts, mut seen) = (vec![(1.0, top)], Vec::new(), Table::<Id, ()>::default());
         while let Some((weight, id)) = waiting.pop() {
             // A sum that is used twice stays whole, or a recursion would double at each step.
-            let is_sum = matches!(self.nodes[id as usize].op, Op::Linear | Op::Add) && !seen.contains_key(&id);
+            let is_sum =
+                matches!(self.nodes[id as usize].op, Op::Linear | Op::Add) && !seen.contains_key(&id);
             memory::grow(&mut waiting, MOST_TERMS + 1)?;
             match is_sum.then(|| self.open_linear(weight, id, &mut waiting)).flatten() {
                 Some(constant) => {

@@ -294,8 +294,15 @@ impl<'a> Adaptation<'a> {
             && !has_settled
             && !(plan.is_warm && self.rounds.is_empty())
             && !plan.is_improper;
-        let (next, power) = refit(runtime, stream, self, &last, may_grow)?;
-        let fresh = pool.assess(runtime, &next.whole())?;
+        // Fresh draws have confirmed the fit, and a refit could gain only what the mark leaves.
+        let is_confirmed = self.is_tight && loss < tight.max(break_even) && self.uncovered.is_empty();
+        let (next, power, fresh) = if is_confirmed {
+            (self.proposal.clone(), 1.0, last)
+        } else {
+            let (next, power) = refit(runtime, stream, self, &last, may_grow)?;
+            let fresh = pool.assess(runtime, &next.whole())?;
+            (next, power, fresh)
+        };
         self.uncovered = if climbs > 0 && power == 1.0 && plan.noise == 0.0 {
             let _limit = kernel.budget.allow(climbs);
             find_uncovered(

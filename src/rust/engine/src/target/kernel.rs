@@ -3,7 +3,7 @@
 use super::checks::{self, Checks};
 use super::{BATCH_ROWS, Budget, CallStatus, GradientSource, Purpose, Target};
 use crate::error::Result;
-use crate::points::{Points, blocks, even_size, from_rows};
+use crate::points::{Points, blocks, even_size, from_rows, stack};
 use crate::program::Program;
 use crate::threads::Runtime;
 use crate::transform::Transform;
@@ -135,7 +135,7 @@ impl<'a> Kernel<'a> {
         if rows.is_empty() {
             return Ok(CallStatus::default());
         }
-        let usable = points.select(&rows)?;
+        let usable = if rows.len() == points.len() { stack(&[points]) } else { points.select(&rows) }?;
         let log_jacobian = self.transform.log_jacobian((&usable).into());
         let (usable, mut values) = (self.transform.constrain(self.runtime, usable)?, vec![0.0; rows.len()]);
         let mut status = self.call_target((&usable).into(), &mut values, purpose)?;

@@ -4,64 +4,77 @@ use super::{Map, REACH};
 use crate::error::Result;
 use crate::points::Points;
 use crate::program::{Graph, Op, Term};
-use crate::simd::{LANES, LaneArray, vectorized};
+use crate::simd::{LANES, LaneArray, Lanes, Simd, vectorized};
 use crate::threads::Runtime;
 
 /// The rows of one task.
 const BLOCK_ROWS: usize = 4096;
 
-#[derive(Clone, Copy, Debug)]
-enum Interval {
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
     Line,
-    Above(f64),
-    Below(f64),
-    Between(f64, f64),
+    Above,
+    Below,
+    Between,
+}
+
+/// Both ends are always set. The compiler computes with an enum's unused fields ahead of time, which valgrind reports.
+#[derive(Clone, Copy, Debug)]
+struct Interval {
+    kind: Kind,
+    lower: f64,
+    upper: f64,
 }
 
 impl Interval {
-    /// The bounded value, strictly inside even where rounding would reach a bound.
-    fn constrain(self, z: f64) -> f64 {
-        match self {
-            Self::Line => z,
-            Self::Above(lower) => (lower + z.exp()).clamp(lower.next_up(), f64::MAX),
-            Self::Below(upper) => (upper - z.exp()).clamp(f64::MIN, upper.next_down()),
-            Self::Between(lower, upper) => {
-                let gap = (upper - lower) / (1.0 + z.abs().exp());
-                (if z < 0.0 { lower + gap } else { upper - gap }).max(lower.next_up()).min(upper.next_down())
+    /// The bounded value, strictly inside even where rounding would reach a bound. Then dx / dz, its log, and the
+    /// derivative of that.
+    #[inline(always)]
+    fn constrain<S: Simd>(self, z: Lanes<S>) -> [Lanes<S>; 4] {
+        let Self { kind, lower, upper } = self;
+        let one = z.constant(1.0);
+        let power = if kind == Kind::Between { -z.abs() } else { z }.exp();
+        match kind {
+            Kind::Line => [z, one, z.constant(0.0), z.constant(0.0)],
+            Kind::Above => [(power + lower).max(lower.next_up()).min(f64::MAX), power, z, one],
+            Kind::Below => [(-power + upper).min(upper.next_down()).max(f64::MIN), -power, z, one],
+            Kind::Between => {
+                let (share, is_low) = (one / (power + 1.0), z.less(0.0));
+                let (gap, odd_part) = (power * share * (upper - lower), share * (one - power));
+                let x = (gap + lower).keep(is_low, -gap + upper).max(lower.next_up()).min(upper.next_down());
+                [
+                    x,
+                    gap * share,
+                    share.ln() * 2.0 - z.abs() + (upper - lower).ln(),
+                    odd_part.keep(is_low, -odd_part),
+                ]
             }
         }
     }
 
     /// Not finite on or outside a bound.
     fn free(self, x: f64) -> f64 {
-        match self {
-            Self::Line => x,
-            Self::Above(lower) => (x - lower).ln(),
-            Self::Below(upper) => (upper - x).ln(),
-            Self::Between(lower, upper) => (x - lower).ln() - (upper - x).ln(),
-        }
-    }
-
-    /// ln |dx / dz|.
-    fn log_jacobian(self, z: f64) -> f64 {
-        match self {
-            Self::Line => 0.0,
-            Self::Above(_) | Self::Below(_) => z,
-            Self::Between(lower, upper) => (upper - lower).ln() - z.abs() - 2.0 * (-z.abs()).exp().ln_1p(),
+        let Self { kind, lower, upper } = self;
+        match kind {
+            Kind::Line => x,
+            Kind::Above => (x - lower).ln(),
+            Kind::Below => (upper - x).ln(),
+            Kind::Between => (x - lower).ln() - (upper - x).ln(),
         }
     }
 
     /// The bounded value and its log Jacobian, as terms of a graph.
     fn terms(self, graph: &mut Graph, z: Term) -> (Term, Term) {
+        let Self { kind, lower, upper } = self;
         let mut beyond = |bound: f64, side: f64| {
             let distance = graph.unary(Op::Exp, z);
             (graph.affine(distance, side, if bound == 0.0 { -0.0 } else { bound }), z)
         };
-        match self {
-            Self::Line => (z, 0.0.into()),
-            Self::Above(lower) => beyond(lower, 1.0),
-            Self::Below(upper) => beyond(upper, -1.0),
-            Self::Between(lower, upper) => {
+        match kind {
+            Kind::Line => (z, 0.0.into()),
+            Kind::Above => beyond(lower, 1.0),
+            Kind::Below => beyond(upper, -1.0),
+            Kind::Between => {
                 let share = graph.unary(Op::Logistic, z);
                 let log_share = graph.unary(Op::Ln, share);
                 let parts = [(2.0, log_share), (-1.0, z), (1.0, (upper - lower).ln().into())];
@@ -79,13 +92,16 @@ pub struct Intervals {
 impl Intervals {
     /// One lower and upper bound per coordinate, infinite where there is none.
     pub fn new(lower: &[f64], upper: &[f64]) -> Self {
-        let intervals = lower.iter().zip(upper).map(|(&a, &b)| match (a.is_finite(), b.is_finite()) {
-            (false, false) => Interval::Line,
-            (true, false) => Interval::Above(a),
-            (false, true) => Interval::Below(b),
-            (true, true) => Interval::Between(a, b),
+        let intervals = lower.iter().zip(upper).map(|(&lower, &upper)| {
+            let kind = match (lower.is_finite(), upper.is_finite()) {
+                (false, false) => Kind::Line,
+                (true, false) => Kind::Above,
+                (false, true) => Kind::Below,
+                (true, true) => Kind::Between,
+            };
+            Interval { kind, lower, upper }
         });
-        let bounded = intervals.enumerate().filter(|(_, kind)| !matches!(kind, Interval::Line)).collect();
+        let bounded = intervals.enumerate().filter(|(_, own)| own.kind != Kind::Line).collect();
         Self { len: lower.len(), bounded }
     }
 }
@@ -106,7 +122,10 @@ impl Map for Intervals {
     fn constrain(&self, runtime: &Runtime, values: &mut [f64], rows: usize) -> Result<()> {
         for &(j, interval) in &self.bounded {
             runtime.map(values[j * rows..][..rows].chunks_mut(BLOCK_ROWS), |block| {
-                block.iter_mut().for_each(|z| *z = interval.constrain(*z));
+                vectorized!(simd => for run in block.chunks_mut(LANES) {
+                    let z = Lanes::load(simd, run, 0.0);
+                    interval.constrain(z)[0].keep(z.equal(z), f64::NAN).store(run);
+                })
             })?;
         }
         Ok(())
@@ -120,7 +139,12 @@ impl Map for Intervals {
 
     fn add_log_jacobian(&self, free: Points, sums: &mut [f64]) {
         for &(j, interval) in &self.bounded {
-            sums.iter_mut().zip(free.column(j)).for_each(|(sum, &z)| *sum += interval.log_jacobian(z));
+            let runs = sums.chunks_mut(LANES).zip(free.column(j).chunks(LANES));
+            vectorized!(simd => for (sum, z) in runs {
+                let z = Lanes::load(simd, z, 0.0);
+                let own = if interval.kind == Kind::Between { interval.constrain(z)[2] } else { z };
+                (Lanes::load(simd, sum, 0.0) + own).store(sum);
+            })
         }
     }
 
@@ -129,21 +153,8 @@ impl Map for Intervals {
         vectorized!(simd => {
             let mut log_jacobian = LaneArray::default().get(simd);
             for &(j, interval) in &self.bounded {
-                let (z, one) = (points[j].get(simd), log_jacobian.constant(1.0));
-                let is_between = matches!(interval, Interval::Between(..));
-                let power = if is_between { -z.abs() } else { z }.exp();
-                let (x, derivative, log_derivative, log_gradient) = match interval {
-                    Interval::Line => continue,
-                    Interval::Above(lower) => ((power + lower).max(lower.next_up()), power, z, one),
-                    Interval::Below(upper) => ((-power + upper).min(upper.next_down()), -power, z, one),
-                    Interval::Between(lower, upper) => {
-                        let (share, is_low) = (one / (power + 1.0), z.less(0.0));
-                        let (gap, odd_part) = (power * share * (upper - lower), share * (one - power));
-                        let x = (gap + lower).keep(is_low, -gap + upper);
-                        let log_derivative = share.ln() * 2.0 - z.abs() + (upper - lower).ln();
-                        (x.max(lower.next_up()).min(upper.next_down()), gap * share, log_derivative, odd_part.keep(is_low, -odd_part))
-                    }
-                };
+                let z = points[j].get(simd);
+                let [x, derivative, log_derivative, log_gradient] = interval.constrain(z);
                 points[j] = x.into();
                 jacobian.extend_from_slice(&[derivative.into(), log_gradient.into()]);
                 log_jacobian += log_derivative.keep(z.abs().less(REACH), f64::NEG_INFINITY);

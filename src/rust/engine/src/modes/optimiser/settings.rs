@@ -83,7 +83,8 @@ impl Allowance {
     pub fn within(self, evaluations: usize, unsearched: usize, dim: usize) -> Self {
         let part = |count: usize| count * evaluations.min(self.evaluations(dim)) / self.evaluations(dim);
         let (trial_points, per_dim) = (part(self.trial_points), part(self.per_dim));
-        let first_band = self.climbs - self.climbs * unsearched.min(self.evaluations(dim)) / self.evaluations(dim);
+        let first_band =
+            self.climbs - self.climbs * unsearched.min(self.evaluations(dim)) / self.evaluations(dim);
         Self { trial_points, per_dim, first_band, fewest_evaluations: part(self.fewest_evaluations), ..self }
     }
 }

@@ -118,7 +118,9 @@ fn is_on_ridge(kernel: &mut Kernel, place: &Vector, widths: &[(usize, f64)]) -> 
             points.push(point);
         }
     }
-    let Some(values) = kernel.probe(&points)?.filter(|own| own.iter().all(|x| x.is_finite())) else { return Ok(false) };
+    let Some(values) = kernel.probe(&points)?.filter(|own| own.iter().all(|x| x.is_finite())) else {
+        return Ok(false);
+    };
     let entries = values.chunks(SIDES.len()).map(|v| v[0] + v[1] - v[2] - v[3]);
     let bends = Matrix::from_iterator(widths.len(), widths.len(), entries).symmetric_eigenvalues().abs();
     Ok(THIN * bends.min() < bends.max())
