@@ -125,9 +125,11 @@ annealedResult <- function(run, findings, parameters, bounds) {
 
 # The texts of the warning that an annealed fit deserves, named by their classes.
 annealingShortfalls <- function(run, findings, sample, bounds) {
-  if (run$isImproper || run$isStopped) {
-    return(if (run$isStopped) c(stopped = stoppedText) else c(improper = improperText(findings$flaw)))
-  }
+  ended <- c(stopped = if (run$isStopped) stoppedText, improper = if (run$isImproper) improperText(findings$flaw))
+  if (length(ended)) ended[1] else finishedShortfalls(run, findings, sample, bounds)
+}
+
+finishedShortfalls <- function(run, findings, sample, bounds) {
   reshape <- paste(
     "Write effects as a scale times standard normal parameters, so that the model has no funnel, and give `lower` and",
     "`upper` for bounded parameters."

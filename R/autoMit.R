@@ -65,7 +65,7 @@
 #' | Class | Meaning |
 #' |---|---|
 #' | `admitr_improper` | The kernel's mass does not run out along some ray or ridge, which the text names. |
-#' | `admitr_jagged`, `admitr_thin_ridge` | The fit has failed on a surface that jumps, or on a very thin curved ridge. |
+#' | `admitr_jagged`, `admitr_thin_ridge` | The fit has failed on a surface that jumps, or on a thin curved ridge. |
 #' | `admitr_rounding` | Mass lies where floating point is too coarse: at a bound, or at a tiny scale. |
 #' | `admitr_numerical`, `admitr_not_log` | See [admitr-kernel]. |
 #' | `admitr_budget` | `maxEvaluations` ended a fit that was still improving, or cut its search short. |

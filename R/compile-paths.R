@@ -78,18 +78,23 @@ addPath <- function(compiler, point, bounds) {
   compiler$mayHaveEffects <- compiler$mayHaveEffects || traced$mayHaveEffects
   compiler$isLong <- max(traced$program$cost, traced$elements) > longProgramCost
   if (is.null(reused) && !holdsAround(traced$program, compiler, point, bounds)) {
-    if (length(compiler$programs) == 0 && !all(traced$doubted %in% compiler$source$avoided)) {
-      compiler$source$avoided <- traced$doubted
-      return(addPath(compiler, point, bounds))
-    }
-    abandon(compiler)
-    return(FALSE)
+    return(retraceOrAbandon(compiler, traced, point, bounds))
   }
   if (isFirst && is.null(reused)) keepTrace(traced, compiler$source, point)
   compiler$source$foreign <- traced$foreign
   compiler$programs <- c(compiler$programs, list(traced$program))
   compiler$points <- c(compiler$points, list(point))
   TRUE
+}
+
+# After a disagreement with R, a first trace is made again without the guesses that it doubted.
+retraceOrAbandon <- function(compiler, traced, point, bounds) {
+  if (length(compiler$programs) == 0 && !all(traced$doubted %in% compiler$source$avoided)) {
+    compiler$source$avoided <- traced$doubted
+    return(addPath(compiler, point, bounds))
+  }
+  abandon(compiler)
+  FALSE
 }
 
 holdsAround <- function(program, compiler, point, bounds) {

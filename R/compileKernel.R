@@ -24,6 +24,9 @@
 #' * **Long loops.** The body of a `for` loop of 200 turns or more is traced once, if it only
 #'   updates variables of a fixed shape and fills arrays, and its indices depend on the
 #'   loop's variable and on data. Any other loop is traced turn by turn.
+#' * **Sufficient statistics.** A sum of normal, Poisson, binomial or gamma terms is folded into a few sums
+#'   of the data, or into counts of equal rows, where that saves work. A linear model then costs the same
+#'   for any number of rows.
 #' * **Random draws** may be made, as long as the result does not use them.
 #'
 #' @section Solvers:
@@ -75,7 +78,8 @@
 #' a comparison of two numbers that differ only by rounding may fall the other way.
 #' A matrix kernel is traced on one row, and so must treat each row by itself.
 #'
-#' Samplers read data and global variables anew in each call. `compileKernel()` keeps
+#' Samplers read data and global variables anew in each call, and reuse the last call's program only
+#' if all of those are identical. `compileKernel()` keeps
 #' copies of them and of any environments, so later changes do not reach its result.
 #' Options and the S4 methods of packages' generics are not copied, and must not change. It refuses an S4
 #' generic of your own.

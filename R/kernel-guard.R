@@ -58,7 +58,7 @@ newGuard <- function(evaluate, compiler, bounds) {
     isFirstCall = TRUE,
     hasWorked = FALSE,
     failures = 0,
-    soundRow = NULL, # a point at which it has worked, as a matrix
+    soundRows = NULL, # a point at which it has worked, twice if that was in a batch
     error = NULL, # the last plain error
     nanWarning = NULL, # R's warning about NaN, or a solver's, held until the engine knows where it arose
     hasWarned = FALSE, # whether the call in progress has raised that warning
@@ -116,9 +116,8 @@ isolateFailures <- function(guard, theta, isProbe) {
 # The same, unless the kernel now fails where it has worked. That is an outage, and no fault of any row.
 placeFailure <- function(guard, theta, isProbe) {
   error <- guard$error
-  rows <- rep(1, if (isTRUE(guard$compiler$source$isPointwise)) 1 else 2)
-  fails <- function() is.null(attemptKernel(guard, guard$soundRow[rows, , drop = FALSE], TRUE))
-  checkOutage <- function() if (!is.null(guard$soundRow) && fails() && fails()) stop(error)
+  fails <- function() is.null(attemptKernel(guard, guard$soundRows, TRUE))
+  checkOutage <- function() if (!is.null(guard$soundRows) && fails() && fails()) stop(error)
   checkOutage()
   found <- isolateFailures(guard, theta, isProbe)
   if (length(found$failed) > 1) checkOutage()
@@ -167,11 +166,18 @@ callGuarded <- function(guard, theta, isProbe) {
   guard$isFirstCall <- guard$isFirstCall && nrow(theta) == 1
   on.exit(if (is.null(guard$randomState) && !identical(home$.Random.seed, before)) guard$randomState <- before)
   values <- attemptKernel(guard, theta, isProbe)
-  guard$isFirstCall <- FALSE
-  guard$hasWorked <- guard$hasWorked || !is.null(values)
-  if (is.null(guard$soundRow) && any(is.finite(values))) guard$soundRow <- theta[which.max(values), , drop = FALSE]
+  noteAttempt(guard, theta, values)
   result <- if (is.null(values)) placeFailure(guard, theta, isProbe) else list(values = values, failed = integer())
   c(result, hasWarned = guard$hasWarned, hasDrawn = !identical(home$.Random.seed, before))
+}
+
+noteAttempt <- function(guard, theta, values) {
+  guard$isFirstCall <- FALSE
+  guard$hasWorked <- guard$hasWorked || !is.null(values)
+  if (is.null(guard$soundRows) && any(is.finite(values))) {
+    copies <- if (isTRUE(guard$compiler$source$isPointwise)) 1 else min(2, nrow(theta))
+    guard$soundRows <- theta[rep(which.max(values), copies), , drop = FALSE]
+  }
 }
 
 # A kernel that calls set.seed() would leave every later fit the same stream, so R's own goes on instead.

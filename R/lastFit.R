@@ -82,14 +82,9 @@ beginKeeping <- function(label, earlier, caller = parent.frame()) {
   }
   atExit(keep, caller)
   save <- function(fit) if (length(file) && length(fit) && !saveCheckpoint(fit, file)) file <<- NULL
-  # A continuation that has got no further than its start must not replace that.
-  orEarlier <- function(fit) {
-    isWorse <- is.null(fit) || inherits(fit, "admitr_unfinished")
-    if (isWorse && inherits(earlier, c("admitr_fit", "admitr_repeated"))) earlier else fit
-  }
   list(
     offer = function(describe, isDue = TRUE) {
-      latest <<- function() orEarlier(describe())
+      latest <<- function() orEarlier(describe(), earlier)
       if (isDue && length(file)) save(latest())
     },
     end = function(fit) {
@@ -99,6 +94,12 @@ beginKeeping <- function(label, earlier, caller = parent.frame()) {
     },
     hasCheckpoint = !is.null(file)
   )
+}
+
+# A continuation that has got no further than its start must not replace that.
+orEarlier <- function(fit, earlier) {
+  isWorse <- is.null(fit) || inherits(fit, "admitr_unfinished")
+  if (isWorse && inherits(earlier, c("admitr_fit", "admitr_repeated"))) earlier else fit
 }
 
 # The engine's options, with a `keeper` for what `describe` makes of its work.

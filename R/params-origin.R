@@ -32,6 +32,11 @@ coldOrigin <- function(start, bounds, kernel) {
   list(start = freeStart(start, bounds), bounds = bounds, names = names(start), searchFully = TRUE)
 }
 
+# Whether an earlier result may have missed a mode.
+isInDoubt <- function(mit) {
+  inherits(mit, "admitr_unfinished") || (inherits(mit, "admitr_auto") && length(c(mit$caution, mit[["unchecked"]])) > 0)
+}
+
 warmOrigin <- function(start, given, mit, kernel) {
   transport <- if (inherits(mit, "admitr_auto")) mit[["transport"]]
   isUnmixed <- length(transport) && is.null(mit[["mit"]])
@@ -55,8 +60,7 @@ warmOrigin <- function(start, given, mit, kernel) {
     names = if (is.null(names(start))) ownNames(columns) else names(start),
     mit = if (ncol(earlier$mu) <= limits$dFitted) withoutDefence(earlier, defenceOf(mit)),
     draws = if (!isUnmixed) inheritedDraws(mit, earlier), transport = transport,
-    searchFully = inherits(mit, "admitr_unfinished") ||
-      (inherits(mit, "admitr_auto") && length(c(mit$caution, mit[["unchecked"]])) > 0),
+    searchFully = isInDoubt(mit),
     history = history, mayReuseDraws = length(history) > 0 && identical(history$code, kernelPrint(kernel))
   )
 }

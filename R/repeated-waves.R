@@ -22,6 +22,12 @@ runStudy <- function(design, datasets, statistics, first, reused, keeper) {
   study$design["template"] <- list(makeTemplate(design, datasets, Find(Negate(hasFailed), made)))
   keep <- studyKeeper(keeper, datasets, made, design)
   keep(study)
+  serveDatasets(study, datasets, statistics, made, everyone, keep)
+}
+
+# The result for the data sets of `everyone`, given the first references that were `made`.
+serveDatasets <- function(study, datasets, statistics, made, everyone, keep) {
+  design <- study$design
   references <- unname(Filter(Negate(hasFailed), made))
   mayFit <- is.null(design$sampler) && design$minESS > 0 && all(lengths(partOf(references, "mit")) > 0)
   if (!mayFit || design$strategy != "pooled" || isPoolUseful(study, datasets, references, everyone)) {
@@ -126,7 +132,9 @@ noteReferences <- function(study, numbers, made) {
   study$references <- union(study$references, numbers[!failed])
   study$estimates[numbers[failed]] <- Map(study$estimates[numbers[failed]], made[failed], f = function(estimate, e) {
     isSound <- isFALSE(estimate$isShort) && !inherits(e, "admitr_improper")
-    if (isSound) estimate else replace(estimate, "flag", paste("Its own sampler failed:", conditionMessage(e)))
+    flag <- paste("Its own sampler failed:", conditionMessage(e))
+    if (is.null(estimate)) estimate <- newEstimate(flag, isShort = TRUE)
+    if (isSound) estimate else replace(estimate, "flag", flag)
   })
   study
 }

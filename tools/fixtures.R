@@ -22,7 +22,29 @@ results <- list(
 results$autoAnneal <- autoMit(KERNEL, numeric(51), N = 128)
 hierarchy <- function(p) sum(dnorm(p[-1], 0, exp(p[1]), log = TRUE), dnorm(p[-1], 1, log = TRUE)) - p[1]^2
 results$transport <- autoMit(asKernel(hierarchy), numeric(30), N = 200)
+blocks <- list(w = constrained(c(a = 0.5, b = 0.5), "simplex"), S = constrained(diag(2), "covariance"))
+results$constrainedKernel <- asKernel(function(w, S) sum(log(w)) - sum(diag(S)) / 2, parameters = blocks)
+results$constrained <- autoMit(results$constrainedKernel, N = 200)
+results$derived <- derive(results$constrained, function(w) list(odds = log(w[1] / w[2])))
+results$reweighted <- reweight(results$constrained, function(w) log(w[1]))
+results$budgeted <- suppressWarnings(autoMit(KERNEL, c(0, 0), maxEvaluations = 600))
+results$integralKernel <- compileKernel(asKernel(function(p) log(integrate(dnorm, -1, 1, mean = p)$value)), 0)
+results$foreignKernel <- compileKernel(asKernel(function(p) -qgamma(0.5, exp(p))), 0)
+stoppedAt <- function(limit) {
+  rows <- 0
+  failing <- function(x, log = TRUE) {
+    rows <<- rows + nrow(x)
+    if (rows > limit) stop(errorCondition("Stopped.", class = "outage"))
+    KERNEL(x)
+  }
+  try(autoMit(failing, c(1, 1), N = 2000, maxEvaluations = 5000), silent = TRUE)
+  lastFit()
+}
+results[c("unfinished", "stopped")] <- lapply(c(20, 4000), stoppedAt)
 results$comparison <- compareEvidence(results[c("auto", "anneal")])
-fits <- c("sample", "mixturePmc", "walkPmc", "auto", "repeated", "anneal", "autoAnneal", "regression", "transport")
+fits <- c(
+  "sample", "mixturePmc", "walkPmc", "auto", "repeated", "anneal", "autoAnneal", "regression", "transport",
+  "constrained", "derived", "reweighted", "budgeted", "stopped"
+)
 means <- lapply(results[fits], function(x) summary(x)$mean)
 saveRDS(list(results = results, means = means), file, compress = "xz")

@@ -7,7 +7,7 @@ mutant <- function(file, right, wrong, test = "engine") {
 }
 
 list(
-  jacobian = mutant("transform/intervals.rs", "interval.log_jacobian(z)", "0.0"),
+  jacobian = mutant("transform/intervals.rs", "Lanes::load(simd, sum, 0.0) + own", "Lanes::load(simd, sum, 0.0)"),
   jacobianInLanes = mutant("transform/mod.rs", "evaluate(user_points, log_jacobian, user_gradient)",
                            "evaluate(user_points, LaneArray::default(), user_gradient)"),
   jacobianGradient = mutant("transform/intervals.rs", "log_gradient.get(simd)", "log_gradient.get(simd) * 0.0"),

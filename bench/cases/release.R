@@ -1,5 +1,5 @@
-# Default calls of autoMit() against release 0.2.0, which `make bench` builds from the repository's history. Each side runs
-# bench/release_run.R in processes of its own, and they take turns.
+# Default calls of autoMit() against release 0.2.0, which `make bench` builds from the repository's history. Each
+# side runs bench/release_run.R in processes of its own, and they take turns.
 
 released <- Sys.getenv("ADMITR_RELEASED")
 if (dir.exists(file.path(released, "admitr"))) {

@@ -1,6 +1,7 @@
-# Four default chains of CmdStan and of nutpie, on two cores. A model names its `peer` among the files beside this one, and
-# has that file's `data`.
+# Four default chains of CmdStan and of nutpie, on two cores. A model names its `peer` among the files beside this
+# one, and has that file's `data`.
 
+# nolint start: object_usage_linter.
 cmdStanOn <- function(peer, data) {
   program <- file.path(tempdir(), peer)
   file.copy(file.path("bench/latent", paste0(peer, ".stan")), paste0(program, ".stan"))
@@ -47,3 +48,4 @@ recordAgainstChains <- function(name, ours, peer, data, floors, goals) {
   )
   perThousand[[best[1]]] / perThousand[[1]]
 }
+# nolint end

@@ -80,7 +80,9 @@ test_that("a fit's mixture works on the user's scale, in every sampler, after sa
   expect_identical(colnames(fit$mit$mu), paste0("x[", c("1,1", "2,1", "3,1", "2,2", "3,2", "3,3"), "]"))
   draws <- seeded(1, rMit(4000, fit))
   expect_identical(colnames(draws), colnames(fit$sample$draws))
-  expectNormalised(weightedSample(draws, KERNEL(draws) - dMit(draws, fit)), 6 * scale)
+  # A far draw can be singular to the last digit.
+  logWeights <- apply(draws, 1, function(x) tryCatch(KERNEL(x), error = function(e) NA)) - dMit(draws, fit)
+  expectNormalised(weightedSample(draws, replace(logWeights, is.na(logWeights), -Inf)), 6 * scale)
   expect_identical(dMit(draws[1, ] + (1:9 == 2), fit), -Inf)
   runs <- alist(
     sampleIS(2000, KERNEL, fit), pmc(KERNEL, pmc(KERNEL, fit, N = 2000, iterations = 1), iterations = 1),

@@ -57,3 +57,23 @@ test_that("the classes that came with release 0.2.0 still work", {
   )
   for (fit in fits) expectWithin(summary(fit)$mean, 0, summary(fit)$NSE, 6)
 })
+
+test_that("the classes that came with release 0.3.0 still work", {
+  old <- readRDS(test_path("fixtures", "results-0.3.0.rds"))$results
+  expect_equal(old$integralKernel(0.5), log(pnorm(0.5) - pnorm(-1.5)))
+  expect_equal(old$foreignKernel(0), -log(2))
+  expect_output(print(old$unfinished), "before its first draws")
+  expect_equal(coef(derive(old$constrained, function(w) list(odds = log(w[1] / w[2])))), coef(old$derived))
+  set.seed(1)
+  for (earlier in old[c("unfinished", "stopped", "budgeted")]) {
+    fit <- autoMit(standardNormal, mit = earlier)
+    expectWithin(summary(fit)$mean, 0, summary(fit)$NSE)
+  }
+  # A Dirichlet(2, 2) and a Wishart with 3 degrees of freedom.
+  found <- estimateIS(autoMit(old$constrainedKernel, mit = old$constrained))
+  expectWithin(found$ghat, c(0.5, 0.5, 3, 0, 0, 3), found$NSE)
+  hierarchy <- function(p) sum(dnorm(p[-1], 0, exp(p[1]), log = TRUE), dnorm(p[-1], 1, log = TRUE)) - p[1]^2
+  marginal <- function(t) exp(29 * dnorm(1, 0, sqrt(1 + exp(2 * t)), log = TRUE) - t^2 + 41)
+  evidence <- logEvidence(autoMit(asKernel(hierarchy), mit = old$transport))
+  expectWithin(evidence$estimate, log(integrate(marginal, -8, 4)$value) - 41, evidence$se)
+})

@@ -139,7 +139,7 @@ test_that("repeatedIS() keeps its finished data sets, and reuses only those that
   outage <- list2env(list(at = 0.3))
   KERNEL <- function(x, y, log = TRUE) {
     seen <<- c(seen, y)
-    if (y == outage$at) stop("reached elapsed time limit")
+    if (y == outage$at && nrow(x) > pilotDraws) stop("reached elapsed time limit")
     dnorm(x[, 1], y, log = TRUE)
   }
   datasets <- as.list(0:4 / 10)

@@ -201,15 +201,15 @@ impl<'a> Annealing<'a> {
     fn default_budget(&self, kernel: &mut Kernel) -> Result<usize> {
         let (settings, particles) = (&self.settings.budget, self.inputs.sample_size);
         let (dim, most) = (self.inputs.start.len() as f64, settings.default_evaluations);
-        let evaluations = match kernel.gradient_source()? {
-            GradientSource::Native(native) => {
-                let cost = native.cost() as f64 + settings.step_cost as f64 * dim;
-                most.clamp(settings.default_work * LANES as f64 / cost)
-                    .min(settings.evaluations_per_dim * dim)
-            }
-            GradientSource::Absent => most.low.min(settings.evaluations_per_entry * dim * dim),
-            _ => most.low.min(settings.evaluations_per_dim * dim),
+        let source = kernel.gradient_source()?;
+        let per_entry = settings.evaluations_per_entry.choose(!matches!(source, GradientSource::Absent));
+        let affordable = if let GradientSource::Native(native) = source {
+            let cost = native.cost() as f64 + settings.step_cost as f64 * dim;
+            most.clamp(settings.default_work * LANES as f64 / cost)
+        } else {
+            most.low
         };
+        let evaluations = affordable.min(per_entry * dim * dim);
         let growth = (particles as f64 / settings.usual_particles).max(1.0).sqrt();
         Ok((evaluations * growth) as usize + 100 * particles)
     }

@@ -46,10 +46,9 @@ settings! {
         step_cost: usize = 20,
         /// The default stays within these evaluations. A target that only the host can evaluate gets the fewest.
         default_evaluations: Limits<f64> = Limits { low: 2e7, high: 5e8 },
-        /// Nor does it pass so many for each coordinate, ten times what a hard model takes.
-        evaluations_per_dim: f64 = 5e6,
-        /// Without a gradient the moves grow with the square of the dimension, and it is so many times that.
-        evaluations_per_entry: f64 = 5e5,
+        /// Nor does it pass so many times the squared dimension, as the moves and the modes both grow with that. It is
+        /// several times what a hard model takes.
+        evaluations_per_entry: ByGradient<f64> = ByGradient { with: 1.5e6, without: 5e5 },
         /// The default is for so many particles, and grows with more.
         usual_particles: f64 = 4096.0,
         /// Evaluations kept back for the audit, if the budget has twenty times that.

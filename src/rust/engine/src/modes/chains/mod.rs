@@ -84,6 +84,7 @@ pub fn find_modes(
         Err(error) => return Err(error),
     }
     let Search { transition, mut found, mut waiting, .. } = search;
+    found.has_more_modes |= found.modes.len() + waiting.len() > most_modes;
     waiting.truncate(most_modes - found.modes.len());
     found.modes.extend(waiting);
     if found.modes.is_empty() {
