@@ -147,13 +147,14 @@ endFit <- function(result, kernel, keeper) {
 fitAutomatically <- function(kernel, origin, budget, mayHandOver, keeper = NULL) {
   parameters <- parameterNames(origin$names, kernel, userDimension(origin))
   routes <- routesOf(kernel, parameters, origin$bounds, origin$transport, mayHandOver)
+  routes <- c(routes, origin[["relative"]])
   spec <- kernelSpec(kernel, parameters, origin$bounds, report = identity)
   options <- annealingOptions(kernel, parameters)
   describe <- function(run, findings) automaticResult(run, findings, kernel, parameters, origin$bounds)
   if (!is.null(keeper)) options <- keepingOptions(options, keeper, stoppedFit(describe, kernel, origin, parameters))
   run <- runKernel(spec, function(spec) fit_auto(options, newSeed(), spec, origin, budget, routes))
   if (run$method == "none") refuseWithoutMap(run$refusal, length(origin$start), spec$guard$findings$compilation)
-  describe(run, spec$guard$findings)
+  c(describe(run, spec$guard$findings), list(laplace = run[["laplace"]]))
 }
 
 # A function of the engine's work so far, which gives the fit that `describe` would.

@@ -5,12 +5,13 @@ pilotDatasets <- 9
 pilotDraws <- 300
 
 # Where the built-in sampler's references are: a typical point of each as `starts`, and whether all were `isPlain`, with
-# one mode and no doubt. The others then need only a brief search.
+# one mode and no doubt. The others then need only a brief search. Each has one of the `relatives`.
 landmarksOf <- function(references) {
   starts <- do.call(rbind, lapply(references, function(own) {
     own$draws[which.max(own$logKernel[seq_len(nrow(own$draws))]), , drop = FALSE]
   }))
-  list(starts = starts, isPlain = all(vapply(references, function(own) isTRUE(own$isPlain), NA)))
+  isPlain <- all(vapply(references, function(own) isTRUE(own$isPlain), NA))
+  list(starts = starts, isPlain = isPlain, relatives = partOf(references, "relative"))
 }
 
 # Whether most data sets would find `minESS` among the references' draws. Each try costs more than a fit of its own.
@@ -34,9 +35,10 @@ isPoolUseful <- function(study, datasets, references, open) {
 estimateByOwnFit <- function(design, kernel, dataset, number, landmarks) {
   starts <- landmarks$starts
   heights <- kernel$at(starts)
+  relative <- landmarks$relatives[[which.max(heights)]]
   if (max(heights) == -Inf) heights <- kernel$at(starts <- rbind(design$start, design$spareStarts, deparse.level = 0))
   start <- stats::setNames(starts[which.max(heights), ], design$parameters)
-  run <- fitDataset(design, kernel, start, searchFully = !landmarks$isPlain)
+  run <- fitDataset(design, kernel, start, searchFully = !landmarks$isPlain, relative)
   sample <- run$fit$sample
   hasWeight <- sample$logWeights > -Inf
   weighted <- if (all(hasWeight)) {

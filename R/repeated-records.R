@@ -16,8 +16,10 @@ newDesign <- function(KERNEL, extras, G, strategy, criterion, M, sampler, N, pro
 # * `logKernel`, `logProbe`: its own kernel and the probes' density, at the draws and then at the probes;
 # * `evidence`: NULL, or the `estimate` and `se` of its log constant;
 # * `caution`: NULL, or why its chain cannot be trusted;
-# * `mit`, `isPlain`: from the built-in sampler, its mixture and whether it found one mode and no doubt.
-newReference <- function(number, draws, probes, probeMit, logKernel, logProbe, evidence, caution, mit, isPlain) {
+# * `mit`, `isPlain`: from the built-in sampler, its mixture and whether it found one mode and no doubt;
+# * `relative`: from relativeOf().
+newReference <- function(number, draws, probes, probeMit, logKernel, logProbe, evidence, caution, mit, isPlain,
+                         relative) {
   fieldsOfCaller()
 }
 

@@ -22,7 +22,8 @@ makeReference <- function(design, kernel, dataset, number, draws = NULL) {
     stopArgument("draws", "of data set ", number, " has points where `KERNEL` is -Inf. Check its columns.")
   }
   reference <- newReference(
-    number, draws, probes, probeMit, logKernel, logProbe, chain$evidence, chain$caution, chain$mit, chain$isPlain
+    number, draws, probes, probeMit, logKernel, logProbe, chain$evidence, chain$caution, chain$mit, chain$isPlain,
+    chain$relative
   )
   if (!isOwn && !unwrap(chain_follows_kernel(engineOptions(), reference))) {
     reference$caution <- paste(
@@ -58,12 +59,25 @@ sampleReference <- function(design, kernel) {
   list(
     draws = unwrap(chain_of_sample(engineOptions(), newSeed(), sample, dimnames(sample$draws))),
     evidence = logEvidence(sample), mit = run$fit$mit, isPlain = nrow(run$fit$modes) == 1 && is.null(run$fit$caution),
-    caution = if (diagnose(sample)$ESS < 0.5 * design$N || length(cautionsOf(run$findings))) run$fit$caution
+    caution = if (diagnose(sample)$ESS < 0.5 * design$N || length(cautionsOf(run$findings))) run$fit$caution,
+    relative = relativeOf(run)
   )
 }
 
-fitDataset <- function(design, kernel, start, searchFully) {
-  origin <- replace(coldOrigin(start, design[c("lower", "upper")], kernel$bound), "searchFully", searchFully)
+# What a like data set needs to start from this fit, or NULL.
+relativeOf <- function(run) {
+  if (length(run$laplace) && is.null(run$fit$caution)) {
+    list(
+      relative = withoutDefence(run$fit$mit, defenceOf(run$fit)),
+      laplace = mitFromEngine(run$laplace, colnames(run$fit$sample$draws), run$fit$mit)
+    )
+  }
+}
+
+# A `relative` is from relativeOf().
+fitDataset <- function(design, kernel, start, searchFully, relative = NULL) {
+  origin <- coldOrigin(start, design[c("lower", "upper")], kernel$bound)
+  origin[c("searchFully", "relative")] <- list(searchFully, relative)
   budget <- checkBudget(design$N, NULL, length(origin$start), FALSE)
   run <- fitAutomatically(kernel$bound, origin, budget, mayHandOver = FALSE)
   kernel$findings$add(run$findings)

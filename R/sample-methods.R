@@ -56,12 +56,10 @@ summary.admitr_fit <- summary.admitr_sample
 
 summaryTable <- function(sample, probs = c(0.025, 0.5, 0.975)) {
   estimates <- estimate(sample)
-  data.frame(
-    mean = estimates$ghat, sd = estimates$sd, quantilesOf(sample, probs), NSE = estimates$NSE,
-    # Every draw gives a constant exactly, as a direct one would.
-    RNE = replace(estimates$RNE, estimates$sd == 0 & nrow(sample$draws) > 1, 1),
-    row.names = make.unique(colnames(sample$draws)), check.names = FALSE
-  )
+  # Every draw gives a constant exactly, as a direct one would.
+  RNE <- replace(estimates$RNE, estimates$sd == 0 & nrow(sample$draws) > 1, 1)
+  table <- cbind(mean = estimates$ghat, sd = estimates$sd, quantilesOf(sample, probs), NSE = estimates$NSE, RNE = RNE)
+  as.data.frame(`rownames<-`(table, make.unique(colnames(sample$draws))))
 }
 
 # Why a fit or its sample cannot be trusted, or NULL.

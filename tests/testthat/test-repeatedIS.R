@@ -288,3 +288,18 @@ test_that("one trace serves all data sets, and those that branch or differ in sh
   expectRates(fitRates(counts, M = 3, N = 2000, minESS = 0), counts)
   expect_lt(traces, 10)
 })
+
+test_that("own fits that start from a reference's are right, whether or not they share its shape", {
+  skip_on_cran()
+  # Log-gamma variables far apart, skewed to either side and by any amount.
+  KERNEL <- asKernel(function(p, data) sum(data$shape * data$side * (p - data$at) - exp(data$side * (p - data$at))))
+  set.seed(1)
+  datasets <- replicate(60, simplify = FALSE, {
+    list(shape = exp(runif(2, 0, 3)), side = sample(c(-1, 1), 2, TRUE), at = rnorm(2, 0, 20))
+  })
+  fit <- repeatedIS(KERNEL, datasets, c(0, 0), M = 3, N = 4000)
+  expect_identical(fit$diagnostics$reference, 1:60)
+  expectWithin(c(t(fit$ghat)), c(sapply(datasets, with, at + side * digamma(shape))), c(t(fit$NSE)))
+  expectWithin(fit$diagnostics$logEvidence, sapply(datasets, with, sum(lgamma(shape))), fit$diagnostics$se)
+  expect_gt(median(fit$diagnostics$ESS), 0.85 * 4000)
+})

@@ -8,7 +8,7 @@ use crate::record::{given, null, records};
 use crate::results::{Output, column, doubles, joined, mixture_to_list, positions, record};
 use crate::session::Options;
 use crate::unfinished::Run;
-use admitr_engine::auto::{AutoFit, Ending, Fit, Inputs, Outcome, Round, Settings};
+use admitr_engine::auto::{AutoFit, Ending, Fit, Inputs, Outcome, Relative, Round, Settings};
 use admitr_engine::error::{Error, Result};
 use admitr_engine::mixture::Mixture;
 use admitr_engine::points::Points;
@@ -39,6 +39,9 @@ records! {
         hyperparameters: Nullable<Ints<'a>>,
         /// An earlier mixture of those.
         marginal: Nullable<Mit<'a>>,
+        /// The two parts of a `Relative`.
+        relative: Nullable<Mit<'a>>,
+        laplace: Nullable<Mit<'a>>,
     }
 }
 
@@ -52,9 +55,12 @@ fn fit_auto(
     routes: Routes,
 ) -> Robj {
     options.run(|runtime| {
+        let mixture_of = |mit: Nullable<Mit>| given(mit).map(|mit| mit.to_mixture(runtime)).transpose();
+        let relative = mixture_of(routes.relative)?.zip(mixture_of(routes.laplace)?);
         let inputs = Inputs {
             start: origin.start.to_vector(),
-            earlier: given(origin.mit).map(|mit| mit.to_mixture(runtime)).transpose()?,
+            earlier: mixture_of(origin.mit)?,
+            relative: relative.map(|(fit, own)| Relative { fit, laplace: own.components()[0].clone() }),
             earlier_draws: origin.draws.to_matrix(),
             search_fully: origin.search_fully,
             history: history_from(origin.history, origin.start.values.len()),
@@ -64,7 +70,7 @@ fn fit_auto(
             max_evaluations: budget.max_evaluations as usize,
             may_anneal: routes.may_anneal,
             hyper: given(routes.hyperparameters).map(Ints::to_positions),
-            earlier_marginal: given(routes.marginal).map(|mit| mit.to_mixture(runtime)).transpose()?,
+            earlier_marginal: mixture_of(routes.marginal)?,
         };
         let room = || {
             Output::matrix(
@@ -132,6 +138,7 @@ fn fit_to_list(runtime: &Runtime, spec: &Spec, fit: &Fit) -> Result<Robj> {
         missed = fit.missed.as_slice(),
         efficiency = fit.efficiency,
         modes = joined(&fit.modes, |mode| mode.as_slice())?,
+        laplace = fit.laplace.clone().map_or(Ok(Robj::default()), |own| mixture_to_list(&own.into()))?,
         hasMoreModes = fit.has_more_modes,
         isSearchShort = fit.is_search_short,
         hasClimbed = fit.has_climbed,

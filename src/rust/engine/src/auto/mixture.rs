@@ -7,7 +7,7 @@ use super::{History, Inputs, Settings};
 use crate::Vector;
 use crate::error::Result;
 use crate::importance::Sample;
-use crate::mixture::Mixture;
+use crate::mixture::{Component, Mixture};
 use crate::modes::optimiser::Beginning;
 use crate::modes::profile::has_endless_profile;
 use crate::progress::Stage;
@@ -32,6 +32,8 @@ pub struct Fit {
     /// The share of the mass that the sample has missed, if that is found to bias it.
     pub missed: Option<f64>,
     pub modes: Vec<Vector>,
+    /// The approximation at the mode, if there is only one.
+    pub laplace: Option<Component>,
     /// Whether the search was still finding modes when it had to stop.
     pub has_more_modes: bool,
     /// Whether it had less than its usual evaluations.
@@ -46,6 +48,7 @@ pub struct MixtureRoute<'a> {
     settings: &'a Settings,
     pub adaptation: Adaptation<'a>,
     pub modes: Vec<Vector>,
+    laplace: Option<Component>,
     has_more_modes: bool,
     /// As in [`History`].
     sampled: usize,
@@ -153,6 +156,7 @@ impl<'a> MixtureRoute<'a> {
             settings,
             adaptation,
             modes: Vec::new(),
+            laplace: None,
             has_more_modes: false,
             sampled,
             unsearched: history.map_or(allowance.evaluations(dim), |own| own.unsearched),
@@ -212,7 +216,12 @@ impl<'a> MixtureRoute<'a> {
             let allowance = usual.within(evaluations, self.unsearched, inputs.start.len());
             let most = (2 * evaluations).max((spare as f64 * (1.0 - settings.left_by_search)) as usize);
             let found = beginning.search(kernel, stream, &inputs.start, allowance, most, settings)?;
-            self.adaptation.start_from(found.mixture);
+            self.laplace = found.mixture.components().first().filter(|_| found.mixture.size() == 1).cloned();
+            let pair = inputs.relative.as_ref().zip(self.laplace.as_ref());
+            match pair.and_then(|(relative, own)| relative.fit.mapped(&relative.laplace, own)) {
+                Some(borrowed) => self.adaptation.borrow(borrowed, self.settings.borrowed_loss),
+                None => self.adaptation.start_from(found.mixture),
+            }
             self.adaptation.plan.is_improper = found.is_improper;
             (self.modes, self.has_more_modes) = (found.modes, found.has_more_modes);
         }
@@ -439,6 +448,7 @@ impl<'a> MixtureRoute<'a> {
             efficiency: *efficiency,
             missed: None,
             modes: self.modes.clone(),
+            laplace: self.laplace.clone(),
             has_more_modes: self.has_more_modes,
             is_search_short: self.unsearched > 0,
             has_climbed: plan.may_climb && !matches!(ending, Ending::Budget | Ending::Stopped),

@@ -13,7 +13,7 @@ pub use settings::Settings;
 
 use crate::anneal::{self, Annealing};
 use crate::error::Result;
-use crate::mixture::Mixture;
+use crate::mixture::{Component, Mixture};
 use crate::random::Stream;
 use crate::sampler::Sampler;
 use crate::target::Kernel;
@@ -29,6 +29,8 @@ pub struct Inputs {
     pub earlier: Option<Mixture>,
     /// Draws of that fit as rows, for annealing. There may be none.
     pub earlier_draws: Matrix,
+    /// A fit to a like target, from which this one starts if both have one mode.
+    pub relative: Option<Relative>,
     /// Otherwise the search is brief, unless there is an earlier fit that no longer serves.
     pub search_fully: bool,
     /// That of the earlier fit, which counts only if the target is the same.
@@ -44,6 +46,13 @@ pub struct Inputs {
     /// As in [`transport::Inputs`].
     pub hyper: Option<Vec<usize>>,
     pub earlier_marginal: Option<Mixture>,
+}
+
+/// A fit without its defensive part, and the Laplace approximation from which it began. The change from that
+/// approximation to another target's carries the fit over, with its skew and its tails.
+pub struct Relative {
+    pub fit: Mixture,
+    pub laplace: Component,
 }
 
 pub enum Outcome {

@@ -13,6 +13,8 @@ settings! {
         retries: usize = 2,
         /// A larger sample would swamp the pool, and cost more to repeat than the whole fit.
         largest_retried_sample: usize = 50_000,
+        /// A fit that starts from a relative's serves one sample, so a tenth of its draws costs less than a refit.
+        borrowed_loss: f64 = 0.1,
         budget: BudgetSettings = BudgetSettings::default(),
         flaw: FlawSettings = FlawSettings::default(),
         handover: HandoverSettings = HandoverSettings::default(),

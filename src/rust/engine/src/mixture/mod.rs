@@ -30,6 +30,16 @@ impl Mixture {
         Self::new(own.chain(other.parts().map(|(p, component)| (p * share, component.clone()))))
     }
 
+    /// The same under the affine map that takes one component's location and scale to another's.
+    pub fn mapped(&self, from: &Component, to: &Component) -> Option<Self> {
+        let parts = self.parts().map(|(probability, own)| {
+            let location = to.location() + to.root() * from.whiten(own.location());
+            let root = to.root() * from.root().solve_lower_triangular(own.root())?;
+            Some((probability, Component::new(location, &root * root.transpose(), own.df())?))
+        });
+        parts.collect::<Option<Vec<_>>>().map(Self::new)
+    }
+
     pub fn probabilities(&self) -> &[f64] {
         &self.probabilities
     }

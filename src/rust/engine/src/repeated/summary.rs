@@ -4,10 +4,10 @@
 use super::Batches;
 use crate::error::Result;
 use crate::points::Points;
-use crate::simd::{LANES, Lanes, Simd, vectorized};
+use crate::simd::vectorized;
 use crate::threads::Runtime;
 use crate::weights::{Diagnosis, Estimate, Weights, log_weight};
-use crate::{Matrix, MatrixView, Vector};
+use crate::{Matrix, MatrixView};
 
 /// The search for a quantile passes so many rows at a time, until it is this near to its mass.
 const QUANTILE_RUN: usize = 64;
@@ -40,14 +40,18 @@ pub struct Summary {
 }
 
 /// The sum of weights times errors. Weight zero hides any value.
+/// A batch is too short for `Lanes`, so this keeps four sums that need not wait for each other.
 #[inline(always)]
-fn weighted_error<S: Simd>(simd: S, weights: &[f64], values: &[f64], mean: f64) -> f64 {
-    let mut sum = Lanes::splat(simd, 0.0);
-    for (weight, value) in weights.chunks(LANES).zip(values.chunks(LANES)) {
-        let weight = Lanes::load(simd, weight, 0.0);
-        sum = weight.mul_add((Lanes::load(simd, value, 0.0) - mean).keep(weight.greater(0.0), 0.0), sum);
+fn weighted_error(weights: &[f64], values: &[f64], mean: f64) -> f64 {
+    let term = |weight: f64, value: f64| if weight > 0.0 { weight * (value - mean) } else { 0.0 };
+    let ((weights, last_weights), (values, last_values)) =
+        (weights.as_chunks::<4>(), values.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (weights, values) in weights.iter().zip(values) {
+        sums = std::array::from_fn(|k| sums[k] + term(weights[k], values[k]));
     }
-    sum.sum()
+    let rest: f64 = last_weights.iter().zip(last_values).map(|(&weight, &value)| term(weight, value)).sum();
+    (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest
 }
 
 impl Pool<'_> {
@@ -87,15 +91,13 @@ impl Pool<'_> {
         };
         let thinned = Matrix::from_fn(self.shares.nrows(), width + 1, |i, j| influence(i * self.stride, j));
         let slopes = self.shares.tr_mul(&thinned) / thinned.column(width).sum().max(f64::MIN_POSITIVE);
-        let direct = Matrix::from_fn(batches.len(), width + 1, |b, j| {
-            let weights = &normalised[batches[b].clone()];
-            match estimates.get(j) {
-                Some(estimate) => {
-                    let values = &self.values.column(j)[batches[b].clone()];
-                    vectorized!(simd => weighted_error(simd, weights, values, estimate.mean))
-                }
-                None => Vector::from_column_slice(weights).sum(),
+        let mut direct = Matrix::zeros(batches.len(), width + 1);
+        vectorized!(_ => for (b, rows) in batches.iter().enumerate() {
+            let weights = &normalised[rows.clone()];
+            for (j, (estimate, values)) in estimates.iter().zip(self.values.columns()).enumerate() {
+                direct[(b, j)] = weighted_error(weights, &values[rows.clone()], estimate.mean);
             }
+            direct[(b, width)] = weights.iter().sum();
         });
         let sums = if slopes.is_empty() { direct } else { direct + self.leverage * &slopes };
         let errors: Vec<f64> = Points::from(&sums).columns().map(|sums| self.batches.error(sums)).collect();

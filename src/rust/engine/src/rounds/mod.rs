@@ -80,6 +80,8 @@ pub struct Adaptation<'a> {
     pending: Option<PendingDraws>,
     /// Where the proposal still falls short.
     uncovered: Vec<Uncovered>,
+    /// A loss that is good enough, whatever a refit would cost.
+    accepted_loss: f64,
     /// Whether the last round would have ended the fit, had it made enough draws.
     is_tight: bool,
     pool: Pool,
@@ -102,6 +104,7 @@ impl<'a> Adaptation<'a> {
             log_evidence: 0.0,
             pending: None,
             uncovered: Vec::new(),
+            accepted_loss: 0.0,
             is_tight: false,
             pool,
             uncounted: 0,
@@ -119,6 +122,12 @@ impl<'a> Adaptation<'a> {
     pub fn start_from(&mut self, start: Mixture) {
         self.proposal = Proposal::new(start, self.expected_efficiency(), &self.settings.proposal);
         self.first_spread = self.proposal.spread();
+    }
+
+    /// The same for a fit to a like target, which stays as it is if one round confirms it to within a `loss`.
+    pub fn borrow(&mut self, fit: Mixture, loss: f64) {
+        (self.efficiency, self.accepted_loss, self.is_tight) = ((-loss).exp(), loss, true);
+        self.start_from(fit);
     }
 
     /// Takes up the draws of an earlier call on the same target. Unless they `may_count`, they only shape the fit.
@@ -286,7 +295,7 @@ impl<'a> Adaptation<'a> {
         let (last, evaluations) = (pool.assess(runtime, &self.proposal.whole())?, kernel.budget.spent());
         let (loss, break_even) = (
             (last.loss - plan.noise).max(0.0),
-            break_even_loss(kernel, &self.proposal.adapted, self.settings),
+            break_even_loss(kernel, &self.proposal.adapted, self.settings).max(self.accepted_loss),
         );
         let has_settled = has_settled(kernel, pool, &self.rounds, last.loss, self.settings)?;
         let tight = self.settings.stopping.tight;

@@ -77,8 +77,14 @@ pub(crate) use vectorized;
 
 /// Whether every value lies strictly between `low` and `high`. NaN does not.
 pub fn all_between(values: &[f64], low: f64, high: f64) -> bool {
-    // No early exit, so that the loop vectorises.
-    vectorized!(_ => values.iter().fold(true, |all, &x| all & (low < x) & (x < high)))
+    vectorized!(simd => {
+        let mut inside = Lanes::splat(simd, 0.0);
+        for chunk in values.chunks(LANES) {
+            let x = Lanes::load(simd, chunk, f64::NAN);
+            inside += x.constant(1.0).keep(x.greater(low), 0.0).keep(x.less(high), 0.0);
+        }
+        inside.sum() == values.len() as f64
+    })
 }
 
 /// Replaces log weights by weights. Negligible ones and NaN become zero.

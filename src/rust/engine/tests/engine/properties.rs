@@ -163,6 +163,7 @@ fn the_automatic_fit_finds_the_evidence_under_any_affine_map_and_constant() {
             skewed((&inverse * (Vector::from_column_slice(x) - &map.shift)).as_slice()) + constant
         };
         let inputs = auto::Inputs {
+            relative: None,
             start: map.shift.clone(),
             earlier: None,
             earlier_draws: Matrix::zeros(0, dim),

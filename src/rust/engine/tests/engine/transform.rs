@@ -181,6 +181,7 @@ fn both_automatic_samplers_are_exact_through_it() {
     });
     with_kernel(|kernel| {
         let inputs = auto::Inputs {
+            relative: None,
             start,
             earlier: None,
             earlier_draws: earlier,
