@@ -139,7 +139,7 @@ is their log predictive likelihood. An unfinished fit of the same target
 A result that falls short raises one warning, and repeats it when printed.\tabular{ll}{
    Class \tab Meaning \cr
    \code{admitr_improper} \tab The kernel's mass does not run out along some ray or ridge, which the text names. \cr
-   \code{admitr_jagged}, \code{admitr_thin_ridge} \tab The fit has failed on a surface that jumps, or on a very thin curved ridge. \cr
+   \code{admitr_jagged}, \code{admitr_thin_ridge} \tab The fit has failed on a surface that jumps, or on a thin curved ridge. \cr
    \code{admitr_rounding} \tab Mass lies where floating point is too coarse: at a bound, or at a tiny scale. \cr
    \code{admitr_numerical}, \code{admitr_not_log} \tab See \link{admitr-kernel}. \cr
    \code{admitr_budget} \tab \code{maxEvaluations} ended a fit that was still improving, or cut its search short. \cr

@@ -51,6 +51,9 @@ is one instruction.
 \item \strong{Long loops.} The body of a \code{for} loop of 200 turns or more is traced once, if it only
 updates variables of a fixed shape and fills arrays, and its indices depend on the
 loop's variable and on data. Any other loop is traced turn by turn.
+\item \strong{Sufficient statistics.} A sum of normal, Poisson, binomial or gamma terms is folded into a few sums
+of the data, or into counts of equal rows, where that saves work. A linear model then costs the same
+for any number of rows.
 \item \strong{Random draws} may be made, as long as the result does not use them.
 }
 }
@@ -112,7 +115,8 @@ redone in R. Values agree with R's to about ten digits, and not to the last bit,
 a comparison of two numbers that differ only by rounding may fall the other way.
 A matrix kernel is traced on one row, and so must treat each row by itself.
 
-Samplers read data and global variables anew in each call. \code{compileKernel()} keeps
+Samplers read data and global variables anew in each call, and reuse the last call's program only
+if all of those are identical. \code{compileKernel()} keeps
 copies of them and of any environments, so later changes do not reach its result.
 Options and the S4 methods of packages' generics are not copied, and must not change. It refuses an S4
 generic of your own.

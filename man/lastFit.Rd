@@ -21,8 +21,8 @@ interrupt, an error or a time limit ended it. Pass that as \code{mit} to continu
 \item \strong{Budget.} Give \code{\link[=autoMit]{autoMit()}} \code{maxEvaluations}, and leave out \code{N}. It finds the mode, starts with one Student-t,
 and improves that while it samples, so that nearly every later evaluation is a draw. Six parameters need about 400
 evaluations for the mode. The search for other modes shrinks with the budget, and the result says so.
-\item \strong{Workers.} \code{\link[=parallelKernel]{parallelKernel()}} shares each batch among those of your \code{future::plan()}. Draws come in batches of 200
-to 512, and the climb has two points for each parameter.
+\item \strong{Workers.} \code{\link[=parallelKernel]{parallelKernel()}} shares each batch among those of your \code{future::plan()}. Draws come in batches of
+200 to 512, and the climb has two points for each parameter.
 \item \strong{Checkpoint.} \code{options(admitr.checkpoint = "fit.rds")} saves the same result as a fit goes on, between batches
 and at most twice a second, and the finished one at the end. Each is written beside the file and then renamed, so
 a killed process leaves a whole one for \code{\link[=readRDS]{readRDS()}}.
