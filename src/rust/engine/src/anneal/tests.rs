@@ -220,6 +220,8 @@ fn trials_decide_the_moves_and_the_reported_run_is_made_once() {
         };
         settings.diagnostics.aim = Agreement { most_variance: f64::INFINITY, least_ess_share };
         settings.diagnostics.tolerated = settings.diagnostics.aim;
+        // The search for a failure's cause would add its own evaluations to the count.
+        settings.diagnostics.largest_examined = 0;
         let kernel = &mut Kernel::new(&runtime, &mut target, Transform::default(), Budget::new(None));
         let inputs = Inputs {
             start: Vector::zeros(DIM),
