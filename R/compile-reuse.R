@@ -28,7 +28,8 @@ noteReads <- function(f, names) {
     # The function around it has named all but what its defaults do.
     reads$isDynamic <- any(vapply(formals(f)[isGiven(formals(f))], is.language, NA))
   } else {
-    outside <- setdiff(names, c(names(formals(f)), "..."))
+    # `edge(x) <- 1` calls a function that it does not name.
+    outside <- c(setdiff(names, c(names(formals(f)), "...")), if (any(c("<-", "=") %in% names)) paste0(names, "<-"))
     reads$isDynamic <- any(names %in% dynamicReaders)
     if (length(outside)) reads$places <- c(reads$places, list(list(home = home, names = outside)))
   }
@@ -47,6 +48,18 @@ isSettled <- function(x) {
   isPlain && (is.null(x) || is.atomic(x) || is.function(x) || (is.list(x) && all(vapply(x, isSettled, NA))))
 }
 
+# Whether the user has a method that R could dispatch to on plain data, with no code that names it.
+hasPlainMethods <- function(home) {
+  if (identical(home, emptyenv()) || isNamespace(home)) home <- globalenv()
+  suffixes <- paste0("[.](", paste(c(plainClasses, implicitClasses), collapse = "|"), ")$")
+  names <- grep(suffixes, grep(".", names(home), fixed = TRUE, value = TRUE), value = TRUE)
+  # R looks for methods no further than the global environment.
+  any(vapply(names, exists, NA, home, mode = "function", inherits = FALSE)) ||
+    (!identical(home, globalenv()) && hasPlainMethods(parent.env(home)))
+}
+
+readsUnnamed <- function(places) any(vapply(unique(lapply(places, `[[`, "home")), hasPlainMethods, NA))
+
 # All on which a trace depends beside what it reads.
 traceKey <- function(source, point) {
   list(source[c("f", "extras", "takesLog", "isPointwise")], names(point), length(point), as.list(longSizes))
@@ -57,7 +70,8 @@ keepTrace <- function(traced, source, point) {
   places <- traced$reads$places
   # Long data should not outlive the user's last reference to them.
   if (!any(
-    traced$reads$isDynamic, traced$mayHaveEffects, traced$elements > longProgramCost, length(source$avoided) > 0
+    traced$reads$isDynamic, traced$mayHaveEffects, traced$elements > longProgramCost, length(source$avoided) > 0,
+    readsUnnamed(places)
   )) {
     values <- orElse(suppressWarnings(lapply(places, valuesOfPlace)), emptyenv())
     lastTrace$entry <- list(key = traceKey(source, point), places = places, values = values, traced = traced)
@@ -72,6 +86,7 @@ reusedTrace <- function(source, point) {
     return(NULL)
   }
   if (is.null(entry$isSettled)) lastTrace$entry$isSettled <- isSettled(list(entry$values, source$extras))
-  isCurrent <- lastTrace$entry$isSettled && isSame(orElse(lapply(entry$places, valuesOfPlace), NULL), entry$values)
+  isCurrent <- lastTrace$entry$isSettled && !readsUnnamed(entry$places) &&
+    isSame(orElse(lapply(entry$places, valuesOfPlace), NULL), entry$values)
   if (isCurrent && length(runPrograms(list(entry$traced$program), t(point))$offPath) == 0) entry$traced
 }

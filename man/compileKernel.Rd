@@ -116,10 +116,9 @@ a comparison of two numbers that differ only by rounding may fall the other way.
 A matrix kernel is traced on one row, and so must treat each row by itself.
 
 Samplers read data and global variables anew in each call, and reuse the last call's program only
-if all of those are identical. \code{compileKernel()} keeps
-copies of them and of any environments, so later changes do not reach its result.
-Options and the S4 methods of packages' generics are not copied, and must not change. It refuses an S4
-generic of your own.
+if all of those are identical. \code{compileKernel()} keeps copies of them and of any environments, so
+later changes do not reach its result, and it refuses an S4 generic of your own. Options, registered
+S3 methods and the S4 methods of packages' generics are not copied, and must not change.
 }
 
 \examples{

@@ -20,6 +20,7 @@ test_that("a change that shows only far from the key draws is never missed", {
     settings <- list(inner = list(edge = 50))
     helper <- function() 50
     reader <- function() edge
+    `limit<-` <- function(x, value) 50
     mean.box <- function(x) 50 # nolint: object_name_linter.
   })
   withr::local_options(admitr.edge = 50)
@@ -33,6 +34,10 @@ test_that("a change that shows only far from the key draws is never missed", {
     sapply(1, "sqrt") * 50, sqrt <- function(x) 0.08,
     (function(own = edge) own)(), edge <- 4,
     mean(structure(p, class = "box")), mean.box <- function(x) 4, # nolint: object_name_linter.
+    (function(x) {
+      limit(x) <- 1
+      x
+    })(0), `limit<-` <- function(x, value) 4,
     getOption("admitr.edge"), options(admitr.edge = 4)
   )
   for (k in seq(1, length(cases), 2)) {
@@ -46,4 +51,13 @@ test_that("a change that shows only far from the key draws is never missed", {
     expect_true(attr(sample, "compilation")$compiled, label = deparse1(cases[[k]]))
     expect_equal(sample$logWeights, KERNEL(sample$draws) - dMit(sample$draws, proposal), label = deparse1(cases[[k]]))
   }
+})
+
+test_that("a new method for plain data is not missed", {
+  KERNEL <- asKernel(function(p) -p^2 / 2 - 100 * (p > median(c(50, 50))))
+  sampleOfKernel(KERNEL)
+  assign("median.numeric", function(x, ...) 4, globalenv())
+  withr::defer(rm("median.numeric", envir = globalenv()))
+  sample <- sampleOfKernel(KERNEL)
+  expect_equal(sample$logWeights, KERNEL(sample$draws) - dMit(sample$draws, proposal))
 })
