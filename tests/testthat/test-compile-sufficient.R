@@ -40,8 +40,25 @@ test_that("such a sum costs the same for any number of rows, and has R's value a
 test_that("groups with their own means and scales fold apart", {
   set.seed(1)
   code <- quote(sum(dnorm(y, p[groups], exp(p[flags + 1]), log = TRUE)))
-  expect_lt(programOf(functionFor(code, dataOf(2000)), centre)[[1]]$cost, 200)
-  expectCompiled(functionFor(code, dataOf(200)), centre)
+  data <- dataOf(2000)
+  data$groups <- c(3, rep_len(1:2, 1999))
+  inBothForms(function() {
+    expect_lt(programOf(functionFor(code, data), centre)[[1]]$cost, 200)
+    expectCompiled(functionFor(code, data), centre)
+  })
+  data$groups <- rep_len(1:12, 2000)
+  code <- quote(sum(dnorm(y, p[groups] + p[13] * x, exp(p[14]), log = TRUE)))
+  inBothForms(function() {
+    expect_lt(programOf(functionFor(code, data), 1:14 / 10)[[1]]$cost, 1000)
+    expectCompiled(functionFor(code, data), 1:14 / 10)
+  })
+})
+
+test_that("an ill-conditioned design compiles", {
+  set.seed(1)
+  data <- dataOf(2000)
+  data$x <- data$x + 1e9
+  inBothForms(function() expectCompiled(functionFor(folding[[1]], data), centre))
 })
 
 test_that("data near 1e9 with a spread of 1 keep their digits", {

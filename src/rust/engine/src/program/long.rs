@@ -10,7 +10,7 @@ use std::sync::Arc;
 /// So many elements that differ in kind from the rest, such as the first of a recursion, get nodes of their own.
 const FEW: usize = 64;
 /// Among so many nodes a row chooses by comparisons, which are quicker than gathering.
-const MOST_COMPARED: usize = 6;
+pub(super) const MOST_COMPARED: usize = 6;
 /// Each term that is joined into a vector is computed for all its rows.
 const MOST_JOINED: usize = 16;
 /// The host has so many numbers for them.

@@ -15,6 +15,8 @@ pub const MOST_TERMS: usize = 200;
 const BLOCK_ROWS: usize = 1024;
 /// A column counts as a combination of earlier ones if less than this share of it is left.
 const DEPENDENT: f64 = 1e-13;
+/// The most by which the terms of the fitted values may exceed the data. They cancel, and the factor's rounding grows alike.
+const MOST_CANCELLED: f64 = 1e5;
 /// Numbers past this could overflow in another place than the host's do.
 const LARGEST: f64 = 1e100;
 
@@ -74,6 +76,10 @@ impl Squares {
         for j in (0..count).rev().filter(|&j| rough[(j, j)].abs() > DEPENDENT * rough.column(j).norm()) {
             let later: f64 = (j + 1..count).map(|k| rough[(j, k)] * centre[k]).sum();
             centre[j] = -(rough[(j, count)] + later) / rough[(j, j)];
+        }
+        if (rough.columns(0, count).abs() * centre.abs()).norm() > MOST_CANCELLED * rough.column(count).norm()
+        {
+            return Ok(None);
         }
         // Near a perfect fit the sum is zero, and only the host's own rounding gives that.
         let is_sound = |root: &Matrix| {

@@ -1,8 +1,9 @@
 //! Sufficient statistics for a sum over a table: counts of equal rows, sums of the data that only multiply a shared term,
-//! and the factor of squares.
+//! and the factor of squares. Rows that choose different terms fold in groups.
 
 use super::body::ROW;
 use super::graph::{Id, IdHasher, Table};
+use super::long::MOST_COMPARED;
 use super::rows::Source;
 use super::squares::{Factor, MOST_TERMS, Squares};
 use super::{Column, ColumnKind, Graph, Op, Tape, Term};
@@ -16,6 +17,8 @@ use std::ops::Range;
 const MOST_DISTINCT: usize = 4096;
 /// Nor do counts pay unless a row comes so often on average.
 const FEWEST_REPEATS: usize = 4;
+/// Smaller groups of rows cost little as they are.
+const FEWEST_IN_GROUP: usize = 64;
 /// The nodes of a summand that are taken apart, which bounds the depth of the recursion too.
 const MOST_OPENED: usize = 8 * MOST_TERMS;
 const BLOCK_ROWS: usize = 1024;
@@ -96,16 +99,24 @@ impl Expansion<'_> {
 impl Tape {
     /// A sum over rows with no states, if all of it folds.
     pub(super) fn fold_rows(&mut self, term: Term, rows: Range<isize>) -> Result<Option<Term>> {
+        if let Some(total) = self.sum_of_products(term, &rows)? {
+            return Ok(Some(total));
+        }
+        self.sum_by_counts(term, &rows)?
+            .map_or_else(|| self.sum_by_groups(term, &rows), |total| Ok(Some(total)))
+    }
+
+    fn sum_of_products(&mut self, term: Term, rows: &Range<isize>) -> Result<Option<Term>> {
         let (data, mut folded) = (self.data_nodes(term)?, Vec::new());
         let mut products = self.expand(term, &data);
         // What may not fold goes first, which spares the others' passes over the data.
         products.sort_by_key(|own| own.core.is_none());
         for own in products {
             let found = match own.core {
-                None => self.sum_of_data(&own, &rows)?,
-                Some(core) => self.sum_of_squares(&own, core, &data, &rows)?,
+                None => self.sum_of_data(&own, rows)?,
+                Some(core) => self.sum_of_squares(&own, core, &data, rows)?,
             };
-            let Some(found) = found else { return self.sum_by_counts(term, &rows) };
+            let Some(found) = found else { return Ok(None) };
             folded.push((own.weight, found));
         }
         Ok(Some(self.graph.sum(folded)))
@@ -240,24 +251,72 @@ impl Tape {
     /// A node for each distinct row, if they are few.
     fn sum_by_counts(&mut self, term: Term, rows: &Range<isize>) -> Result<Option<Term>> {
         let (numbers, columns) = self.columns_behind(&[term])?;
-        let (mut distinct, mut places) = (Vec::<(isize, f64)>::new(), Table::<u64, usize>::default());
-        for row in rows.clone() {
-            let mut hash = IdHasher::default();
-            columns.iter().for_each(|column| hash.write_u64(column.at(row).to_bits()));
-            let place = *places.entry(hash.finish()).or_insert(distinct.len());
-            if place == distinct.len() {
-                distinct.push((row, 0.0));
-            }
-            let is_equal =
-                columns.iter().all(|own| own.at(row).to_bits() == own.at(distinct[place].0).to_bits());
-            if !is_equal || distinct.len() > MOST_DISTINCT.min(rows.len() / FEWEST_REPEATS) {
-                return Ok(None);
-            }
-            distinct[place].1 += 1.0;
-        }
+        let Some(groups) = equal_rows(&columns, rows, rows.len() / FEWEST_REPEATS)? else { return Ok(None) };
         let function = self.row_function(&[term], numbers)?;
-        let parts = distinct.into_iter().map(|(row, count)| Ok((count, self.at_row(&function, row)?[0])));
+        let parts = groups.iter().map(|own| Ok((own.len() as f64, self.at_row(&function, own[0])?[0])));
         let parts = parts.collect::<Result<Vec<_>>>()?;
         Ok(Some(self.graph.sum_of_observations(parts)))
     }
+
+    /// Which of the variables with these `numbers` say what term a row takes. A few terms are chosen by comparisons.
+    fn choosing_variables(&self, term: Term, numbers: &[usize], columns: &[Column]) -> Result<Vec<bool>> {
+        let nodes = self.graph.members(&[term], ROW)?.into_iter().map(|id| self.graph.nodes[id as usize]);
+        let tests = nodes.filter(|own| own.op == Op::Select).map(|own| Term::Node(own.operands[0]));
+        let tested = self.graph.variables_behind(&tests.collect::<Vec<_>>(), ROW)?;
+        let is_choice = |x: &f64| (0.0..MOST_COMPARED as f64).contains(x) && x.fract() == 0.0;
+        let chooses = |(number, own): (&usize, &Column)| {
+            own.kind == ColumnKind::Gathered || (tested.contains(number) && own.values.iter().all(is_choice))
+        };
+        Ok(numbers.iter().zip(columns).map(chooses).collect())
+    }
+
+    /// Within a group of rows that choose the same terms, those terms are shared.
+    fn sum_by_groups(&mut self, term: Term, rows: &Range<isize>) -> Result<Option<Term>> {
+        let (numbers, columns) = self.columns_behind(&[term])?;
+        let is_key = self.choosing_variables(term, &numbers, &columns)?;
+        let keys: Vec<_> = columns.into_iter().zip(&is_key).filter(|own| *own.1).map(|own| own.0).collect();
+        let groups =
+            if keys.is_empty() { None } else { equal_rows(&keys, rows, rows.len() / FEWEST_IN_GROUP)? };
+        let Some(groups) = groups else { return Ok(None) };
+        let (function, mut parts) = (self.row_function(&[term], numbers)?, Vec::new());
+        for group in groups {
+            if group.len() < FEWEST_IN_GROUP {
+                for row in group {
+                    let own = self.at_row(&function, row)?[0];
+                    memory::push(&mut parts, (1.0, own))?;
+                }
+                continue;
+            }
+            let leaf = |(&number, &is_key): (&usize, &bool)| match self.rows.variables[number].source.clone()
+            {
+                Source::Column(own, terms) if is_key => Ok(own.term(group[0], &terms)),
+                Source::Column(own, _) => self.data(group.len(), |i| own.at(group[i])),
+                Source::State { .. } => unreachable!("a sum with no states"),
+            };
+            let leaves = function.variables.iter().zip(&is_key).map(leaf).collect::<Result<_>>()?;
+            let own = self.substitute(&function, leaves)?[0];
+            let Some(total) = self.sum_of_products(own, &(0..group.len() as isize))? else { return Ok(None) };
+            memory::push(&mut parts, (1.0, total))?;
+        }
+        Ok(Some(self.graph.sum_of_observations(parts)))
+    }
+}
+
+/// The groups of rows that are equal in these columns. `None` if they are more than `most`, or than `MOST_DISTINCT`.
+fn equal_rows(columns: &[Column], rows: &Range<isize>, most: usize) -> Result<Option<Vec<Vec<isize>>>> {
+    let (mut groups, mut places) = (Vec::<Vec<isize>>::new(), Table::<u64, usize>::default());
+    for row in rows.clone() {
+        let mut hash = IdHasher::default();
+        columns.iter().for_each(|column| hash.write_u64(column.at(row).to_bits()));
+        let place = *places.entry(hash.finish()).or_insert(groups.len());
+        if place == groups.len() {
+            groups.push(Vec::new());
+        }
+        memory::push(&mut groups[place], row)?;
+        let is_equal = columns.iter().all(|own| own.at(row).to_bits() == own.at(groups[place][0]).to_bits());
+        if !is_equal || groups.len() > MOST_DISTINCT.min(most) {
+            return Ok(None);
+        }
+    }
+    Ok(Some(groups))
 }
