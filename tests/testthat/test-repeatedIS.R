@@ -303,3 +303,13 @@ test_that("own fits that start from a reference's are right, whether or not they
   expectWithin(fit$diagnostics$logEvidence, sapply(datasets, with, sum(lgamma(shape))), fit$diagnostics$se)
   expect_gt(median(fit$diagnostics$ESS), 0.85 * 4000)
 })
+
+test_that("an own fit finds a mirror mode that no reference has", {
+  KERNEL <- asKernel(function(p, data) sum(dnorm(data$y, p^2, log = TRUE)) + dnorm(p, data$at, data$sd, log = TRUE))
+  set.seed(1)
+  datasets <- lapply(seq(2, 7, length.out = 40), function(at) list(y = rnorm(20, at^2), at = at, sd = 0.2))
+  mirrored <- c(7, 18, 33)
+  for (k in mirrored) datasets[[k]][c("at", "sd")] <- list(0, 10)
+  fit <- repeatedIS(KERNEL, datasets, 1, M = 2, N = 4000, references = c(1, 40))
+  expectWithin(fit$ghat[mirrored], numeric(3), fit$NSE[mirrored])
+})

@@ -55,10 +55,19 @@ impl<'a> Search<'a> {
             }
             failures += 1;
             let Some(trial) = search.trials.take(&search.peaks, band) else { continue };
-            // A climb that has begun may overrun the allowance, to finish and measure its top.
+            // A climb that has begun may overrun the allowance.
+            let (limit, nearest) = (allowed + climb_evaluations + 2 * hessian_cost, trial.nearest);
+            let end = {
+                let _limit = kernel.budget.limit_to(limit);
+                optimising(kernel, |kernel| search.approach(kernel, trial))
+            };
+            let Some(end) = end?.flatten() else { continue };
+            // A new top is measured in full, however brief the search that found it.
             let found = {
-                let _limit = kernel.budget.limit_to(allowed + climb_evaluations + 2 * hessian_cost);
-                optimising(kernel, |kernel| search.follow(kernel, trial))
+                let _limit = kernel
+                    .budget
+                    .limit_to(limit.max(kernel.budget.spent() + settings.full.per_dim * start.len()));
+                optimising(kernel, |kernel| search.measure(kernel, &end, nearest))
             };
             let Some(peak) = found?.flatten() else { continue };
             let is_new_mode = peak.is_mode && peak.log_mass() > search.largest_mass() - NEGLIGIBLE;
@@ -85,35 +94,40 @@ impl<'a> Search<'a> {
         self.peaks.iter().filter(move |peak| peak.log_mass() >= floor)
     }
 
-    /// The new peak to which a trial point climbs, if it is one.
-    fn follow(&self, kernel: &mut Kernel, trial: TrialPoint) -> Result<Option<Peak>> {
+    fn is_known(&self, at: &Position) -> bool {
+        let covers =
+            |peak: &Peak| peak.shape.whiten(&at.point).norm_squared() < Peak::bulk_distance(at.point.len());
+        self.peaks.iter().any(|peak| at.value <= peak.height + self.settings.valley.depth && covers(peak))
+    }
+
+    /// Where a rough climb from a trial point ends, unless that belongs to a known peak or is negligible.
+    fn approach(&self, kernel: &mut Kernel, trial: TrialPoint) -> Result<Option<Position>> {
         let (dim, axes) = (trial.at.point.len(), self.peaks[trial.nearest].shape.root());
-        let anchor = self.peaks[trial.nearest].shape.location();
         if kernel.checks.excluded.holds_point(&trial.at.point) {
             return Ok(None);
         }
-        let is_known = |at: &Position| {
-            let covers = |peak: &Peak| peak.shape.whiten(&at.point).norm_squared() < Peak::bulk_distance(dim);
-            self.peaks.iter().any(|peak| at.value <= peak.height + self.settings.valley.depth && covers(peak))
-        };
         let mut surface = |points: &Matrix| kernel.evaluate(points.into());
         let mut local = InFrame { surface: &mut surface, origin: &trial.at.point, axes };
         let leave = |at: &Position| Position { point: &trial.at.point + axes * &at.point, value: at.value };
         let start = local.start(trial.at.value);
-        let end = leave(&bfgs(&mut local, start, &rough_climb(dim), &|at| is_known(&leave(at)))?.end);
+        let end = leave(&bfgs(&mut local, start, &rough_climb(dim), &|at| self.is_known(&leave(at)))?.end);
         let lowest =
             self.peaks[trial.nearest].height - NEGLIGIBLE - self.settings.widest_log_ratio * dim as f64;
-        if is_known(&end) || end.value < lowest || self.joins_known(kernel, &end)? {
-            return Ok(None);
-        }
+        let is_old = self.is_known(&end) || end.value < lowest || self.joins_known(kernel, &end)?;
+        Ok((!is_old).then_some(end))
+    }
+
+    /// The peak above `end`, if it is a new one. The climb starts in the frame of the `nearest` peak.
+    fn measure(&self, kernel: &mut Kernel, end: &Position, nearest: usize) -> Result<Option<Peak>> {
+        let (anchor, axes) = (self.peaks[nearest].shape.location(), self.peaks[nearest].shape.root());
         if checks::exclude_if_noise(kernel, anchor, &end.point, true)? {
             return Ok(None);
         }
-        let Some(peak) = climb(kernel, anchor, &end, axes, &mut Vec::new(), self.settings)? else {
+        let Some(peak) = climb(kernel, anchor, end, axes, &mut Vec::new(), self.settings)? else {
             return Ok(None);
         };
         let top = peak.top();
-        Ok((!is_known(&top) && !self.joins_known(kernel, &top)?).then_some(peak))
+        Ok((!self.is_known(&top) && !self.joins_known(kernel, &top)?).then_some(peak))
     }
 
     /// Whether the line to a nearby peak that is at least as high crosses no valley.
