@@ -150,8 +150,9 @@ test_that("the kernel contract holds", {
 
 test_that("runs are identical for any thread count, show progress and stop at a time limit", {
   expectSameForThreads(function() anneal(logGammaModel(70), N = 500))
-  withr::local_options(admitr.progress = TRUE)
-  expect_match(capture.output(invisible(anneal(small, N = 256)), type = "message"), "annealIS", all = FALSE)
+  withr::with_options(list(admitr.progress = TRUE), {
+    expect_match(capture.output(invisible(anneal(small, N = 256)), type = "message"), "annealIS", all = FALSE)
+  })
   withr::defer(setTimeLimit())
   expect_error({
     setTimeLimit(elapsed = 0.2)

@@ -61,7 +61,7 @@ test_that("results keep the fields of the saved ones", {
   new <- list(
     sample = sampleIS(200, standardNormal, old$mit), fitMit = fitMit(faithful, 2), auto = autoMit(standardNormal, 0),
     mixturePmc = pmc(standardNormal, old$mit), modes = gridModes(standardNormal, -1, 1),
-    repeated = repeatedIS(function(x, data, log) standardNormal(x), list(1), 0),
+    repeated = repeatedIS(glmKernel(y ~ 1, poisson), list(list(y = 1:5)), 0),
     anneal = annealIS(standardNormal, 0, N = 256), autoAnneal = autoMit(standardNormal, numeric(51), N = 128)
   )
   new$comparison <- compareEvidence(new$auto, new$anneal)
@@ -69,4 +69,7 @@ test_that("results keep the fields of the saved ones", {
   for (old in releases) {
     for (name in intersect(names(new), names(old))) expect_length(setdiff(fields(old[[name]]), fields(new[[name]])), 0)
   }
+  # Only glmKernel() drops rows.
+  plain <- repeatedIS(function(x, data, log) standardNormal(x), list(1), 0)
+  expect_identical(setdiff(fields(new$repeated), fields(plain)), "omitted")
 })
