@@ -216,8 +216,8 @@ valuesAndSlopes <- function(compiler, theta) {
     gradient[left, ] <- NaN
   }
   quietly <- function(x) suppressWarnings(valuesOf(compiler, x))
-  isDoubtful <- (is.na(gradient) | row(gradient) %in% run$onKink) & is.finite(values)
-  for (k in which(isDoubtful)) {
+  hasDoubts <- anyNA(gradient) || length(run$onKink) > 0
+  for (k in if (hasDoubts) which((is.na(gradient) | row(gradient) %in% run$onKink) & is.finite(values))) {
     place <- arrayInd(k, dim(gradient))
     point <- theta[place[1], , drop = FALSE]
     found <- slopeByDifferences(
