@@ -8,9 +8,10 @@ oursOn <- function(model, runs = 50) {
   fits <- replicate(runs, simplify = FALSE, {
     fit <- NULL
     seconds <- secondsOf(function() fit <<- annealIS(asKernel(model$f), model$mu0)) # nolint: object_usage_linter.
-    stopifnot(is.null(fit$caution))
-    c(summary(fit)[c("mean", "sd")], seconds = seconds)
+    c(summary(fit)[c("mean", "sd")], seconds = seconds, warned = !is.null(fit$caution))
   })
+  work <- sprintf("`annealIS()`, %d parameters: runs of %d that warn", length(model$mu0), runs)
+  recordCeiling(work, sum(sapply(fits, `[[`, "warned")), 0) # nolint: object_usage_linter.
   shares <- apply(sapply(fits, `[[`, "mean"), 1, var) / rowMeans(sapply(fits, `[[`, "sd"))^2
   c(seconds = mean(sapply(fits, `[[`, "seconds")), ESS = 1 / max(shares))
 }
