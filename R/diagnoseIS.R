@@ -53,8 +53,12 @@ isUnreliable <- function(diagnosis) {
 }
 
 # A k past the usual limit of 0.7 leaves the verdict good only where no weight stands out.
+paretoKCounts <- function(diagnosis) {
+  !isTRUE(diagnosis$paretoK > 0.7) || diagnosis$verdict == "heavy tail"
+}
+
 describeParetoK <- function(diagnosis, sample) {
-  if (!isTRUE(diagnosis$paretoK > 0.7) || diagnosis$verdict == "heavy tail") {
+  if (paretoKCounts(diagnosis)) {
     return(paste("Pareto k", formatFixed(diagnosis$paretoK, 2)))
   }
   w <- weights(sample)

@@ -116,7 +116,10 @@ drawWeights <- function(sample, isAside) {
   graphics::abline(h = 1, lty = "dotted", col = "grey50")
   colour <- if (isUnreliable(diagnosis)) colours$kernel else mainColour()
   drawLines(ranks, sorted[ranks], "o", colour)
-  tail <- if (!is.na(diagnosis$paretoK)) paste(", k =", formatFixed(diagnosis$paretoK, 2))
-  label <- paste0("ESS ", formatCount(diagnosis$ESS), tail, ": ", diagnosis$verdict)
-  graphics::legend("topright", legend = label, bty = "n", cex = 0.9)
+  graphics::legend("topright", legend = weightsLegend(diagnosis), bty = "n", cex = 0.9)
+}
+
+weightsLegend <- function(diagnosis) {
+  tail <- if (!is.na(diagnosis$paretoK) && paretoKCounts(diagnosis)) paste(", k =", formatFixed(diagnosis$paretoK, 2))
+  paste0("ESS ", formatCount(diagnosis$ESS), tail, ": ", diagnosis$verdict)
 }

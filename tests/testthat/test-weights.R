@@ -169,4 +169,6 @@ test_that("a printout gives the bound of nearly equal weights in place of a larg
   expect_gt(diagnoseIS(bounded)$paretoK, 0.7)
   expect_match(printed(bounded), "no weight above 1.8 times the mean, so Pareto k does not count")
   expect_match(printed(weightedSample(x, log(pareto))), "Pareto k [01][.][0-9]+[.] ")
+  expect_no_match(weightsLegend(diagnoseIS(bounded)), "k =")
+  expect_match(weightsLegend(diagnoseIS(weightedSample(x, log(pareto)))), "k = [01][.]")
 })
