@@ -1,6 +1,13 @@
 # The R side of the kernel contract: what a kernel is given and what it must return.
 
 checkKernel <- function(KERNEL, caller) {
+  if (!is.function(KERNEL) && !is.character(KERNEL)) {
+    given <- names(match.call(function(...) NULL, sys.call(sys.parent()), envir = caller))
+    short <- setdiff(given[startsWith("KERNEL", as.character(given))], c("", "KERNEL"))
+    if (length(short) && !"KERNEL" %in% given) {
+      stopArgument(short[1], "abbreviates `KERNEL`. If it is data, write `KERNEL =` before the function.")
+    }
+  }
   KERNEL <- checkFunction(KERNEL, "KERNEL", caller)
   if (!"log" %in% names(formals(KERNEL))[-1]) {
     abort(

@@ -71,8 +71,9 @@ samples a hierarchical or state-space model through a \link[=admitr-transport]{L
 100,000 parameters, and \link[=annealIS]{anneals} any other, for up to 2,000.
 }
 \details{
-\strong{No method can promise to find every mode.} A narrow mode far from the others
-leaves no trace in the weights. If you suspect one, fit again from another \code{mu0}
+\strong{No method can promise to find every mode.} One that no draw reached leaves no trace
+in the weights. A narrow mode is the easiest to miss, but so is any that lies hundreds of standard deviations
+away, or only some tens once the fit is annealed. If you suspect one, fit again from another \code{mu0}
 and compare the log evidences.
 }
 \section{Method}{

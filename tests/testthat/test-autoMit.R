@@ -148,6 +148,7 @@ test_that("data that R would match to admitr's own arguments do not go astray", 
   expectRefusal(autoMit(KERNEL, 1, mu = 5), "`mu`.*abbreviates")
   expectRefusal((function(...) autoMit(KERNEL, 1, ...))(mu = 5), "`mu`.*abbreviates")
   expect_equal(summary(seeded(1, autoMit(KERNEL, mu0 = 1, mu = 5)))$mean, 5, tolerance = 0.01)
+  expectRefusal(autoMit(function(x, K, log) -K * x^2, 1, K = 5), "`K` abbreviates `KERNEL`")
   expect_warning(pmc(KERNEL, studentMit(), mu = 0, N = 500), class = "admitr_captured_argument")
 })
 

@@ -163,6 +163,21 @@ test_that("a start leaves a floor, or is refused", {
   expect_error(autoMit(function(x, log) rep(-1e300, nrow(x)), 1), "`mu0`", class = "admitr_no_support")
 })
 
+test_that("a start at which exp() leaves the kernel no digits is as good as any", {
+  x <- seeded(1, rnorm(300, 50, 10))
+  y <- seeded(2, rpois(300, exp(0.5 + 0.03 * x)))
+  KERNEL <- asKernel(function(p) sum(dpois(y, exp(p[1] + p[2] * x), log = TRUE)))
+  top <- summary(glm(y ~ x, poisson))$coefficients
+  # The posterior's skew moves its mean by a few hundredths of a standard deviation.
+  expectAtTop <- function(found) expect_lt(max(abs(found - top[, 1]) / top[, 2]), 0.1)
+  for (slope in c(0.4, 0.9, 2.3, 3, 8)) {
+    expect_silent(fit <- seeded(1, autoMit(KERNEL, c(0, slope))))
+    expectAtTop(coef(fit))
+    expectAtTop(c(AdMit(KERNEL, c(0, slope), control = list(Hmax = 1, Ns = 1000))$mit$mu))
+  }
+  expectAtTop(coef(seeded(1, annealIS(KERNEL, c(0, 3)))))
+})
+
 test_that("a kernel that seeds itself leaves later fits different, and reproducible", {
   KERNEL <- function(x, log = TRUE) {
     set.seed(1)

@@ -5,10 +5,10 @@ use super::{Control, Origin};
 use crate::error::{Error, Result};
 use crate::importance::{Sample, weigh};
 use crate::mixture::{Component, Mixture};
-use crate::optimize::{Frame, Mode, Position, find_mode, find_mode_outside_noise};
+use crate::optimize::{Frame, Mode, Position, find_mode, find_mode_outside_noise, usable_start};
 use crate::points::{argmax, from_rows};
 use crate::random::Stream;
-use crate::target::{Kernel, checks};
+use crate::target::Kernel;
 use crate::threads::Runtime;
 use crate::weights::{Weights, find_largest, temper};
 use crate::{Matrix, Vector};
@@ -28,7 +28,7 @@ pub fn first(
             Component::new(start, scale, control.df).ok_or(Error::SingularScale { component: 0 })?;
         return Ok(((Origin::User, component), true));
     }
-    let (start, value) = checks::start_off_floor(kernel, stream, &start)?;
+    let (start, value) = usable_start(kernel, stream, &start)?;
     let mode = find_mode_outside_noise(kernel, &start, &start, &mut |kernel| {
         let mut surface = |points: &Matrix| kernel.evaluate(points.into());
         let from = Position { point: start.clone(), value };

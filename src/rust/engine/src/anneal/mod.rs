@@ -25,6 +25,7 @@ use crate::error::{Error, Result};
 use crate::hmc::{Method, Metric, Transition};
 use crate::importance::Sample;
 use crate::modes::chains::{Modes, find_modes};
+use crate::optimize::usable_start;
 use crate::progress::Stage;
 use crate::random::Stream;
 use crate::sampler::Sampler;
@@ -173,7 +174,7 @@ impl<'a> Annealing<'a> {
         let (spent, settings) = (kernel.budget.spent(), &self.settings.budget);
         let (start, is_random) = {
             let _limit = kernel.budget.allow(kernel.budget.remaining() / 4);
-            let start = checks::start_off_floor(kernel, stream, &self.inputs.start)?;
+            let start = usable_start(kernel, stream, &self.inputs.start)?;
             let is_random = checks::is_random_at(kernel, &start.0)?;
             (start, is_random)
         };

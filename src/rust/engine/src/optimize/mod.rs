@@ -1,6 +1,7 @@
 //! Maximisation that does not depend on the units of the coordinates or the level of the function.
 
 mod bfgs;
+mod far_start;
 mod frame;
 mod frugal;
 mod lbfgs;
@@ -9,6 +10,7 @@ mod nelder_mead;
 mod noise_safe;
 
 pub use bfgs::{Objective, bfgs};
+pub use far_start::usable_start;
 pub use frame::{Frame, InFrame};
 pub use frugal::find_mode_frugally;
 pub use lbfgs::lbfgs;

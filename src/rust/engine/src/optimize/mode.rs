@@ -43,6 +43,10 @@ pub fn find_mode(surface: &mut Surface, start: Position, axes: Matrix, settings:
             }
         }
         let settled = mode.converged && mode.top.value - before < SETTLED_GAIN;
+        if !mode.converged {
+            // A long climb has left the place whose scale the frame has.
+            mode.frame = Frame::measure(surface, &mode.top, mode.frame.axes)?;
+        }
         let mut axes = mode.frame.axes.clone();
         let mut is_saddle = false;
         if settled || !mode.converged {

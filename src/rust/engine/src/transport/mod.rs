@@ -22,6 +22,7 @@ pub use settings::Settings;
 use crate::Vector;
 use crate::error::{Error, Result};
 use crate::mixture::Mixture;
+use crate::optimize::usable_start;
 use crate::points::{Points, from_rows};
 use crate::program::latent::LogDensity;
 use crate::progress::Stage;
@@ -29,7 +30,7 @@ use crate::random::{Stream, normal};
 use crate::rounds::{Ending, Round};
 use crate::sampler::Sampler;
 use crate::target::Kernel;
-use crate::target::checks::{note_reach, start_off_floor};
+use crate::target::checks::note_reach;
 use model::Model;
 use route::Route;
 
@@ -137,7 +138,7 @@ impl<'a> Transport<'a> {
     fn begin(&mut self, kernel: &mut Kernel, stream: &mut Stream) -> Result<Option<Refusal>> {
         let (inputs, settings) = (&self.inputs, self.settings);
         kernel.runtime.enter(Stage::LaplaceMap)?;
-        let start = start_off_floor(kernel, stream, &inputs.start)?.0;
+        let start = usable_start(kernel, stream, &inputs.start)?.0;
         if kernel.programs().is_empty() {
             return Ok(Some(Refusal::NotCompiled));
         }

@@ -6,8 +6,8 @@ use crate::mixture::{Component, Mixture};
 use crate::modes::{largest_df, optimising, recover};
 use crate::optimize::{self, Frame, Mode, Position, find_mode, find_mode_frugally, find_mode_outside_noise};
 use crate::random::Stream;
+use crate::target::Kernel;
 use crate::target::checks::improper::{Rays, sidestep};
-use crate::target::{Kernel, checks};
 use crate::{Matrix, Vector};
 
 #[derive(Clone)]
@@ -120,7 +120,7 @@ pub fn first_peaks(
     start: &Vector,
     settings: &Settings,
 ) -> Result<Vec<Peak>> {
-    let ((point, value), mut path) = (checks::start_off_floor(kernel, stream, start)?, Vec::new());
+    let ((point, value), mut path) = (optimize::usable_start(kernel, stream, start)?, Vec::new());
     let mut start = Position { point, value };
     if kernel.budget.remaining()
         < settings.frugal_evaluations + settings.frugal_per_entry * start.point.len().pow(2)
