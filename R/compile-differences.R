@@ -8,6 +8,12 @@ settledShare <- 1e-7
 stepDecades <- 1:13
 # The two longest steps see a parabola if their curvatures differ by less than this share.
 parabolaShare <- 1e-3
+# The engine's numbers for a long sum and a long loop.
+longRoutineKinds <- 2:3
+# A coordinate with so few digits was typed, and not drawn.
+roundDigits <- 6
+# A difference confirms a gradient if they agree to this share of its terms.
+confirmedShare <- 1e-6
 
 # The `derivative` of `f` along coordinate `j` of `point`, a matrix of one row, and its `error`. `noise` is the
 # error of a value beyond its rounding.
@@ -47,4 +53,19 @@ bestDifference <- function(f, point, j, steps, noise) {
   isParabola <- abs(bends[1] - bends[2]) <= parabolaShare * abs(bends[1]) + 4 * rounding[2] / widths[2] &&
     changes[1] <= 4 * rounding[2] + parabolaShare * abs(bends[1]) * widths[2]
   list(derivative = derivatives[k], error = errors[k], isParabola = isTRUE(isParabola))
+}
+
+# The rows whose `gradient` a difference along one generic direction does not confirm. Programs do not mark the ties
+# inside a long sum or loop, which would slow every gradient. Only points with a round coordinate meet such ties.
+kinksInRoutines <- function(programs, f, theta, gradient) {
+  kinds <- unlist(lapply(programs, function(program) lapply(program$routines, `[[`, "kind")))
+  rows <- if (any(kinds %in% longRoutineKinds)) which(rowSums(theta == signif(theta, roundDigits)) > 0)
+  Filter(x = rows[is.finite(rowSums(gradient[rows, , drop = FALSE]))], function(row) {
+    point <- theta[row, , drop = FALSE]
+    direction <- c(abs(point) + (point == 0)) * (1 + sin(seq_along(point)) / 2)
+    along <- function(steps) f(point[rep(1, nrow(steps)), , drop = FALSE] + outer(c(steps), direction))
+    found <- slopeByDifferences(along, matrix(0), 1)
+    terms <- gradient[row, ] * direction
+    !isTRUE(abs(found$derivative - sum(terms)) + found$error <= confirmedShare * sum(abs(terms)))
+  })
 }

@@ -216,8 +216,9 @@ valuesAndSlopes <- function(compiler, theta) {
     gradient[left, ] <- NaN
   }
   quietly <- function(x) suppressWarnings(valuesOf(compiler, x))
-  hasDoubts <- anyNA(gradient) || length(run$onKink) > 0
-  for (k in if (hasDoubts) which((is.na(gradient) | row(gradient) %in% run$onKink) & is.finite(values))) {
+  onKink <- c(run$onKink, kinksInRoutines(programs, quietly, theta, gradient))
+  hasDoubts <- anyNA(gradient) || length(onKink) > 0
+  for (k in if (hasDoubts) which((is.na(gradient) | row(gradient) %in% onKink) & is.finite(values))) {
     place <- arrayInd(k, dim(gradient))
     point <- theta[place[1], , drop = FALSE]
     found <- slopeByDifferences(

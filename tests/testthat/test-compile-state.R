@@ -59,6 +59,18 @@ test_that("lazy data may warn, or hold a fit", {
   expect_true(seeded(1, autoMit(around(coef(autoMit(around(3), 0))), 0))$compilation$compiled)
 })
 
+test_that("gradients hold at ties inside a long sum", {
+  x <- cbind(1, sin(1:9), cos(1:9))
+  y <- 1:9
+  links <- list(function(u) sign(u) * log1p(abs(u)), function(u) (u^-1)^-1, function(u) ifelse(u == 0, 0, expm1(u)))
+  for (link in links) {
+    withShortTables({
+      kernel <- compileKernel(asKernel(function(p) sum(y * link(c(x %*% p)))), c(0.3, 0.1, 0.1))
+      expect_equal(c(attr(kernel(c(0, 0, 0), gradient = TRUE), "gradient")), colSums(y * x), tolerance = 1e-4)
+    })
+  }
+})
+
 test_that("gradients hold at zeros in the data, at round points and at any scale", {
   slopeOf <- function(f, start, at) c(attr(compileKernel(asKernel(f), start)(at, gradient = TRUE), "gradient"))
   expectCompiled(function(x) sum(c(0, 1, 2)^exp(x[1])) - x[2]^2, c(0.1, 0.2))
