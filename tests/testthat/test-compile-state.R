@@ -108,14 +108,23 @@ test_that("a gradient that takes `log` is given it", {
   expect_true(seeded(1, annealIS(KERNEL, c(0, 0), N = 128))$hasGradient)
 })
 
-test_that("a trace that runs out of memory leaves the kernel to R", {
+test_that("a trace that runs out of memory does not end R", {
   skip_on_cran()
   skip_on_os(c("windows", "mac"))
-  output <- runInNewProcess(prefix = "ulimit -c 0; ulimit -v 400000; OPENBLAS_NUM_THREADS=1", c(
+  # OpenBLAS ends the process if its first call finds no room, so that call comes before the data.
+  setup <- c(
+    "invisible(crossprod(diag(300) + 1))",
     "options(admitr.threads = 1); set.seed(1); x <- rnorm(3e5); z <- rnorm(3e5); y <- rbinom(3e5, 1, plogis(x - z))",
-    "f <- function(p) sum(dbinom(y, 1, plogis(p[1] + p[2] * x + p[3] * z), log = TRUE))",
-    "try(suppressWarnings(autoMit(asKernel(f), c(0, 1, -1), maxEvaluations = 100)))",
-    "cat('alive\\n')"
-  ))
-  expect_identical(output[length(output)], "alive")
+    "f <- function(p) sum(dbinom(y, 1, plogis(p[1] + p[2] * x + p[3] * z), log = TRUE))"
+  )
+  size <- "writeLines(gsub('[^0-9]', '', grep('VmPeak', readLines('/proc/self/status'), value = TRUE)))"
+  kilobytes <- as.numeric(runInNewProcess(c(setup, size), "OPENBLAS_NUM_THREADS=1"))
+  fit <- "suppressWarnings(autoMit(asKernel(f), c(0, 1, -1), maxEvaluations = 100))$compilation$compiled"
+  outcomes <- vapply(c(15, 40, 270), FUN.VALUE = "", function(spareMegabytes) {
+    cap <- sprintf("ulimit -c 0; ulimit -v %.0f; OPENBLAS_NUM_THREADS=1", kilobytes + 1000 * spareMegabytes)
+    output <- runInNewProcess(c(setup, paste0("writeLines(format(tryCatch(", fit, ", error = function(e) NA)))")), cap)
+    output[length(output)]
+  })
+  expect_identical(outcomes %in% c("TRUE", "FALSE", "NA"), rep(TRUE, 3))
+  expect_identical(outcomes[c(1, 3)] == "TRUE", c(FALSE, TRUE))
 })
