@@ -217,12 +217,15 @@ valuesAndSlopes <- function(compiler, theta) {
   }
   quietly <- function(x) suppressWarnings(valuesOf(compiler, x))
   onKink <- c(run$onKink, kinksInRoutines(programs, quietly, theta, gradient))
+  # Beside a tie, the program's rounding may take another arm than R took at the point.
+  quietlyInR <- function(x) suppressWarnings(compiler$evaluate(x))
   hasDoubts <- anyNA(gradient) || length(onKink) > 0
   for (k in if (hasDoubts) which((is.na(gradient) | row(gradient) %in% onKink) & is.finite(values))) {
     place <- arrayInd(k, dim(gradient))
     point <- theta[place[1], , drop = FALSE]
     found <- slopeByDifferences(
-      quietly, point, place[2], noise = max(0, slackAt(compiler$programs, point), na.rm = TRUE) / 100
+      if (place[1] %in% c(left, onKink)) quietlyInR else quietly, point, place[2],
+      noise = max(0, slackAt(compiler$programs, point), na.rm = TRUE) / 100
     )
     # At a kink the program's derivative is more often right than not, and then has more digits.
     if (!isTRUE(abs(gradient[k] - found$derivative) <= 10 * found$error)) gradient[k] <- found$derivative

@@ -71,6 +71,19 @@ test_that("gradients hold at ties inside a long sum", {
   }
 })
 
+test_that("a slope along a tie that only R's longer sums keep is R's", {
+  skip_if(sum(c(6e-6, -2^-8, 2^-8)) != 6e-6, "R sums in double precision here")
+  onePath <- function(p) if (sum(p) != p[1]) p[1] else 5 + p[1] / 4
+  twoPaths <- function(p) {
+    for (t in 1:8) if (sum(p) != p[1]) return(p[1])
+    5 + p[1] / 4
+  }
+  for (f in list(onePath, twoPaths)) {
+    found <- withShortTables(compileKernel(asKernel(f), 1:3)(c(0, -2^-8, 2^-8), gradient = TRUE))
+    expect_equal(attr(found, "gradient")[1], 1 / 4, tolerance = 1e-6)
+  }
+})
+
 test_that("gradients hold at zeros in the data, at round points and at any scale", {
   slopeOf <- function(f, start, at) c(attr(compileKernel(asKernel(f), start)(at, gradient = TRUE), "gradient"))
   expectCompiled(function(x) sum(c(0, 1, 2)^exp(x[1])) - x[2]^2, c(0.1, 0.2))
