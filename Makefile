@@ -76,7 +76,7 @@ test-install:
 	tools/test-install.sh
 
 valgrind: setup-valgrind install
-	cd tests && R -d "valgrind --error-exitcode=1" --vanilla --no-echo -f testthat.R
+	tools/valgrind.sh "$(BUILD)" "$(TEST)"
 
 setup-%:
 	tools/setup.sh $*
