@@ -41,7 +41,8 @@
 #' Noise is a value that repeats at the same point and jumps between neighbouring
 #' ones, as where two [lgamma()] terms cancel. It may also come in wide steps, as in
 #' `log(pnorm(b) - pnorm(a))`, `log(1 - exp(-x))` or `log(prod())`, and end in an underflow that
-#' cuts off mass. Its warning shows a point, and names the stable forms.
+#' cuts off mass. Its warning shows a point, and names the stable forms. A likelihood that never exceeds the
+#' smallest double, 5e-324, looks like a wall once a prior is added, so sum logs in place of `log(prod())`.
 #'
 #' The counts are the `trouble` of a result: `missing`, `infinite` and `errors`.
 #' The tests take some rows, which count as evaluations. A row that is repeated to find

@@ -50,7 +50,8 @@ are negligible: as low as a normal density about five standard deviations out.
 Noise is a value that repeats at the same point and jumps between neighbouring
 ones, as where two \code{\link[=lgamma]{lgamma()}} terms cancel. It may also come in wide steps, as in
 \code{log(pnorm(b) - pnorm(a))}, \code{log(1 - exp(-x))} or \code{log(prod())}, and end in an underflow that
-cuts off mass. Its warning shows a point, and names the stable forms.
+cuts off mass. Its warning shows a point, and names the stable forms. A likelihood that never exceeds the
+smallest double, 5e-324, looks like a wall once a prior is added, so sum logs in place of \code{log(prod())}.
 
 The counts are the \code{trouble} of a result: \code{missing}, \code{infinite} and \code{errors}.
 The tests take some rows, which count as evaluations. A row that is repeated to find

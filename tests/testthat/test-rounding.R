@@ -51,6 +51,25 @@ test_that("an underflow that cuts off mass raises that warning too", {
   expect_silent(seeded(1, autoMit(censored, c(m = 0, s = 0.4), at = 3, lower = c(s = 0))))
 })
 
+test_that("so does a product in doubles, whose last steps flip back and forth or hold all the mass", {
+  fitOf <- function(y, seed, logPrior) {
+    KERNEL <- asKernel(function(p) {
+      product <- 1
+      for (term in dnorm(y, p[1], p[2])) product <- product * term
+      log(product) + logPrior(p[1])
+    })
+    seeded(seed, autoMit(KERNEL, c(m = 50, s = 10), lower = c(s = 0)))
+  }
+  y <- seeded(34, rnorm(199, 50, 10))
+  for (seed in c(3, 9, 14, 17)) expectDistrusted(fitOf(y, seed, function(m) dnorm(m, 50, 5, log = TRUE)), "log = TRUE")
+  # The likelihood's top is one or two times the smallest double.
+  z <- c(scale(y)) * sqrt(199 / 198)
+  for (top in c(-744.3, -743.6)) {
+    spread <- exp((sum(dnorm(z, log = TRUE)) - top) / 199)
+    expectDistrusted(fitOf(49.3 + spread * z, 1, function(m) 0), "log = TRUE")
+  }
+})
+
 test_that("a model's own steps and walls are no rounding", {
   counts <- seeded(1, rpois(60, rep(c(3, 5), each = 30)))
   changePoint <- asKernel(function(p) {

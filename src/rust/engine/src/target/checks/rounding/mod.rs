@@ -6,7 +6,7 @@ mod stencil;
 mod valley;
 
 pub use excluded::ExcludedRegions;
-pub use staircase::Line;
+pub use staircase::{Jump, Line};
 
 use super::Checks;
 use crate::Vector;

@@ -40,14 +40,17 @@ pub struct Line<'a> {
 
 pub struct Jump {
     pub share: f64,
-    rise: f64,
+    /// A share just past it.
+    pub end: f64,
+    /// Rounding can flip back and forth at a step, so a jump has no direction.
+    size: f64,
 }
 
 impl Jump {
     /// Whether some terms halve here, as a number does in its last step before it underflows to zero.
     pub fn is_halving(&self) -> bool {
-        let terms = (-self.rise / LN_2).round();
-        terms >= 1.0 && (self.rise + terms * LN_2).abs() < HALVING_TOLERANCE
+        let terms = (self.size / LN_2).round();
+        terms >= 1.0 && (self.size - terms * LN_2).abs() < HALVING_TOLERANCE
     }
 }
 
@@ -85,7 +88,9 @@ impl Line<'_> {
             let Some((first, _)) = roughest(&values).filter(matters) else { return Ok(None) };
             (low, high) = (low + gap * first as f64, low + gap * (first + 3) as f64);
             if high - low <= narrowest {
-                return Ok(Some(Jump { share: low, rise: values[first + 3] - values[first] }));
+                let around = values[first..=first + 3].iter().copied();
+                let size = around.clone().fold(f64::MIN, f64::max) - around.fold(f64::MAX, f64::min);
+                return Ok(Some(Jump { share: low, end: high, size }));
             }
         }
     }
